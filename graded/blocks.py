@@ -1,0 +1,142 @@
+"""The three ways to give a block: dense, sparse, or by its action."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from graded.arrays import Array, Indices, Reals, largest
+from graded.fields.base import Field
+from graded.fields.scalars import is_instance
+
+
+@dataclass(frozen=True, eq=False)
+class Block(ABC):
+    """A linear map between two grades, over a workspace field."""
+
+    field: Field
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def __matmul__(self, columns: Array) -> Array: ...
+
+    def dense(self) -> Array:
+        return self @ self.field.identity(self.shape[1])
+
+    @cached_property
+    def row_sizes(self) -> Reals:
+        """Roughly the largest magnitude in each row."""
+        return largest(self.field.magnitude(self @ probe(self.field, self.shape[1], 4)), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(Block):
+    matrix: Array
+
+    def __matmul__(self, columns: Array) -> Array:
+        return self.field.matmul(self.matrix, columns)
+
+    def dense(self) -> Array:
+        return self.matrix
+
+    @cached_property
+    def row_sizes(self) -> Reals:
+        return largest(self.field.magnitude(self.matrix), axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse(Block):
+    rows: Indices
+    columns: Indices
+    values: Array
+
+    @cached_property
+    def _rounds(self) -> list[Indices]:
+        """The entries in groups that hit no row twice, since `+=` would count it once."""
+        order = np.argsort(self.rows, kind="stable")
+        turn = np.arange(len(order)) - np.searchsorted(self.rows[order], self.rows[order])
+        return [order[entries] for entries in groups(turn).values()]
+
+    def __matmul__(self, columns: Array) -> Array:
+        product = self.field.zeros((self.shape[0], columns.shape[1]))
+        for entries in self._rounds if product.size else ():
+            terms = self.values[entries][:, None] * columns[self.columns[entries]]
+            product[self.rows[entries]] += terms
+        return product
+
+    def dense(self) -> Array:
+        matrix = self.field.zeros(self.shape)
+        for entries in self._rounds:
+            matrix[self.rows[entries], self.columns[entries]] += self.values[entries]
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Action(Block):
+    function: Callable[[Array], Any]
+    name: str
+
+    def __matmul__(self, columns: Array) -> Array:
+        expected = (self.shape[0], columns.shape[1])
+        if not (columns.size and self.shape[0]):
+            return self.field.zeros(expected)
+        image = read(self.field, self.function(self.field._export(columns).copy()), self.name)
+        if image.shape != expected:
+            raise ValueError(
+                f"{self.name} maps shape {columns.shape} to {image.shape}, not to {expected}"
+            )
+        return image
+
+
+def groups(keys: Indices) -> dict[int, Indices]:
+    """The positions at which each key occurs, by increasing key."""
+    order = np.argsort(keys, kind="stable")
+    found, starts = np.unique(keys[order], return_index=True)
+    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def probe(field: Field, height: int, width: int) -> Array:
+    """Generic columns of small integers, the same on every call."""
+    return field.convert(np.random.default_rng(0).integers(-99, 100, (height, width))) * (
+        field.convert([2.0**-6] if field.precision else [1])
+    )
+
+
+def read(field: Field, values: Any, name: str) -> Array:
+    """A private, finite copy of a user's array."""
+    array = field.convert(values).copy()
+    if field.precision and not np.isfinite(field.magnitude(array)).all():
+        raise ValueError(f"{name} has entries that are NaN or infinite")
+    return array
+
+
+def is_sparse(matrix: Any) -> bool:
+    return any(is_instance(matrix, "scipy.sparse", name) for name in ("sparray", "spmatrix"))
+
+
+def stored_values(block: Any) -> Any:
+    """The entries of a user's block, from which to infer a field."""
+    if is_sparse(block):
+        return block.tocoo().data
+    return list(block.values()) if isinstance(block, dict) else block
+
+
+def as_block(field: Field, given: Any, shape: tuple[int, int], name: str) -> Block:
+    """Wrap an array, a SciPy sparse matrix, a dict {(row, column): value} or a function."""
+    if hasattr(given, "shape") and tuple(given.shape) != shape:
+        raise ValueError(f"{name} has shape {tuple(given.shape)}, but its grades need {shape}")
+    if callable(given):
+        return Action(field, shape, given, name)
+    if is_sparse(given) or isinstance(given, dict):
+        places = np.array(list(given) if isinstance(given, dict) else np.c_[given.tocoo().coords])
+        places = places.reshape(-1, 2).astype(np.intp)
+        if ((places < 0) | (places >= shape)).any():
+            raise ValueError(f"{name} has an entry outside its shape {shape}")
+        return Sparse(field, shape, *places.T, read(field, stored_values(given), name))
+    matrix = read(field, given, name)
+    if matrix.shape != shape and (matrix.size or shape[0] * shape[1]):
+        raise ValueError(f"{name} has shape {matrix.shape}, but its grades need {shape}")
+    return Dense(field, shape, matrix.reshape(shape))

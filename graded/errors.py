@@ -1,0 +1,13 @@
+from collections.abc import Hashable
+
+
+class NoSolutionError(ValueError):
+    """The equations up to and including `grade` cannot all be met."""
+
+    def __init__(self, grade: Hashable, message: str | None = None) -> None:
+        default = f"no solution: the equations of grade {grade!r} cannot be met"
+        super().__init__(grade, message or default)
+        self.grade = grade
+
+    def __str__(self) -> str:
+        return self.args[1]

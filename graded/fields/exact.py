@@ -1,0 +1,127 @@
+"""Exact fields: the rationals, galois's finite fields and SymPy's domains."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from graded.arrays import Array, Reals, map_entries
+from graded.fields.base import Field
+from graded.fields.scalars import as_fraction, entries_of, find_galois, is_galois, is_instance
+
+
+@dataclass(frozen=True, repr=False)
+class Rationals(Field):
+    def convert(self, values: Any) -> Array:
+        return map_entries(lambda value: as_fraction(value, self), entries_of(values, self))
+
+    def magnitude(self, values: Array) -> Reals:
+        return values.astype(bool).astype(float)
+
+    @property
+    def _workspace(self) -> Field:
+        from graded.fields.flint import FlintRationals
+
+        return FlintRationals(self)
+
+    def __repr__(self) -> str:
+        return "Fraction"
+
+
+@dataclass(frozen=True, repr=False)
+class FiniteField(Field):
+    array_class: Any
+
+    def convert(self, values: Any) -> Array:
+        if type(values) is self.array_class:
+            return values
+        if isinstance(values, list | tuple) and find_galois(values) is not None:
+            return self.array_class([self.convert(item) for item in values])
+        entries = entries_of(values, self)
+        prime = self.array_class.characteristic
+        if entries.dtype.kind == "i" and prime < 2**31:
+            return self.array_class(entries.astype(np.int64) % prime)
+        residues = map_entries(self._label, entries)
+        return self.array_class(residues.astype(self.array_class.dtypes[-1]))
+
+    def _label(self, value: Any) -> int:
+        """The integer by which galois knows this element."""
+        prime = self.array_class.characteristic
+        if type(value) is int:
+            return value % prime
+        if is_galois(value):
+            return int(self.convert(value))
+        if isinstance(value, float | np.floating) and not value.is_integer():
+            raise TypeError(f"mixed fields: the float {value!r} is not an element of {self}")
+        fraction = as_fraction(value, self)
+        if fraction.denominator % prime == 0:
+            raise ValueError(f"{fraction} does not exist in {self}, of characteristic {prime}")
+        return fraction.numerator * pow(fraction.denominator, -1, prime) % prime
+
+    def zeros(self, shape: tuple[int, ...]) -> Array:
+        return self.array_class.Zeros(shape)
+
+    def reciprocal(self, values: Array) -> Array:
+        return np.reciprocal(values)
+
+    def magnitude(self, values: Array) -> Reals:
+        return np.asarray(values.view(np.ndarray) != 0, dtype=float)
+
+    def _product(self, left: Array, right: Array) -> Array:
+        return left @ right
+
+    @property
+    def _workspace(self) -> Field:
+        from graded.fields.flint import FlintResidues
+
+        fits_a_word = self.array_class.degree == 1 and self.array_class.order < 2**64
+        return FlintResidues(self) if fits_a_word else self
+
+    def __repr__(self) -> str:
+        return self.array_class.name
+
+
+@dataclass(frozen=True, repr=False)
+class SympyField(Field):
+    domain: Any
+
+    def __post_init__(self) -> None:
+        if not (self.domain.is_Field and self.domain.is_Exact):
+            raise TypeError(f"the SymPy domain {self.domain} is not an exact field")
+
+    def convert(self, values: Any) -> Array:
+        return map_entries(self._scalar, entries_of(values, self))
+
+    def _scalar(self, value: Any) -> Any:
+        import sympy
+
+        domain = self.domain
+        if domain.of_type(value) and self._shares_modulus(value):
+            return value
+        if is_instance(value, "sympy", "Expr") and not (value.is_Rational or value.is_Float):
+            try:
+                return domain.from_sympy(value)
+            except (sympy.CoercionFailed, ValueError):
+                raise TypeError(f"mixed fields: {value} is not an element of {self}") from None
+        fraction = as_fraction(float(value) if isinstance(value, sympy.Float) else value, self)
+        numerator, denominator = map(domain.convert, fraction.as_integer_ratio())
+        if not denominator:
+            raise ValueError(f"{fraction} does not exist in {self}")
+        return numerator if fraction.denominator == 1 else numerator / denominator
+
+    def _shares_modulus(self, value: Any) -> bool:
+        """All algebraic extensions, and all prime fields, share one element type."""
+        if self.domain.is_AlgebraicField:
+            return value.mod == self._one.mod
+        return not hasattr(value, "modulus") or value.modulus() == self.domain.characteristic()
+
+    @cached_property
+    def _one(self) -> Any:
+        return self.domain.one
+
+    def magnitude(self, values: Array) -> Reals:
+        return values.astype(bool).astype(float)
+
+    def __repr__(self) -> str:
+        return str(self.domain)

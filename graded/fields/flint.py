@@ -1,0 +1,114 @@
+"""FLINT as the workspace of the rationals and of word-sized prime fields."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Rational
+from typing import Any, NamedTuple
+
+import flint
+import numpy as np
+
+from graded.arrays import Array, Reals, map_entries
+from graded.factors import Factors, from_echelon, with_identity
+from graded.fields.base import Field
+from graded.fields.exact import FiniteField, Rationals
+
+
+class _Flint(Field):
+    """FLINT scalars in object arrays; products and eliminations go through FLINT matrices."""
+
+    @abstractmethod
+    def _scalar(self, integer: int) -> Any: ...
+
+    @abstractmethod
+    def _matrix(self, array: Array) -> Any: ...
+
+    @staticmethod
+    def _array(matrix: Any) -> Array:
+        shape = matrix.nrows(), matrix.ncols()
+        return np.fromiter(matrix.entries(), object, shape[0] * shape[1]).reshape(shape)
+
+    def zeros(self, shape: tuple[int, ...]) -> Array:
+        array = np.empty(shape, object)
+        array.fill(self._scalar(0))
+        return array
+
+    def identity(self, size: int) -> Array:
+        matrix = self.zeros((size, size))
+        matrix.reshape(-1)[:: size + 1].fill(self._scalar(1))
+        return matrix
+
+    def reciprocal(self, values: Array) -> Array:
+        return 1 / values
+
+    def magnitude(self, values: Array) -> Reals:
+        return values.astype(bool).astype(float)
+
+    def _product(self, left: Array, right: Array) -> Array:
+        return self._array(self._matrix(left) * self._matrix(right))
+
+    def _factor(self, matrix: Array, threshold: float) -> Factors:
+        work = with_identity(self, matrix)
+        if not matrix.size:
+            return from_echelon(self, work, np.zeros(0, np.intp))
+        work = self._array(self._matrix(work).rref()[0])
+        leading = work.astype(bool).argmax(axis=1)
+        return from_echelon(self, work, leading[leading < matrix.shape[1]])
+
+
+@Rational.register
+class _LowestTerms(NamedTuple):
+    """`Fraction` copies a `Rational` as it is, which saves a gcd of huge integers."""
+
+    numerator: int
+    denominator: int
+
+
+@dataclass(frozen=True)
+class FlintRationals(_Flint):
+    public: Rationals
+
+    def convert(self, values: Any) -> Array:
+        fractions = self.public.convert(values)
+        return self._map_nonzero(lambda x: flint.fmpq(*x.as_integer_ratio()), fractions, self)
+
+    def _export(self, values: Array) -> Array:
+        def fraction(value: Any) -> Fraction:
+            return Fraction(_LowestTerms(int(value.p), int(value.q)))  # type: ignore[call-overload]
+
+        return self._map_nonzero(fraction, values, self.public)
+
+    @staticmethod
+    def _map_nonzero(function: Any, values: Array, target: Field) -> Array:
+        mapped, nonzero = target.zeros(values.shape), values.astype(bool)
+        mapped[nonzero] = map_entries(function, values[nonzero])
+        return mapped
+
+    def _scalar(self, integer: int) -> Any:
+        return flint.fmpq(integer)
+
+    def _matrix(self, array: Array) -> Any:
+        return flint.fmpq_mat(*array.shape, array.ravel().tolist())
+
+
+@dataclass(frozen=True)
+class FlintResidues(_Flint):
+    public: FiniteField
+
+    def convert(self, values: Any) -> Array:
+        labels = self.public.convert(values).view(np.ndarray)
+        return self._array(self._matrix(labels.reshape(1, -1))).reshape(labels.shape)
+
+    def _export(self, values: Array) -> Array:
+        labels = np.fromiter(map(int, values.ravel().tolist()), np.uint64, values.size)
+        elements = self.public.zeros(values.shape)
+        # Residues need none of the checks that galois runs entry by entry on large primes.
+        elements.view(np.ndarray)[...] = labels.reshape(values.shape)
+        return elements
+
+    def _scalar(self, integer: int) -> Any:
+        return flint.nmod(integer, self.public.array_class.order)
+
+    def _matrix(self, array: Array) -> Any:
+        return flint.nmod_mat(*array.shape, array.ravel().tolist(), self.public.array_class.order)

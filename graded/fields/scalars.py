@@ -1,0 +1,63 @@
+"""Reading foreign scalars without losing or inventing information."""
+
+import sys
+from decimal import Decimal
+from fractions import Fraction
+from math import isfinite
+from numbers import Integral, Rational
+from typing import Any
+
+import numpy as np
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """`isinstance`, without importing a slow module that the value cannot have come from."""
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(value, kind)
+
+
+def is_galois(value: Any) -> bool:
+    return is_instance(value, "galois", "FieldArray")
+
+
+def entries_of(values: Any, field: object) -> Any:
+    """The values as an array, refusing elements that NumPy would turn into plain integers."""
+    if (foreign := find_galois(values)) is not None:
+        raise TypeError(f"mixed fields: got elements of {type(foreign).name} for {field}")
+    return values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+
+
+def find_galois(values: Any) -> Any:
+    if "galois" not in sys.modules:
+        return None
+    if isinstance(values, list | tuple):
+        return next((hit for item in values if (hit := find_galois(item)) is not None), None)
+    return values if is_galois(values) else None
+
+
+def as_fraction(value: Any, field: object) -> Fraction:
+    """The rational number that a scalar stands for."""
+    if type(value) is Fraction:
+        return value
+    if isinstance(value, Integral | np.bool_):
+        return Fraction(int(value))
+    if isinstance(value, float | np.floating):
+        return _from_float(float(value), field)
+    if isinstance(value, Decimal):
+        return Fraction(value)
+    if isinstance(value, Rational) or type(value).__name__ in ("fmpq", "fmpz", "PythonMPQ"):
+        return Fraction(int(value.numerator), int(value.denominator))
+    raise TypeError(f"mixed fields: {value!r} is not an element of {field}")
+
+
+def _from_float(value: float, field: object) -> Fraction:
+    if not isfinite(value):
+        raise ValueError(f"{value} is not finite")
+    exact = Fraction(value)
+    if abs(exact.numerator) < (2**53 if exact.denominator == 1 else 2**32):
+        return exact
+    if float(typed := f"{value:.14g}") == value:
+        return Fraction(typed)
+    raise TypeError(
+        f"mixed fields: the float {value!r} looks rounded, and {field} is exact; pass a Fraction"
+    )

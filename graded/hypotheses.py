@@ -1,0 +1,34 @@
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """Which hypotheses of the three theorems an operator T = T* + R meets.
+
+    T* preserves the grades (1a) and R raises them (2) in every `BlockTriangular`, whose
+    constructor names the grades at which a matrix fails that. The one in doubt is 1b: T* is onto.
+    """
+
+    deficient_grades: dict[Hashable, int]
+    """The grades whose diagonal block is not onto, each with the codimension of its range."""
+    onto: bool
+    """Whether T is onto, which it can be even though T* is not."""
+
+    @property
+    def diagonal_onto(self) -> bool:
+        return not self.deficient_grades
+
+    def __str__(self) -> str:
+        failures = ", ".join(
+            f"grade {label!r} (rank short by {count})"
+            for label, count in self.deficient_grades.items()
+        )
+        return "\n".join(
+            [
+                "1a. the diagonal preserves the grades: holds",
+                f"1b. the diagonal is onto: {f'fails at {failures}' if failures else 'holds'}",
+                "2.  the remainder raises the grades: holds",
+                f"The operator is {'onto' if self.onto else 'not onto'}.",
+            ]
+        )
