@@ -94,8 +94,9 @@ class Action(Block):
 def groups(keys: Indices) -> dict[int, Indices]:
     """The positions at which each key occurs, by increasing key."""
     order = np.argsort(keys, kind="stable")
-    found, starts = np.unique(keys[order], return_index=True)
-    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
+    ordered = keys[order]
+    pieces = np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
+    return {int(keys[piece[0]]): piece for piece in pieces if len(piece)}
 
 
 def probe(field: Field, height: int, width: int) -> Array:
@@ -132,10 +133,15 @@ def as_block(field: Field, given: Any, shape: tuple[int, int], name: str) -> Blo
         return Action(field, shape, given, name)
     if is_sparse(given) or isinstance(given, dict):
         places = np.array(list(given) if isinstance(given, dict) else np.c_[given.tocoo().coords])
+        if len(places) and (places.shape[1:] != (2,) or places.dtype.kind not in "iu"):
+            raise TypeError(f"the keys of {name} must be pairs of integers (row, column)")
         places = places.reshape(-1, 2).astype(np.intp)
         if ((places < 0) | (places >= shape)).any():
             raise ValueError(f"{name} has an entry outside its shape {shape}")
-        return Sparse(field, shape, *places.T, read(field, stored_values(given), name))
+        values = read(field, stored_values(given), name)
+        if values.ndim != 1:
+            raise ValueError(f"the values of {name} must be scalars")
+        return Sparse(field, shape, places[:, 0], places[:, 1], values)
     matrix = read(field, given, name)
     if matrix.shape != shape and (matrix.size or shape[0] * shape[1]):
         raise ValueError(f"{name} has shape {matrix.shape}, but its grades need {shape}")

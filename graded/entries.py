@@ -28,19 +28,22 @@ class Entries(NamedTuple):
 def read_entries(matrix: Any, field: Any) -> Entries:
     values = stored_values(matrix)
     field = infer_field([values]) if field is None else as_field(field)
-    values = read(field._workspace, values, "the matrix")
-    if is_sparse(matrix):
-        rows, columns = (axis.astype(np.intp) for axis in matrix.tocoo().coords)
-        places, place = np.unique(rows * matrix.shape[1] + columns, return_inverse=True)
-        # Repeated entries add up, and must do so in the field.
-        repeats = Sparse(field._workspace, (len(places), 1), place, place * 0, values)
-        shape, values = matrix.shape, repeats.dense()[:, 0]
-    elif values.ndim == 2:
-        shape, places, values = values.shape, np.arange(values.size), values.ravel()
-    else:
-        raise ValueError(f"expected a matrix, not an array of shape {values.shape}")
-    nonzero = field._workspace.magnitude(values) != 0
-    return Entries(field, shape, *np.divmod(places[nonzero], max(shape[1], 1)), values[nonzero])
+    work = field._workspace
+    values = read(work, values, "the matrix")
+    shape = matrix.shape if is_sparse(matrix) else values.shape
+    if len(shape) != 2:
+        raise ValueError(f"expected a matrix, not an array of shape {shape}")
+    if not is_sparse(matrix):
+        nonzero = work.magnitude(values) != 0
+        rows, columns = np.nonzero(nonzero)
+        return Entries(field, shape, rows, columns, values[nonzero])
+    rows, columns = (axis.astype(np.intp) for axis in matrix.tocoo().coords)
+    places, place = np.unique(rows * shape[1] + columns, return_inverse=True)
+    # Repeated entries add up, and must do so in the field.
+    values = Sparse(work, (len(places), 1), place, place * 0, values).dense()[:, 0]
+    nonzero = work.magnitude(values) != 0
+    rows, columns = np.divmod(places[nonzero], max(shape[1], 1))
+    return Entries(field, shape, rows, columns, values[nonzero])
 
 
 def cut_into_blocks(

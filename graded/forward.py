@@ -52,7 +52,7 @@ def forward(
     Unless it is told to `carry` them, the sweep sets the free components to zero. That is enough
     when every diagonal block is onto. Otherwise a later grade can constrain them.
     """
-    sweep = _Sweep(field, stages, rhs, tolerance, carry or with_kernel)
+    sweep = _Sweep(field, stages, rhs, tolerance, carry, with_kernel)
     last_reader = {j: k for k, stage in enumerate(stages) for j in (k, *stage.blocks)}
     retiring = defaultdict(list)
     for grade, reader in last_reader.items():
@@ -74,8 +74,10 @@ class _Sweep:
         rhs: Sequence[Array],
         tolerance: float,
         carry: bool,
+        with_kernel: bool,
     ) -> None:
-        self.field, self.tolerance, self.carry = field, tolerance, carry
+        self.field, self.tolerance = field, tolerance
+        self.carry, self.with_kernel = carry or with_kernel, with_kernel
         self.family = Family(field, rhs[0].shape[-1] if rhs else 0)
         self.redundant: dict[Hashable, int] = {}
         self.smallest_pivot = np.inf
@@ -93,6 +95,9 @@ class _Sweep:
             defect = defect - stage.nonlinear(family.parts)
         if len(diagonal.cokernel):
             defect = self._cut(stage, family.shed(defect))
+        elif self.carry and not self.with_kernel:
+            # Parameters that pile up would make a banded solve quadratic in the number of grades.
+            defect = family.shed(defect)
         part = diagonal.inverse @ defect
         adjustable = self.carry and field.precision and diagonal.image is not None
         if adjustable and not largest(field.magnitude(part[:, family.pinned :])) <= _GROWTH_LIMIT:

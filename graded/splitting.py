@@ -122,7 +122,8 @@ def _check_right_inverse(block: Block, inverse: Block, tolerance: float, name: s
 
 def _right_inverse(field: Field, matrix: Array, tolerance: float, name: str) -> Array:
     sizes = field.magnitude(matrix)
-    layers = triangular_layers(*np.nonzero(sizes), len(matrix))
+    rows, columns = np.nonzero(sizes)
+    layers = triangular_layers(rows, columns, len(matrix))
     if layers is None:
         found = scaled_factors(field, matrix, largest(sizes, axis=1), tolerance)
         if len(found.cokernel):

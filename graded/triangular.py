@@ -171,11 +171,10 @@ class BlockTriangular:
         """
         columns, shape = self._read_columns(y, self.domain, "y")
         magnitude = self._work.magnitude
+        sizes = largest(magnitude(columns), axis=0)
         for label in self._order:
             block = self._block(label, label)
-            allowed = self.tolerance and self.tolerance * np.outer(
-                block.row_sizes, largest(magnitude(columns), axis=0)
-            )
+            allowed = self.tolerance and self.tolerance * np.outer(block.row_sizes, sizes)
             if (magnitude(block @ columns[self.domain.indices(label)]) > allowed).any():
                 raise ValueError(f"y is not in the kernel of the diagonal, at grade {label!r}")
         carry = self._must_carry and not self._redundant

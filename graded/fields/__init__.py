@@ -14,7 +14,7 @@ from graded.fields.scalars import find_galois, is_galois, is_instance
 
 
 def as_field(field: Any) -> Field:
-    """The `Field` for `float`, `complex`, `Fraction`, a galois class, a SymPy field or `mpmath.mp`."""
+    """The `Field` for float, complex, Fraction, a galois class, a SymPy field or `mpmath.mp`."""
     if isinstance(field, Field):
         return field
     if field is Fraction:

@@ -74,9 +74,12 @@ class FiniteField(Field):
     @property
     def _workspace(self) -> Field:
         from graded.fields.flint import FlintResidues
+        from graded.fields.residues import PRIME_LIMIT, Residues
 
-        fits_a_word = self.array_class.degree == 1 and self.array_class.order < 2**64
-        return FlintResidues(self) if fits_a_word else self
+        order = self.array_class.order
+        if self.array_class.degree > 1 or order >= 2**64:
+            return self
+        return Residues(self, order) if order < PRIME_LIMIT else FlintResidues(self)
 
     def __repr__(self) -> str:
         return self.array_class.name

@@ -1,4 +1,4 @@
-"""FLINT as the workspace of the rationals and of word-sized prime fields."""
+"""FLINT as the workspace of the rationals and of primes too large for `Residues`."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
