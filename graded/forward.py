@@ -10,7 +10,6 @@ import numpy as np
 from graded.arrays import Array, Reals, largest
 from graded.blocks import Block
 from graded.errors import NoSolutionError
-from graded.factors import Factors
 from graded.family import Family
 from graded.fields.base import Field, join_columns
 from graded.splitting import Diagonal, scaled_factors
@@ -101,7 +100,7 @@ class _Sweep:
         part = diagonal.inverse @ defect
         adjustable = self.carry and field.precision and diagonal.image is not None
         if adjustable and not largest(field.magnitude(part[:, family.pinned :])) <= _GROWTH_LIMIT:
-            part = self._solve_jointly(diagonal, family.shed(defect))
+            part = self._solve_jointly(stage, family.shed(defect))
         else:
             self.smallest_pivot = min(self.smallest_pivot, diagonal.smallest_pivot)
             if self.carry:
@@ -134,16 +133,19 @@ class _Sweep:
         change = self.family.substitute(join_columns(field, solution, found.kernel))
         return field.matmul(defect, change)
 
-    def _solve_jointly(self, diagonal: Diagonal, defect: Array) -> Array:
+    def _solve_jointly(self, stage: Stage, defect: Array) -> Array:
         """Solve for the free parameters and the new grade together, which cannot grow."""
+        field, pinned, diagonal = self.field, self.family.pinned, stage.diagonal
         assert diagonal.image is not None
-        field, pinned = self.field, self.family.pinned
         free = defect.shape[1] - pinned
         joint = join_columns(field, -defect[:, pinned:], diagonal.block.dense())
         rhs = defect[:, :pinned]
         if len(diagonal.cokernel):
             joint, rhs = field.matmul(diagonal.image, joint), field.matmul(diagonal.image, rhs)
-        found: Factors = scaled_factors(field, joint, largest(field.magnitude(joint), axis=1), 0)
+        found = scaled_factors(field, joint, largest(field.magnitude(joint), axis=1), 0)
+        if len(found.cokernel):
+            # The kernel would gain columns that the rank does not account for.
+            raise ValueError(f"rounding hides the rank at grade {stage.label!r}; use more digits")
         self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot)
         solutions = join_columns(field, field.matmul(found.inverse, rhs), found.kernel)
         self.family.substitute(solutions[:free])

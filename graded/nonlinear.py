@@ -55,7 +55,8 @@ def sweep(
         Stage(k, _invert_stack(scalars, block, k), {}, partial(lower_terms, k))
         for k, block in enumerate(blocks)
     ]
-    return solution(forward(scalars, stages, rhs, 0).parts)
+    parts = solution(forward(scalars, stages, rhs, 0).parts)
+    return [read(scalars, part, f"the solution of grade {k}") for k, part in enumerate(parts)]
 
 
 def _invert_stack(field: Field, blocks: Array, label: int) -> Diagonal:

@@ -55,6 +55,8 @@ def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float
         rounding = sizes <= min(tolerance, 8 * field.precision) * neighbours
         matrix = matrix * field.convert(~rounding * 1)[:, None]
         sizes = np.where(rounding, np.where(neighbours > 0, neighbours, fallback), sizes)
+        if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
+            raise ValueError("an equation has no entry above 1e-308, too small to judge its rank")
         found, row_scale = scaled_factors(field, matrix, sizes, tolerance), equilibrating(sizes)
     else:
         found = field._factor(matrix, 0)

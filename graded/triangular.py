@@ -47,6 +47,8 @@ class BlockTriangular:
         splittings: Mapping[Any, Splitting] | None = None,
         tolerance: float | None = None,
     ) -> None:
+        if not isinstance(blocks, Mapping):
+            raise TypeError("blocks must map pairs of grades to blocks; from_matrix takes a matrix")
         self.domain, self.codomain = as_spaces(domain, codomain)
         if field is None and any(map(callable, blocks.values())):
             raise TypeError("cannot tell the field of a block that is a function; pass field=")

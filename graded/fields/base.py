@@ -34,7 +34,9 @@ class Field(ABC):
     def magnitude(self, values: Array) -> Reals:
         """Floats that are 0 exactly at the zeros. Inexact fields return absolute values."""
         if self.precision:
-            return map_entries(abs, values).astype(float)
+            sizes = map_entries(abs, values)
+            # A number too small for a double must not pass for zero.
+            return np.where(sizes.astype(bool), np.maximum(sizes.astype(float), 5e-324), 0.0)
         return np.asarray(values != self.zeros((1,)), dtype=float).reshape(values.shape)
 
     def __repr__(self) -> str:
