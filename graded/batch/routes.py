@@ -51,7 +51,7 @@ class Batch:
         if len(unsafe) and not insist:
             # Without a pivot to show that it is onto, only a good condition number does.
             to_beat = np.where(choice >= 0, amplification, SAFE_AMPLIFICATION)
-            left = np.isinf(amplification) | (not doubles and amplification > SAFE_AMPLIFICATION)
+            left = choice < 0 if doubles else amplification > SAFE_AMPLIFICATION
             step = max(1, _QR_ENTRIES // width**2)
             for start in range(0, len(unsafe), step) if doubles and 0 < height <= width else ():
                 members, condition = self._orthogonal(unsafe[start : start + step], to_beat)

@@ -1,0 +1,55 @@
+"""What qtrefftz raises and warns about, and the messages that several modules share."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+
+class CellError(ValueError):
+    """Something is wrong at some centres. `cells` holds their numbers, or None for one centre."""
+
+    def __init__(self, reason: str, cells: Iterable[int] | None = None) -> None:
+        self.reason = reason
+        self.cells = None if cells is None else np.unique(np.asarray(cells, np.intp))
+        super().__init__(reason, self.cells)
+
+    def __str__(self) -> str:
+        return self.reason + in_cells(self.cells)
+
+
+class ParseError(ValueError):
+    """Equation text is wrong or ambiguous at `text[position]`."""
+
+    def __init__(self, reason: str, text: str, position: int) -> None:
+        super().__init__(reason, text, position)
+        self.reason, self.text, self.position = reason, text, position
+
+    def __str__(self) -> str:
+        text, position = self.text, self.position
+        line = text.count("\n", 0, position) + 1
+        column = position - text.rfind("\n", 0, position)
+        place = f"line {line}, column {column}" if "\n" in text else f"column {column}"
+        marked = text[max(position - 24, 0) : position] + "▶" + text[position : position + 24]
+        return f"{self.reason}, at {place}: {' '.join(marked.split())}"
+
+
+class AccuracyWarning(UserWarning):
+    """A floating-point space may be further than 1e-9 from the exact one."""
+
+
+def in_cells(cells: Any, shown: int = 8) -> str:
+    if cells is None:
+        return ""
+    listed = ", ".join(map(str, cells[:shown]))
+    more = f" and {len(cells) - shown} more" if len(cells) > shown else ""
+    return f" (cell{'s' * (len(cells) > 1)} {listed}{more})"
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import a module that an extra provides."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(f'this needs {module}: pip install "qtrefftz[{extra}]"') from error

@@ -1,0 +1,1 @@
+"""Coefficients and equations as small expression graphs, whatever form they came in."""

@@ -1,0 +1,209 @@
+"""The expression graph, and constructors that fold what is plainly zero, one or rational."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Hashable, Iterable, Iterator
+from enum import Enum, auto
+from fractions import Fraction
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from qtrefftz import limits
+
+EVERY_VARIABLE = "*"
+
+
+class Op(Enum):
+    NUMBER = auto()  # value: a scalar of any field
+    CONSTANT = auto()  # value: "pi", "E" or "I"
+    VARIABLE = auto()  # value: its name
+    UNKNOWN = auto()  # value: its position
+    PER_CELL = auto()  # value: an array (cells,), or (cells, functions)
+    TAYLOR = auto()  # value: an array of Taylor coefficients
+    SUM = auto()
+    PRODUCT = auto()
+    QUOTIENT = auto()
+    INTEGER_POWER = auto()  # value: the exponent, at least 2
+    FUNCTION = auto()  # value: an elementary function's name
+    SPECIAL = auto()  # value: a SymPy Lambda of one argument
+    DERIVATIVE = auto()  # value: a variable's name
+    FROZEN = auto()  # the value of its argument at the centre
+    WHERE = auto()  # args: condition, then, otherwise. A condition holds where it is positive.
+    BOTH = auto()  # the condition that two conditions hold
+    SUBDOMAIN = auto()  # value: one key for each argument
+
+
+class Node:
+    """An immutable expression. Equal expressions are one object, so each is expanded once."""
+
+    __slots__ = ("__weakref__", "args", "depth", "exponent", "nonlinearity", "op", "value", "varies")
+    op: Op
+    args: tuple[Node, ...]
+    value: Any
+    depth: int
+    exponent: int
+    varies: frozenset[str]
+    nonlinearity: int
+    """0 without an unknown, 1 if it is affine in the unknowns, 2 otherwise."""
+
+    def __new__(cls, op: Op, args: tuple[Node, ...] = (), value: Any = None) -> Node:
+        by_identity = isinstance(value, np.ndarray) or not isinstance(value, Hashable)
+        key = op, args, type(value), id(value) if by_identity else value
+        if (node := _INTERNED.get(key)) is not None:
+            return node
+        node = super().__new__(cls)
+        node.op, node.args, node.value = op, args, value
+        node.depth = 1 + max((arg.depth for arg in args), default=0)
+        limits.require(node.depth, limits.DEPTH, "the depth of an expression")
+        node.exponent = max((arg.exponent for arg in args), default=1)
+        if op is Op.INTEGER_POWER:
+            node.exponent *= value
+            limits.require(node.exponent, limits.EXPONENT, "an exponent, with those inside it,")
+        node.varies, node.nonlinearity = _varies(op, args, value), _nonlinearity(op, args)
+        _INTERNED[key] = node
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Node, (self.op, self.args, self.value)
+
+
+_INTERNED: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+
+
+def _varies(op: Op, args: tuple[Node, ...], value: Any) -> frozenset[str]:
+    if op in (Op.VARIABLE, Op.UNKNOWN, Op.TAYLOR):
+        return frozenset([value if op is Op.VARIABLE else EVERY_VARIABLE])
+    return frozenset() if op is Op.FROZEN else frozenset().union(*(arg.varies for arg in args))
+
+
+def _nonlinearity(op: Op, args: tuple[Node, ...]) -> int:
+    weights = [arg.nonlinearity for arg in args]
+    if not any(weights):
+        return int(op is Op.UNKNOWN)
+    if op in (Op.SUM, Op.DERIVATIVE, Op.SUBDOMAIN) or (op is Op.WHERE and not weights[0]):
+        return max(weights)
+    if op is Op.PRODUCT or (op is Op.QUOTIENT and not weights[1]):
+        return min(sum(weights), 2)
+    return 2
+
+
+def walk(roots: Iterable[Node]) -> Iterator[Node]:
+    """Each node below the roots, once."""
+    stack, seen = list(roots), set()
+    while stack:
+        if (node := stack.pop()) not in seen:
+            seen.add(node)
+            stack.extend(node.args)
+            yield node
+
+
+def is_constant(node: Node) -> bool:
+    local = Op.VARIABLE, Op.UNKNOWN, Op.PER_CELL, Op.TAYLOR, Op.SUBDOMAIN
+    return not node.varies and not any(part.op in local for part in walk([node]))
+
+
+def number(value: Any) -> Node:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, int | Fraction):
+        size = max(part.bit_length() for part in value.as_integer_ratio())
+        limits.require(size, 100 * limits.EXPONENT, "the number of bits in a constant")
+        value = int(value) if value.denominator == 1 else value
+    elif isinstance(value, float | complex) and not cmath.isfinite(value):
+        raise ValueError(f"a coefficient is {value}; NaN and infinity are not allowed")
+    return Node(Op.NUMBER, value=value)
+
+
+ZERO, ONE, MINUS_ONE, HALF = map(number, (0, 1, -1, Fraction(1, 2)))
+PI, EULER, IMAGINARY = (Node(Op.CONSTANT, value=name) for name in ("pi", "E", "I"))
+
+
+def _is_rational(node: Node) -> bool:
+    return node.op is Op.NUMBER and type(node.value) in (int, Fraction)
+
+
+def add(*terms: Node) -> Node:
+    if terms and terms[0].op is Op.SUM:
+        terms = (*terms[0].args, *terms[1:])
+    constant = number(sum(term.value for term in terms if _is_rational(term)))
+    kept = [term for term in terms if not _is_rational(term)]
+    if constant is not ZERO or not kept:
+        kept.append(constant)
+    return kept[0] if len(kept) == 1 else Node(Op.SUM, tuple(kept))
+
+
+def multiply(left: Node, right: Node) -> Node:
+    if _is_rational(right):
+        left, right = right, left
+    if not _is_rational(left):
+        return Node(Op.PRODUCT, (left, right))
+    if _is_rational(right):
+        return number(left.value * right.value)
+    if right.op is Op.PRODUCT and _is_rational(right.args[0]):
+        return multiply(multiply(left, right.args[0]), right.args[1])
+    return ZERO if left is ZERO else right if left is ONE else Node(Op.PRODUCT, (left, right))
+
+
+def negate(node: Node) -> Node:
+    return multiply(MINUS_ONE, node)
+
+
+def subtract(left: Node, right: Node) -> Node:
+    return add(left, negate(right))
+
+
+def divide(left: Node, right: Node) -> Node:
+    if right is ZERO:
+        raise ValueError("division by zero")
+    if _is_rational(right):
+        return multiply(number(1 / Fraction(right.value)), left)
+    return Node(Op.QUOTIENT, (left, right))
+
+
+def power(base: Node, exponent: Node) -> Node:
+    if base is EULER:
+        return Node(Op.FUNCTION, (exponent,), "exp")
+    value = exponent.value
+    if exponent.op is not Op.NUMBER or not isinstance(value, int | float | Fraction):
+        return Node(Op.FUNCTION, (base, exponent), "pow")
+    limits.require(int(abs(value)), limits.EXPONENT, "an exponent")
+    if value % 1:
+        return Node(Op.FUNCTION, (base, exponent), "pow")
+    if value < 0:
+        return divide(ONE, power(base, negate(number(int(value)))))
+    if _is_rational(base):
+        return number(base.value ** int(value))
+    return Node(Op.INTEGER_POWER, (base,), int(value)) if value > 1 else base if value else ONE
+
+
+def derivative(node: Node, variable: str) -> Node:
+    if not node.varies & {variable, EVERY_VARIABLE}:
+        return ZERO
+    if node.op is Op.PRODUCT and _is_rational(node.args[0]):
+        return multiply(node.args[0], derivative(node.args[1], variable))
+    return ONE if node.op is Op.VARIABLE else Node(Op.DERIVATIVE, (node,), variable)
+
+
+def frozen(node: Node) -> Node:
+    return Node(Op.FROZEN, (node,)) if node.varies else node
+
+
+def where(condition: Node, then: Node, otherwise: Node) -> Node:
+    if _is_rational(condition) and condition is not ZERO:
+        return then if condition.value > 0 else otherwise
+    return then if then is otherwise else Node(Op.WHERE, (condition, then, otherwise))
+
+
+def both(left: Node, right: Node) -> Node:
+    return Node(Op.BOTH, (left, right))
+
+
+def either(left: Node, right: Node) -> Node:
+    return negate(both(negate(left), negate(right)))
+
+
+def different(left: Node, right: Node) -> Node:
+    return either(subtract(left, right), subtract(right, left))

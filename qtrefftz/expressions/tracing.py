@@ -1,0 +1,206 @@
+"""Symbolic arguments for NumPy-style callables, which record what is done to them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, NoReturn
+
+import numpy as np
+
+from graded.arrays import map_entries
+from qtrefftz.expressions import nodes
+from qtrefftz.expressions.functions import FUNCTIONS
+from qtrefftz.expressions.nodes import Node, Op
+
+_SCIPY_SPECIALS = {
+    "erf": "erf", "erfc": "erfc", "erfi": "erfi", "gamma": "gamma", "loggamma": "loggamma",
+    "jv": "besselj", "yv": "bessely", "iv": "besseli", "kv": "besselk", "expi": "Ei",
+    "hankel1": "hankel1", "hankel2": "hankel2",
+}  # fmt: skip
+_AIRY = "airyai", "airyaiprime", "airybi", "airybiprime"
+
+
+def _operator(ufunc: Any, reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: Any) -> Any:
+        return _apply(ufunc.__name__, *(operands[::-1] if reflected else operands))
+
+    return method
+
+
+class Expression:
+    """A function of the variables. It supports arithmetic, comparisons and NumPy's ufuncs."""
+
+    def __init__(self, node: Node, is_condition: bool = False) -> None:
+        self._node, self._is_condition = node, is_condition
+
+    def diff(self, *variables: str) -> Expression:
+        """The derivative by each of the named variables in turn."""
+        if not all(isinstance(name, str) for name in variables):
+            raise TypeError(f"diff takes the names of variables, not {variables}")
+        return Expression(reduce(nodes.derivative, variables, scalar_node(self)))
+
+    def frozen(self) -> Expression:
+        """The constant that equals this function at the centre."""
+        return Expression(nodes.frozen(scalar_node(self)))
+
+    def to_sympy(self) -> Any:
+        from qtrefftz.expressions.symbolic import to_sympy
+
+        return to_sympy(scalar_node(self))
+
+    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
+    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __neg__, __pos__, __abs__ = map(_operator, (np.negative, np.positive, np.absolute))
+    __lt__ = __le__ = _operator(np.less)
+    __gt__ = __ge__ = _operator(np.greater)
+    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
+    __and__ = __rand__ = _operator(np.logical_and)
+    __or__ = __ror__ = _operator(np.logical_or)
+    __invert__ = _operator(np.logical_not)
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("it branches on a coordinate with if, and, or, min or max; use np.where")
+
+    def __float__(self) -> NoReturn:
+        raise TypeError("it drops to floats, as float() and math.sin do; use np.sin and the like")
+
+    __complex__ = __int__ = __float__
+
+    def __getattr__(self, name: str) -> Any:
+        """NumPy applies a ufunc to an array of objects through the method of that name."""
+        if name in ("real", "imag"):
+            return _apply(name[:2], self)
+        if name in FUNCTIONS:
+            return partial(_apply, name, self)
+        raise AttributeError(f"a symbolic coordinate has no attribute {name!r}")
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            raise TypeError(f"np.{ufunc.__name__} only works as a plain call")
+        return _apply(ufunc.__name__, *inputs)
+
+    def __array_function__(self, function: Any, _: Any, args: Any, options: Any) -> Any:
+        if function.__name__ in _ARRAY_FUNCTIONS:
+            return _ARRAY_FUNCTIONS[function.__name__](*args, **options)
+        return function.__wrapped__(*args, **options)
+
+
+def scalar_node(value: Any) -> Node:
+    if isinstance(value, Expression):
+        node = value._node
+        return nodes.where(node, nodes.ONE, nodes.ZERO) if value._is_condition else node
+    if type(value) is np.ndarray and not value.ndim:
+        return scalar_node(value.item())
+    if value is None or isinstance(value, str | bytes) or not hasattr(value, "__neg__"):
+        raise TypeError(f"expected a number or an expression, not {value!r}")
+    if getattr(value, "free_symbols", None):
+        raise TypeError(f"it mixes in the SymPy symbols of {value}; pass a SymPy expression")
+    return nodes.number(value)
+
+
+def _condition(value: Any) -> Node:
+    if isinstance(value, bool | np.bool_):
+        return nodes.ONE if value else nodes.MINUS_ONE
+    if not (isinstance(value, Expression) and value._is_condition):
+        raise TypeError("a condition must be a comparison, such as x < 0")
+    return value._node
+
+
+def _apply(name: str, *operands: Any) -> Any:
+    if any(isinstance(item, list | tuple) or getattr(item, "ndim", 0) for item in operands):
+        arrays = (np.array(item, dtype=object) for item in operands)
+        return np.frompyfunc(partial(_apply, name), len(operands), 1)(*arrays)
+    if name in _LOGIC:
+        return Expression(_LOGIC[name](*map(_condition, operands)), is_condition=True)
+    if name == "where":
+        return Expression(nodes.where(_condition(operands[0]), *map(scalar_node, operands[1:])))
+    args = [scalar_node(operand) for operand in operands]
+    if name in _COMPARISONS:
+        return Expression(_COMPARISONS[name](*args), is_condition=True)
+    if name in _ARITHMETIC or name in FUNCTIONS:
+        return Expression((_ARITHMETIC.get(name) or FUNCTIONS[name])(*args))
+    return _special(name, args)
+
+
+def _special(name: str, args: list[Node]) -> Any:
+    from qtrefftz.expressions.symbolic import special
+
+    if name == "airy":
+        return tuple(Expression(special(function, args)) for function in _AIRY)
+    if len(name) == 2 and name[1] in "01":
+        name, args = name[0] + "v", [nodes.number(int(name[1])), *args]
+    if name not in _SCIPY_SPECIALS:
+        raise TypeError(f"the function {name} cannot be expanded in a Taylor series")
+    return Expression(special(_SCIPY_SPECIALS[name], args))
+
+
+_ARITHMETIC: dict[str, Callable[..., Node]] = {
+    "add": nodes.add,
+    "subtract": nodes.subtract,
+    "multiply": nodes.multiply,
+    "divide": nodes.divide,
+    "power": nodes.power,
+    "float_power": nodes.power,
+    "negative": nodes.negate,
+    "positive": lambda u: u,
+    "square": lambda u: nodes.multiply(u, u),
+    "reciprocal": lambda u: nodes.divide(nodes.ONE, u),
+}
+_COMPARISONS: dict[str, Callable[..., Node]] = {
+    **dict.fromkeys(["greater", "greater_equal"], nodes.subtract),
+    **dict.fromkeys(["less", "less_equal"], lambda a, b: nodes.subtract(b, a)),
+    "not_equal": nodes.different,
+    "equal": lambda a, b: nodes.negate(nodes.different(a, b)),
+}
+_LOGIC: dict[str, Callable[..., Node]] = {
+    **dict.fromkeys(["logical_and", "bitwise_and"], nodes.both),
+    **dict.fromkeys(["logical_or", "bitwise_or"], nodes.either),
+    **dict.fromkeys(["logical_not", "invert"], nodes.negate),
+}
+
+
+def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        default = _apply("where", condition, choice, default)
+    return default
+
+
+def _piecewise(x: Any, conditions: Sequence[Any], pieces: Sequence[Any]) -> Any:
+    values = [piece(x) if callable(piece) else piece for piece in pieces]
+    count = len(conditions)
+    return _select(conditions[::-1], values[:count][::-1], *values[count:])
+
+
+def _clip(x: Any, low: Any, high: Any) -> Any:
+    x = x if low is None else _apply("max", x, low)
+    return x if high is None else _apply("min", x, high)
+
+
+_ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "where": partial(_apply, "where"),
+    "select": _select,
+    "piecewise": _piecewise,
+    "clip": _clip,
+    "zeros_like": lambda x, dtype=None: 0,
+    "ones_like": lambda x, dtype=None: 1,
+    "full_like": lambda x, fill_value, dtype=None: fill_value,
+}
+
+
+def trace(function: Callable[..., Any], variables: Sequence[str]) -> Any:
+    """What a callable returns on symbolic coordinates: a node, or an array of nodes."""
+    try:
+        result = function(*(Expression(Node(Op.VARIABLE, value=name)) for name in variables))
+        if isinstance(result, list | tuple) or getattr(result, "ndim", 0):
+            return map_entries(scalar_node, result)
+        return scalar_node(result)
+    except (TypeError, ValueError, AttributeError) as error:
+        cause = error.__cause__ if isinstance(error.__cause__, TypeError) else error
+        name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
+        kind = ValueError if isinstance(cause, ValueError) else TypeError
+        raise kind(f"cannot expand the callable {name}: {cause}") from error

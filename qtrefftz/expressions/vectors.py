@@ -1,0 +1,152 @@
+"""Vector calculus on nodes, and on arrays of nodes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from graded.arrays import map_entries
+from qtrefftz.expressions import nodes
+from qtrefftz.expressions.nodes import Node
+
+Tensor = Any
+"""A node, or an object array of nodes with one or two axes."""
+
+
+def describe(value: Tensor) -> str:
+    shape = np.shape(value)
+    if len(shape) == 1:
+        return f"a vector of length {shape[0]}"
+    return f"a {' x '.join(map(str, shape))} matrix" if shape else "a scalar"
+
+
+def stack(items: Sequence[Tensor]) -> Tensor:
+    if len({np.shape(item) for item in items}) != 1 or np.ndim(items[0]) > 1:
+        raise ValueError("a vector needs scalar entries, and a matrix rows of one length")
+    return np.array(items, dtype=object)
+
+
+def each(function: Callable[..., Node], *values: Tensor) -> Tensor:
+    return np.frompyfunc(function, len(values), 1)(*values)
+
+
+def scalar(value: Tensor) -> Node:
+    if np.ndim(value):
+        raise ValueError(f"expected a scalar, not {describe(value)}")
+    return value
+
+
+def add(*terms: Tensor) -> Tensor:
+    shaped = [term for term in terms if term is not nodes.ZERO] or [nodes.ZERO]
+    for term in shaped:
+        if np.shape(term) != np.shape(shaped[0]):
+            raise ValueError(f"cannot add {describe(shaped[0])} and {describe(term)}")
+    return _total(np.array(shaped, dtype=object), axis=0)
+
+
+def _total(terms: Tensor, axis: int) -> Tensor:
+    terms = np.moveaxis(terms, axis, -1)
+    sums = [nodes.add(*terms[index]) for index in np.ndindex(terms.shape[:-1])]
+    return np.array(sums, dtype=object).reshape(terms.shape[:-1])[()]
+
+
+def negate(value: Tensor) -> Tensor:
+    return each(nodes.negate, value)
+
+
+def multiply(left: Tensor, right: Tensor) -> Tensor:
+    if np.ndim(left) == np.ndim(right) == 1:
+        raise ValueError("a product of two vectors is ambiguous; use dot, cross or outer")
+    if np.ndim(left) and np.ndim(right):
+        return dot(left, right)
+    return each(nodes.multiply, left, right)
+
+
+def dot(left: Tensor, right: Tensor) -> Tensor:
+    if not (np.ndim(left) and np.ndim(right)):
+        # In one dimension, people give a velocity as a number.
+        product = multiply(left, right)
+        return product[0] if np.shape(product) == (1,) else product
+    if left.shape[-1] != right.shape[0]:
+        raise ValueError(f"cannot multiply {describe(left)} by {describe(right)}")
+    spread = left if right.ndim == 1 else left[..., None]
+    return _total(each(nodes.multiply, spread, right), axis=left.ndim - 1)
+
+
+def outer(left: Tensor, right: Tensor) -> Tensor:
+    if not np.ndim(left) == np.ndim(right) == 1:
+        raise ValueError("outer needs two vectors")
+    return each(nodes.multiply, left[:, None], right)
+
+
+def cross(left: Tensor, right: Tensor) -> Tensor:
+    return _antisymmetric(outer(left, right), "cross")
+
+
+def _antisymmetric(matrix: Tensor, name: str) -> Tensor:
+    pairs = {(2, 2): [(0, 1)], (3, 3): [(1, 2), (2, 0), (0, 1)]}.get(matrix.shape)
+    if pairs is None:
+        raise ValueError(f"{name} needs vectors of length 2 in 2D, or 3 in 3D")
+    entries = [nodes.subtract(matrix[i, j], matrix[j, i]) for i, j in pairs]
+    return entries[0] if len(entries) == 1 else stack(entries)
+
+
+def _square(matrix: Tensor) -> Tensor:
+    if np.ndim(matrix) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"expected a square matrix, not {describe(matrix)}")
+    return matrix
+
+
+def diagonal(*entries: Tensor) -> Tensor:
+    matrix = np.full((len(entries),) * 2, nodes.ZERO)
+    np.fill_diagonal(matrix, [scalar(entry) for entry in entries])
+    return matrix
+
+
+def derivative(value: Tensor, *variables: str) -> Tensor:
+    return each(lambda node: reduce(nodes.derivative, variables, node), value)
+
+
+@dataclass(frozen=True)
+class Calculus:
+    """Derivatives in the spatial variables. `grad(u)[i, j]` is component i by variable j."""
+
+    space: tuple[str, ...]
+
+    def grad(self, value: Tensor) -> Tensor:
+        if not self.space:
+            raise ValueError("there is no spatial variable here; name the variables")
+        return stack([derivative(value, name) for name in self.space]).T
+
+    def div(self, value: Tensor) -> Tensor:
+        if not np.ndim(value) and len(self.space) == 1:
+            return derivative(value, *self.space)
+        if np.shape(value)[-1:] != (len(self.space),):
+            raise ValueError(f"cannot take div of {describe(value)} in {len(self.space)}D")
+        return add(*(derivative(part, x) for part, x in zip(value.T, self.space, strict=True)))
+
+    def lap(self, value: Tensor) -> Tensor:
+        return self.div(self.grad(value)) if np.ndim(value) < 2 else map_entries(self.lap, value)
+
+    def curl(self, value: Tensor) -> Tensor:
+        gradient = self.grad(value)
+        if gradient.shape == (2,):
+            return stack([gradient[1], nodes.negate(gradient[0])])
+        return _antisymmetric(gradient.T, "curl")
+
+    def functions(self) -> dict[str, Callable[..., Tensor]]:
+        return {
+            **dict.fromkeys(["lap", "laplace", "laplacian", "Delta"], self.lap),
+            **dict.fromkeys(["curl", "rot"], self.curl),
+            **dict.fromkeys(["trace", "tr"], lambda a: nodes.add(*_square(a).diagonal())),
+            "grad": self.grad,
+            "div": self.div,
+            "dot": dot,
+            "cross": cross,
+            "outer": outer,
+            "diag": diagonal,
+            "transpose": np.transpose,
+            "sym": lambda a: multiply(nodes.HALF, add(a, _square(a).T)),
+        }
