@@ -41,6 +41,8 @@ class Diagonal:
 
 def scaled_factors(field: Field, matrix: Array, sizes: Reals, threshold: float) -> Factors:
     """Factor a matrix after dividing its rows by these sizes, and undo that in the factors."""
+    if not field.precision:
+        return field._factor(matrix, 0)
     scale = field.convert(equilibrating(sizes))
     found = field._factor(scale[:, None] * matrix, threshold)
     rows = (found.inverse * scale, found.cokernel * scale, found.image * scale)
@@ -80,7 +82,7 @@ def prescribed(block: Block, splitting: Splitting, label: Hashable, tolerance: f
         inverse = as_block(field, splitting.inverse, (width, height), f"the inverse in {name}")
         _check_right_inverse(block, inverse, tolerance, name)
     else:
-        solved = np.arange(width) if coordinates is None else np.delete(range(width), coordinates)
+        solved = np.delete(np.arange(width), [] if coordinates is None else coordinates)
         matrix = field.zeros((width, height))
         matrix[solved] = _right_inverse(field, block.dense()[:, solved], tolerance, name)
         inverse = Dense(field, (width, height), matrix)

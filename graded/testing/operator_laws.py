@@ -63,8 +63,6 @@ class _Subject:
         return law(name, field=self.field, T=shown, **grades, **example)
 
     def factor(self, matrix: Array, threshold: float) -> Factors:
-        if not self.field.precision:
-            return self.field._factor(matrix, 0)
         sizes = largest(self.field.magnitude(matrix), axis=1)
         return scaled_factors(self.field, matrix, sizes, threshold)
 
@@ -96,8 +94,9 @@ class _Subject:
             return not self.maps(x, self.operator @ x.copy())
 
         generic = probe(field, self.width, 2)
-        multiples = [generic[:, :1] * field.convert([scalar]) for scalar in scalars]
-        samples = [field.zeros((self.width, 1)), generic[:, 1:], *multiples]
+        ones = field.convert(np.ones((self.width, 1), int))
+        multiples = [ones * field.convert([scalar]) for scalar in (0, *scalars)]
+        samples = [*multiples, generic[:, :1], generic[:, 1:]]
         for x in samples:
             with self.law("T is linear") as it:
                 if fails(x):

@@ -111,7 +111,7 @@ def compare_kernels():
 
 
 def banded_solve_time(field, grades, onto):
-    """Build a block-bidiagonal operator and solve once. If not `onto`, every tenth diagonal is 0."""
+    """Build a bidiagonal operator and solve once. If not `onto`, every tenth diagonal is 0."""
     rng = np.random.default_rng(0)
     places = [(k, j) for k in range(grades) for j in (k - 1, k) if j >= 0]
     places = [(k, j) for k, j in places if onto or j != k or k % 10 != 9]
@@ -130,7 +130,7 @@ def banded_scaling(counts=(250, 1000, 4000)):
     for name, field in {"float64": float, "GF(101)": galois.GF(101)}.items():
         for onto in (True, False):
             times = [f"{1e6 * banded_solve_time(field, n, onto) / n:.0f}" for n in counts]
-            print(f"| {name} | {'onto' if onto else 'not onto'} | {' | '.join(times)} |", flush=True)
+            print(f"| {name} | {'onto' if onto else 'not onto'} | {' | '.join(times)} |")
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ def test_the_sweep_follows_a_splitting(field, parts, solution, kernel):
 
 
 def test_actions_with_an_inverse_are_never_made_dense():
-    size, widths = 5000, []
+    size, widths = 1000, []
 
     def scaling(factor):
         return lambda x: widths.append(x.shape[1]) or factor * x

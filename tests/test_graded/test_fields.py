@@ -150,10 +150,11 @@ def test_slow_and_optional_libraries_are_imported_on_demand():
     script = """
 import sys, graded
 graded.BlockTriangular.from_matrix([[1.0, 2.0]], [2], [1]).kernel()
-print(sorted({"galois", "graded.testing", "hypothesis", "networkx", "numba", "sympy"} & {*sys.modules}))
+late = "galois", "graded.testing", "hypothesis", "networkx", "numba", "sympy"
+print([name for name in late if name in sys.modules])
 sys.modules["hypothesis"] = None
 import graded.testing
-"""  # noqa: E501
+"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.strip() == "[]"
     assert 'pip install "qtrefftz[testing]"' in done.stderr.splitlines()[-1]

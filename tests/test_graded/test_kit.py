@@ -35,7 +35,7 @@ class Mod:
         return self.new(self.value * other.value)
 
     def __truediv__(self, other):
-        return self.new(self.value * other.value ** (self.modulus - 2))
+        return self.new(self.value * other.value ** abs(self.modulus - 2))
 
 
 class Modular(Field):
