@@ -3,6 +3,8 @@
     python tests/benchmarks/graded_kernel.py
 
 Each time is the best of several runs, in CPU seconds on one thread, from the matrix to the basis.
+python-flint has two rows: "same types" starts and ends with the arrays that `graded` takes and
+returns, and "bare call" times only `nullspace` on a matrix that is already FLINT's.
 """
 
 import os
