@@ -22,7 +22,9 @@ def substitute(
     slots[len(inputs) : fixed] = sizes[len(inputs) : fixed] = program.constants[:, None]
     growth = np.empty(len(members))
     flat = kernel.reshape(len(kernel), -1)
-    _sweep(program, np.ascontiguousarray(inputs), members, slots, sizes, flat, particular, at, growth)
+    _sweep(
+        program, np.ascontiguousarray(inputs), members, slots, sizes, flat, particular, at, growth
+    )
     return growth
 
 

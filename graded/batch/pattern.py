@@ -89,11 +89,12 @@ class Pattern:
         free = np.delete(np.arange(width), columns[places])
         return Pivot(terms, places[order], free[np.argsort(column_grade[free], kind="stable")])
 
-    def choose(self, values: Array, field: Field) -> Indices:
+    def choose(self, values: Array, field: Field, only: int | None = None) -> Indices:
         """For each member, the number of its largest pivot, or -1 if they all vanish."""
         choice = np.full(values.shape[1], -1)
         best = np.zeros(values.shape[1])
-        for number, pivot in enumerate(self.pivots):
+        for number in range(len(self.pivots)) if only is None else [only]:
+            pivot = self.pivots[number]
             sizes = field.magnitude(values[list(pivot.terms)])
             size = sizes[0] if len(sizes) == 1 else (sizes ** (1 / len(sizes))).prod(axis=0)
             if not field.precision:

@@ -73,6 +73,11 @@ class Scope:
             raise ValueError(f"the name {name!r} is given twice, as variable, unknown or parameter")
         self.names[name] = value
 
+    def copy(self) -> "Scope":
+        other = Scope(self.variables, {})
+        other.names = dict(self.names)
+        return other
+
     @property
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.names, self.variables)

@@ -49,7 +49,9 @@ def _combine(node: Node, forms: list[Form], variables: tuple[str, ...]) -> Form:
                 raise ValueError(f"cannot differentiate by {node.value!r}, which is no variable")
             axis, form = variables.index(node.value), forms[0]
             of_unknowns: Form = {_raised(term, axis): c for term, c in form.items() if term}
-            return _sum([of_unknowns, {t: nodes.derivative(c, node.value) for t, c in form.items()}])
+            return _sum(
+                [of_unknowns, {t: nodes.derivative(c, node.value) for t, c in form.items()}]
+            )
     branches = forms[1:] if node.op is Op.WHERE else forms
     condition = args[:1] if node.op is Op.WHERE else ()
     return {

@@ -39,7 +39,16 @@ class Op(Enum):
 class Node:
     """An immutable expression. Equal expressions are one object, so each is expanded once."""
 
-    __slots__ = ("__weakref__", "args", "depth", "exponent", "nonlinearity", "op", "value", "varies")
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "depth",
+        "exponent",
+        "nonlinearity",
+        "op",
+        "value",
+        "varies",
+    )
     op: Op
     args: tuple[Node, ...]
     value: Any

@@ -48,6 +48,9 @@ class _Parser:
     def sees(self, *symbols: str) -> bool:
         return self.next.kind == "symbol" and self.next.text in symbols
 
+    def sees_factor(self) -> bool:
+        return self.next.kind in ("name", "number") or self.sees("(", "[", "∇", "Δ", "∂", "√")
+
     def take(self, *symbols: str) -> Token | None:
         return self.advance() if self.sees(*symbols) else None
 
@@ -95,7 +98,7 @@ class _Parser:
             if symbol := self.take("*", "/", "·", "×"):
                 value = self.at(symbol, _PRODUCTS[symbol.text], value, self.signed())
                 divided = symbol.text == "/"
-            elif self.next.kind in ("name", "number") or self.sees("(", "[", "∇", "Δ", "∂", "√"):
+            elif self.sees_factor():
                 value = self.juxtaposed(value, divided)
             else:
                 return value
@@ -144,12 +147,14 @@ class _Parser:
             operation, repeats = calculus.lap, repeats if prefix.text == "Δ" else repeats // 2
         else:
             kind = self.take("·", "×")
-            operation = {"·": calculus.div, "×": calculus.curl}[kind.text] if kind else calculus.grad
+            operation = (
+                {"·": calculus.div, "×": calculus.curl}[kind.text] if kind else calculus.grad
+            )
         # In ∇·a∇u and Δu/2, the operator reaches only as far as the next factor.
         value = self.signed()
         for _ in range(repeats):
             value = self.at(prefix, operation, value)
-        if prefix.text != "√" and not _has_unknown(value) and self.next.kind == "name":
+        if prefix.text != "√" and not _has_unknown(value) and self.sees_factor():
             raise self.error("it is ambiguous how far this derivative reaches; add parentheses")
         return value
 

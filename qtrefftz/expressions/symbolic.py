@@ -16,6 +16,7 @@ from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.nodes import Node, Op
 
 _CONSTANTS = {sympy.pi: nodes.PI, sympy.E: nodes.EULER, sympy.I: nodes.IMAGINARY}
+_CONSTANTS |= {sympy.true: nodes.ONE, sympy.false: nodes.MINUS_ONE}
 
 
 def from_sympy(expression: Any, names: Mapping[str, Any]) -> Node:
@@ -46,10 +47,8 @@ def _convert(part: Any, convert: Any, names: Mapping[str, Any]) -> Node:
             node = reduce(nodes.derivative, [symbol.name] * order, node)
         return node
     if isinstance(part, sympy.Piecewise):
-        if part.args[-1].cond is not sympy.true:
-            raise ValueError(f"{part} is not defined everywhere; end it with (value, True)")
-        node = convert(part.args[-1].expr)
-        for value, condition in reversed(part.args[:-1]):
+        node = Node(Op.FUNCTION, (nodes.ZERO,), "undefined")
+        for value, condition in reversed(part.args):
             node = nodes.where(convert(condition), convert(value), node)
         return node
     name = type(part).__name__
@@ -154,6 +153,7 @@ def _apply(node: Node, args: list[Any]) -> Any:
 def sympy_function(name: str) -> Any:
     spelled_out = {
         "abs": sympy.Abs,
+        "undefined": lambda _: sympy.nan,
         "pow": _bounded_power,
         "expm1": lambda u: sympy.exp(u) - 1,
         "log1p": lambda u: sympy.log(1 + u),

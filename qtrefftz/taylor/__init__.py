@@ -1,0 +1,1 @@
+"""Taylor coefficients by truncated-series arithmetic, over many cells at once."""

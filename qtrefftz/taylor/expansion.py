@@ -1,0 +1,169 @@
+"""Expanding an expression graph about the centres, in the scaled coordinates (x - x0)/h."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from graded.arrays import Array, Indices
+from qtrefftz import limits
+from qtrefftz.cells import Cells
+from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.taylor import elementary, supports
+from qtrefftz.taylor.scalars import Scalars, Undefined
+from qtrefftz.taylor.series import Series
+
+
+def demands(wanted: Iterable[tuple[Node, int]]) -> dict[Node, int]:
+    """The order to which each node is needed, so that it is expanded only once."""
+    orders: dict[Node, int] = {}
+    stack = list(wanted)
+    while stack:
+        node, order = stack.pop()
+        if node.varies and node.op is not Op.UNKNOWN:
+            # A series must show that it varies, or sqrt(x) would pass for a constant at 0.
+            order = max(order, 1)
+        if order > orders.get(node, -1):
+            orders[node] = order
+            stack.extend((arg, order + (node.op is Op.DERIVATIVE)) for arg in node.args)
+    return orders
+
+
+class Expansion:
+    """The series of nodes on some cells, each computed when it is first asked for."""
+
+    def __init__(
+        self, variables: tuple[str, ...], cells: Cells, scalars: Scalars, orders: dict[Node, int]
+    ) -> None:
+        self.variables, self.cells, self.scalars, self.orders = variables, cells, scalars, orders
+        self.known: dict[Node, Series] = {}
+        self._inverse_powers: dict[tuple[int, ...], Array] = {}
+
+    def series(self, node: Node, order: int) -> Series:
+        if node not in self.known:
+            try:
+                self.known[node] = self._expand(node, self.orders[node])
+            except Undefined as error:
+                reason = f"{_describe(node)} {error.reason} at the centre"
+                raise self.cells.error(reason, error.mask) from None
+        return self.known[node].truncated(order)
+
+    def inverse_power(self, exponent: tuple[int, ...]) -> Array:
+        """h to the power of minus the exponent, which turns derivatives into physical ones."""
+        if len(self._inverse_scale) == 1:
+            exponent = (sum(exponent),)
+        if exponent not in self._inverse_powers:
+            self._inverse_powers[exponent] = self._power(self._inverse_scale, exponent)
+        return self._inverse_powers[exponent]
+
+    @cached_property
+    def _inverse_scale(self) -> Array:
+        return self.scalars.field.reciprocal(self.cells.scale.T)
+
+    def _power(self, bases: Array, exponent: Sequence[int]) -> Array:
+        result = self.scalars.number(1)
+        for axis, count in enumerate(exponent):
+            for _ in range(count):
+                result = result * bases[axis % len(bases)]
+        return result
+
+    def _constant(self, values: Array, order: int) -> Series:
+        return Series(self.scalars, order, supports.linear(len(self.variables)), values[None])
+
+    def _expand(self, node: Node, order: int) -> Series:
+        scalars = self.scalars
+        match node.op:
+            case Op.NUMBER:
+                return self._constant(scalars.number(node.value), order)
+            case Op.CONSTANT:
+                return self._constant(scalars.constant(node.value), order)
+            case Op.PER_CELL:
+                return self._constant(scalars.convert(self.cells.pick(node.value)), order)
+            case Op.VARIABLE:
+                return self._variable(self._axis(node.value), order)
+            case Op.TAYLOR:
+                return self._polynomial(node.value, order)
+            case Op.FROZEN:
+                return self._constant(self.series(node.args[0], 0).value, order)
+            case Op.DERIVATIVE:
+                axis = self._axis(node.value)
+                factor = self._inverse_scale[axis % len(self._inverse_scale)]
+                return self.series(node.args[0], order + 1).derivative(axis, factor)
+            case Op.BOTH:
+                signs = np.minimum(*(scalars.sign(self.series(c, 0).value) for c in node.args))
+                return self._constant(scalars.convert(signs), order)
+            case Op.WHERE:
+                signs = scalars.sign(self.series(node.args[0], 0).value)
+                if not signs.all():
+                    raise Undefined(signs == 0, "has a kink or a jump")
+                return self._pieces(node.args[1:], (signs < 0) * 1, order)
+            case Op.SUBDOMAIN:
+                return self._pieces(node.args, self.cells.subdomain(node.value), order)
+        first, *others = (self.series(arg, order) for arg in node.args)
+        match node.op:
+            case Op.SUM:
+                return first.plus(*others)
+            case Op.PRODUCT:
+                return first * others[0]
+            case Op.QUOTIENT:
+                return first / others[0]
+            case Op.INTEGER_POWER:
+                return first**node.value
+            case Op.SPECIAL:
+                return elementary.special(node.value, first)
+        return elementary.apply(node.value, first, *others)
+
+    def _axis(self, name: str) -> int:
+        if name not in self.variables:
+            raise ValueError(f"{name!r} is not one of the variables {self.variables}")
+        return self.variables.index(name)
+
+    def _variable(self, axis: int, order: int) -> Series:
+        center, scale = self.cells.center, self.cells.scale
+        data = self.scalars.zeros((2, len(center)), center)
+        data[0], data[1] = center[:, axis], scale[:, axis % scale.shape[1]]
+        return Series(self.scalars, order, supports.linear(len(self.variables), (axis,)), data)
+
+    def _polynomial(self, array: Array, order: int) -> Series:
+        dimension = len(self.variables)
+        if array.ndim not in (dimension, dimension + 1):
+            raise ValueError(
+                f"an array of Taylor coefficients needs {dimension} axes, after an optional one "
+                f"for the cells, but has the shape {array.shape}"
+            )
+        array = array[None] if array.ndim == dimension else self.cells.pick(array, by_cell=True)
+        box = np.minimum(array.shape[1:], order + 1)
+        limits.require(int(box.prod(dtype=float)), limits.SUMMANDS, "an array of coefficients")
+        exponents = np.indices(box).reshape(dimension, -1).T
+        support = supports.support_of(exponents[exponents.sum(axis=1) <= order])
+        values = self.scalars.convert(array[:, *support.exponents.T]).T
+        data = self.scalars.zeros((len(support), len(self.cells)), values)
+        for row, exponent in enumerate(support.exponents):
+            data[row] = values[row] * self._power(self.cells.scale.T, exponent)
+        return Series(self.scalars, order, support, data)
+
+    def _pieces(self, pieces: Sequence[Node], choice: Indices, order: int) -> Series:
+        """Each piece is expanded only where it applies, since it may have poles elsewhere."""
+        if (choice == choice[0]).all():
+            return self.series(pieces[choice[0]], order)
+        parts = []
+        for number in np.unique(choice):
+            members = np.flatnonzero(choice == number)
+            part = Expansion(self.variables, self.cells.take(members), self.scalars, self.orders)
+            part.known = {node: series.on(members) for node, series in self.known.items()}
+            parts.append((members, part.series(pieces[number], order)))
+        support, places = supports.union(tuple(series.support for _, series in parts))
+        data = self.scalars.zeros((len(support), len(choice)), *(s.data for _, s in parts))
+        for rows, (members, series) in zip(places, parts, strict=True):
+            data[np.ix_(np.arange(len(support))[rows], members)] = series.data
+        return Series(self.scalars, order, support, data)
+
+
+def _describe(node: Node) -> str:
+    if node.op is Op.FUNCTION:
+        return {"pow": "a root or power", "undefined": "an undefined"}.get(node.value, node.value)
+    if node.op is Op.SPECIAL:
+        return str(node.value.expr.func)
+    return "a quotient" if node.op is Op.QUOTIENT else "a piecewise coefficient"

@@ -1,0 +1,138 @@
+"""Truncated power series in several variables, with one column of coefficients per cell."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from graded.arrays import Array
+from qtrefftz.taylor import supports
+from qtrefftz.taylor.scalars import Scalars
+from qtrefftz.taylor.supports import Support
+
+
+@dataclass(eq=False, slots=True)
+class Series:
+    """`data[k]` holds the coefficients of monomial k of the support. One column may serve all."""
+
+    scalars: Scalars
+    order: int
+    support: Support
+    data: Array
+
+    @property
+    def value(self) -> Array:
+        return self.data[0]
+
+    def constant(self, value: Any) -> Series:
+        """A series like this one for a number, or for an array of values by cell."""
+        values = value if getattr(value, "ndim", 0) else self.scalars.number(value)
+        return self._like(supports.linear(self.support.dimension), values[None])
+
+    def _like(self, support: Support, data: Array) -> Series:
+        return Series(self.scalars, self.order, support, data)
+
+    def _zeros(self, support: Support, *inputs: Array) -> Series:
+        shape = len(support), max(array.shape[-1] for array in inputs)
+        return self._like(support, self.scalars.zeros(shape, *inputs))
+
+    def truncated(self, order: int) -> Series:
+        if order == self.order:
+            return self
+        support = supports.truncated(self.support, order)
+        return Series(self.scalars, order, support, self.data[: len(support)])
+
+    def on(self, cells: Any) -> Series:
+        return self if self.data.shape[1] == 1 else self._like(self.support, self.data[:, cells])
+
+    def plus(self, *others: Series) -> Series:
+        terms = self, *others
+        support, places = supports.union(tuple(term.support for term in terms))
+        total = self._zeros(support, *(term.data for term in terms))
+        total.data[places[0]] = self.data
+        for rows, term in zip(places[1:], others, strict=True):
+            total.data[rows] += term.data
+        return total
+
+    def scaled(self, factors: Array) -> Series:
+        return self._like(self.support, self.data * factors)
+
+    def __add__(self, other: Series | int) -> Series:
+        return self.plus(other if isinstance(other, Series) else self.constant(other))
+
+    def __neg__(self) -> Series:
+        return self._like(self.support, -self.data)
+
+    def __sub__(self, other: Series) -> Series:
+        return self + -other
+
+    def __mul__(self, other: Series) -> Series:
+        short, long = (self, other) if len(self.data) <= len(other.data) else (other, self)
+        if len(short.data) == 1:
+            return long.scaled(short.data)
+        return short._times(long, self.order)
+
+    def _times(self, other: Series, order: int, constant: Array | None = None) -> Series:
+        """The product; or `constant + (self - self.value) * other` if a constant is given."""
+        support, plan = supports.product(self.support, other.support, order)
+        extra = () if constant is None else (constant,)
+        result = self._zeros(support, self.data, other.data, *extra)
+        for row in range(len(extra), len(plan)):
+            count, targets = plan[row]
+            result.data[targets] += self.data[row] * other.data[:count]
+        if constant is not None:
+            result.data[0] = constant
+        return result
+
+    def __truediv__(self, other: Series) -> Series:
+        self.scalars.require_nonzero(other.value)
+        inverse = self.scalars.field.reciprocal(other.value)
+        support, rows, steps = supports.quotient(self.support, other.support, self.order)
+        result, divisor = self._zeros(support, self.data, other.data), other.data * inverse
+        result.data[rows] = self.data * inverse
+        for row, known, targets in steps:
+            result.data[targets] -= divisor[row] * result.data[known]
+        return result
+
+    def __pow__(self, exponent: int) -> Series:
+        if exponent == 1:
+            return self
+        root = self ** (exponent // 2)
+        return root * root * self if exponent % 2 else root * root
+
+    @property
+    def reach(self) -> int:
+        """The highest power of `self - self.value` that can be nonzero within the order."""
+        return self.order // int(self.support.degrees[1]) if len(self.data) > 1 else 0
+
+    def compose(self, coefficients: Sequence[Array]) -> Series:
+        """f(self) by Horner's rule, from the Taylor coefficients of f at `self.value`."""
+        result = self.constant(coefficients[-1])
+        for power in reversed(range(len(coefficients) - 1)):
+            result = self._times(result, self.order - power, coefficients[power])
+        return result
+
+    def derivative(self, axis: int, factor: Array) -> Series:
+        """The derivative times a factor. It is one order shorter."""
+        support, targets, sources, powers = supports.derivative(self.support, axis)
+        result = self._zeros(support, self.data, factor)
+        result.data[targets] = self.data[sources] * (self.scalars.convert(powers)[:, None] * factor)
+        result.order -= 1
+        return result
+
+    def euler(self) -> Series:
+        """Each term times its degree: the derivative along rays, which obeys the chain rule."""
+        return self.scaled(self.scalars.convert(self.support.degrees)[:, None])
+
+    def integral(self, value: Array) -> Series:
+        """The series with this value whose `euler` is this one."""
+        degrees = self.scalars.convert(self.support.degrees[1:])
+        if not self.scalars.field.magnitude(degrees).all():
+            raise ValueError(
+                f"a coefficient has no Taylor series this long in {self.scalars.field}"
+            )
+        result = self._zeros(self.support, self.data, value)
+        result.data[0] = value
+        result.data[1:] = self.data[1:] * self.scalars.field.reciprocal(degrees)[:, None]
+        return result

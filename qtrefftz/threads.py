@@ -1,0 +1,46 @@
+"""Work on a batch in chunks that fit the cache, on several threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+
+import numpy as np
+
+from qtrefftz.errors import CellError
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        if not isinstance(threads, Integral) or threads < 1:
+            raise ValueError(f"threads must be a whole number of 1 or more, not {threads!r}")
+        return int(threads)
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if (setting := os.environ.get(name, "")).isdecimal() and int(setting):
+            return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads: int) -> None:
+    """The chunks do not depend on the threads, so neither do the results.
+
+    If cells are at fault, the error names all those that have the first fault found.
+    """
+    size = -(-count // -(-count // size))
+    chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+    def attempt(chunk: slice) -> CellError | None:
+        try:
+            work(chunk)
+        except CellError as error:
+            return error
+        return None
+
+    if threads == 1 or len(chunks) == 1:
+        outcomes = list(map(attempt, chunks))
+    else:
+        with ThreadPoolExecutor(min(threads, len(chunks))) as pool:
+            outcomes = list(pool.map(attempt, chunks))
+    if errors := [error for error in outcomes if error]:
+        alike = [e.cells for e in errors if e.reason == errors[0].reason and e.cells is not None]
+        raise CellError(errors[0].reason, np.concatenate(alike) if alike else None)
