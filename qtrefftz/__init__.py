@@ -3,10 +3,13 @@
 from qtrefftz.ansatz import Ansatz
 from qtrefftz.bases import Basis
 from qtrefftz.build import basis
+from qtrefftz.conformance import check_ansatz
 from qtrefftz.errors import AccuracyWarning, CellError, ParseError
+from qtrefftz.exact import monomial_solutions, polynomial_solution, trefftz_basis
 from qtrefftz.expressions.coefficients import per_cell, taylor
 from qtrefftz.operators import Operator
 from qtrefftz.polynomials import Polynomials
+from qtrefftz.waves import PlaneWaves, plane_waves
 
 __all__ = [
     "AccuracyWarning",
@@ -15,8 +18,14 @@ __all__ = [
     "CellError",
     "Operator",
     "ParseError",
+    "PlaneWaves",
     "Polynomials",
     "basis",
+    "check_ansatz",
+    "monomial_solutions",
     "per_cell",
+    "plane_waves",
+    "polynomial_solution",
     "taylor",
+    "trefftz_basis",
 ]

@@ -78,7 +78,7 @@ class Polynomials:
 
     def _evaluate(self, points: Any, derivatives: Sequence[tuple[int, ...]]) -> Array:
         field, dimension = self.field, len(self.variables)
-        if not field.precision and _has_floats(points):
+        if not field.precision and has_floats(points):
             return self._in_doubles()._evaluate(points, derivatives)
         points, table = self._read_points(points), self._table
         frame = self.center.reshape(-1, dimension), self.scale.reshape(-1, dimension)
@@ -152,6 +152,6 @@ class Polynomials:
         return None if self._is_batch or not 0 < self._table.size <= 4000 else f"$${latex(self)}$$"
 
 
-def _has_floats(points: Any) -> bool:
+def has_floats(points: Any) -> bool:
     array = points if isinstance(points, np.ndarray) else np.array(points, dtype=object)
     return array.dtype.kind == "f" or any(isinstance(entry, float) for entry in array.flat)

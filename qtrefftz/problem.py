@@ -88,11 +88,11 @@ class Problem:
                 rows = values[first : first + len(one.data)]
                 np.multiply(one.data, expansion.inverse_power(term.orders), out=rows)
                 first += len(rows)
-            self._require_finite(values, cells, "a coefficient")
+            self.require_finite(values, cells, "a coefficient")
             rhs = None
             if self.sources is not None:
                 rhs = self.stacked([expansion.series(*s) for s in sources], truncations, len(cells))
-                self._require_finite(rhs, cells, "the source")
+                self.require_finite(rhs, cells, "the source")
         keys = ((i, term, one.support) for (i, term, _, _), one in zip(wanted, series, strict=True))
         return layout_for(grading, truncations, tuple(keys)), values, rhs
 
@@ -105,7 +105,7 @@ class Problem:
             coefficients[stack.find(component, one.support.exponents[kept])] = one.data[kept]
         return coefficients
 
-    def _require_finite(self, values: Array, cells: Cells, name: str) -> None:
+    def require_finite(self, values: Array, cells: Cells, name: str) -> None:
         if self.scalars.field.precision:
             sizes = self.scalars.field.magnitude(values) if values.dtype == object else values
             if not np.isfinite(sizes.sum()) and not (finite := np.isfinite(sizes).all(0)).all():

@@ -1,0 +1,3 @@
+from qtrefftz.cli import main
+
+raise SystemExit(main())

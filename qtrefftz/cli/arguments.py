@@ -1,0 +1,132 @@
+"""The command line's options, and reading their values."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from graded import Multiprecision
+
+_EXAMPLES = {
+    "basis": [
+        'basis "u_xx + x*u_yy" --degree 4 --at 0,0 --field rational',
+        'basis "-lap(u) - k^2*(1 + x*y)*u = sin(x)" --degree 5 --at 0.5,0.5 --parameter k=3',
+        'basis "-lap(u) + grad(p)" "div(u)" --variables x,y --unknowns "u[2] p" --degree 3,2',
+        'basis "u_xx + x*u_yy" --degree 4 --mesh domain.msh --output basis.npz',
+    ],
+    "trefftz-basis": ['trefftz-basis "u_t - u_xx" --degree 4 --format latex'],
+    "polynomial-solution": ['polynomial-solution "u_xx + u_yy + 4u = x^2*y"'],
+    "plot": ['plot residual "u_xx - x*u" --degree 6 --at 1 --output decay.png'],
+}
+_SUMMARIES = {
+    "basis": "the quasi-Trefftz basis at a point or on a mesh",
+    "trefftz-basis": "all exact polynomial solutions of L u = 0",
+    "polynomial-solution": "an exact polynomial solution of L u = f",
+    "plot": "a picture of a basis, its residual or the operator's blocks",
+}
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"qtrefftz: error: {' '.join(message.split())}\n")
+
+
+def parse_arguments(argv: Sequence[str]) -> Namespace:
+    parser = _Parser(
+        prog="qtrefftz",
+        description="Quasi-Trefftz bases and exact polynomial solutions of linear PDEs.",
+        epilog=_examples(*_EXAMPLES),
+        formatter_class=RawDescriptionHelpFormatter,
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _SUMMARIES.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=_examples(name),
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        _add_options(command, name)
+    # A space keeps "-u_xx" and "-1,0" from being taken for options.
+    arguments = parser.parse_args([" " + a if re.match(r"-(?!-|h$)", a) else a for a in argv])
+    for name, value in vars(arguments).items():
+        if isinstance(value, str):
+            setattr(arguments, name, value.removeprefix(" "))
+    return arguments
+
+
+def _examples(*commands: str) -> str:
+    return "examples:\n" + "\n".join(f"  qtrefftz {e}" for c in commands for e in _EXAMPLES[c])
+
+
+def _add_options(parser: ArgumentParser, command: str) -> None:
+    add = parser.add_argument
+    if command == "plot":
+        add("picture", choices=["basis", "residual", "blocks"])
+    add("equations", nargs="+", type=str.strip, metavar="EQUATION", help="several make a system")
+    add("--variables", metavar="x,y", help="default: those of x, y, z, t that occur")
+    add("--unknowns", default="u", metavar="u,v", help='default: u; "u[2]" is a vector')
+    add(
+        "--parameter",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="may be repeated; a name without a value stays a symbol",
+    )
+    add("--field", type=_field, help="float, complex, rational, GF(q), or mp(digits)")
+    if command != "polynomial-solution":
+        add("--degree", type=_integers, required=True, help="one, or one for each unknown")
+        add("--at", type=_numbers, metavar="X,Y", help="the centre; default: the origin")
+        add("--scale", type=_numbers, metavar="H", help="one, or one for each variable")
+    if command in ("basis", "polynomial-solution"):
+        add(
+            "--source", metavar="F", help="the right-hand side, unless it follows = in the equation"
+        )
+    if command in ("basis", "plot"):
+        add("--pivot", type=_integers, metavar="I,J", help="the derivative to solve for")
+    if command == "basis":
+        add("--mesh", metavar="FILE", help="build on every cell of a mesh that meshio reads")
+        add("--orthonormal", action="store_true", help="in the L2 product of each mesh cell")
+    if command == "plot":
+        add("--output", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
+        return
+    add("--format", choices=["text", "json", "latex"], default="text")
+    if command != "polynomial-solution":
+        add("--output", metavar="FILE", help="save a .npz file instead of printing")
+
+
+def _numbers(text: str) -> list[Fraction]:
+    items = text.replace("−", "-").strip(" ()[]").replace(",", " ").split()
+    try:
+        if items and all(len(item.lower().partition("e")[2]) <= 4 for item in items):
+            return [Fraction(item) for item in items]
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise ArgumentTypeError(f"expected numbers such as 0.5,1/3, not {text.strip()!r}")
+
+
+def _integers(text: str) -> list[int]:
+    if not re.fullmatch(r"\s*[-+]?\d{1,9}([,\s]+[-+]?\d{1,9})*\s*", text):
+        raise ArgumentTypeError(f"expected whole numbers, not {text.strip()!r}")
+    return [int(number) for number in _numbers(text)]
+
+
+def _field(text: str) -> Any:
+    named = {"float": float, "complex": complex, "rational": Fraction}
+    if text in named:
+        return named[text]
+    sized = re.fullmatch(r"(gf|mp)\(?(\d{1,30})(?:\^(\d\d?))?\)?", text.lower())
+    if not sized:
+        raise ArgumentTypeError(f"expected float, complex, rational, GF(q) or mp(digits): {text!r}")
+    size = int(sized[2]) ** int(sized[3] or 1)
+    try:
+        if sized[1] == "mp":
+            return Multiprecision(size)
+        import galois
+
+        return galois.GF(size)
+    except (ValueError, LookupError) as error:
+        raise ArgumentTypeError(f"there is no field {text}: {error}") from None
