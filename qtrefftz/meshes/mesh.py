@@ -1,0 +1,182 @@
+"""Cells given by their corners, with the centres and scales that follow from them."""
+
+from collections.abc import Hashable, Iterator
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+
+from graded.arrays import Array, Indices, Reals
+from graded.fields.scalars import is_instance
+from qtrefftz.errors import CellError
+from qtrefftz.meshes import shapes, sources
+from qtrefftz.meshes.parts import Parts, flatten, read_subdomains, read_vertices
+from qtrefftz.meshes.reading import read_file
+
+_CHUNK_VALUES = 2**18
+_EPS = float(np.finfo(float).eps)
+
+
+class Mesh:
+    """Cells with straight edges, each a row of numbers into `vertices` (n_vertices, d).
+
+    The rows may differ in length. Corners go round a polygon; solids have Gmsh's order.
+    `subdomains` is a label for each cell, or a dict of Boolean masks or cell numbers.
+    """
+
+    vertices: Reals
+    subdomains: dict[Hashable, Array]
+    """For each key, a Boolean mask over the cells."""
+    centers: Reals
+    """The mean of each cell's corners."""
+    scales: Reals
+    """How far each cell reaches from its centre along each axis."""
+
+    def __init__(self, vertices: Any, cells: Any, subdomains: Any = None) -> None:
+        self._fill(Parts(vertices, *flatten(cells), subdomains))
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        """Read a Gmsh file, or any other that meshio knows."""
+        return cls._of(read_file(path))
+
+    @classmethod
+    def _of(cls, parts: Parts) -> Self:
+        mesh = cls.__new__(cls)
+        mesh._fill(parts)
+        return mesh
+
+    @property
+    def dimension(self) -> int:
+        return self.vertices.shape[1]
+
+    @property
+    def cells(self) -> Indices | list[Indices]:
+        """The corners of each cell: an array, or a list if their number varies."""
+        if (self._counts == self._counts[0]).all():
+            return self._corners.reshape(len(self), -1)
+        return np.split(self._corners, self._starts[1:])
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    def __repr__(self) -> str:
+        named = ", ".join(map(repr, self.subdomains))
+        cells = f"{len(self)} cell{'s' * (len(self) != 1)} in {self.dimension}D"
+        return f"<Mesh: {cells}{f', subdomains {named}' if named else ''}>"
+
+    def _fill(self, parts: Parts) -> None:
+        self._counts, self._corners = parts.counts, parts.corners
+        if not len(self._corners):
+            raise ValueError("the mesh has no cells")
+        self._starts = np.cumsum(self._counts) - self._counts
+        self._curved = np.zeros(len(self), bool) if parts.curved is None else parts.curved
+        self.vertices = self._own_axes(read_vertices(parts.vertices), parts.dimension)
+        self.subdomains = read_subdomains(parts.subdomains, len(self))
+        self._check_shapes()
+        self._measure()
+        for array in (self.vertices, self.centers, self.scales, self._corners):
+            array.flags.writeable = False
+
+    def _refuse(self, reason: str, corners: Array) -> None:
+        """Name the cells that own the flagged entries of `_corners`."""
+        if corners.any():
+            raise CellError(reason, np.repeat(np.arange(len(self)), self._counts)[corners])
+
+    def _own_axes(self, points: Reals, dimension: int | None) -> Reals:
+        """The vertices without the trailing zero coordinates that files pad them with."""
+        count, width = points.shape
+        hint = "; vertices needs one row per vertex" if count <= width else ""
+        self._refuse(
+            f"a vertex number is outside 0 to {count - 1}{hint}",
+            (self._corners < 0) | (self._corners >= count),
+        )
+        finite = np.isfinite(points).all(axis=1)
+        self._refuse("a vertex is NaN or infinite", ~finite[self._corners])
+        sizes = np.abs(points[np.bincount(self._corners, minlength=count) > 0]).max(axis=0)
+        noise = 64 * _EPS * sizes.max()
+        if dimension is None:
+            dimension = int(np.flatnonzero(sizes > noise).max(initial=0)) + 1
+            # A flat triangle is degenerate, not an interval with three ends.
+            dimension = min(max(dimension, 2 if self._counts.max() > 2 else 1), width)
+        if dimension > width:
+            raise ValueError(f"the cells are {dimension}D, but the vertices are {width}D")
+        self._refuse(
+            f"the cells are {dimension}D, but leave the {'x axis' if dimension == 1 else 'xy plane'}"
+            "; curves and surfaces are not supported (if a Gmsh model has physical groups, "
+            "its interior needs one too)",
+            (np.abs(points[:, dimension:]) > noise).any(axis=1)[self._corners],
+        )
+        return np.ascontiguousarray(points[:, :dimension])
+
+    def _check_shapes(self) -> None:
+        for size in np.flatnonzero(np.bincount(self._counts)).tolist():
+            if not shapes.is_shape(self.dimension, size):
+                hint = "curves and surfaces are not supported"
+                if size > self.dimension:
+                    hint = "give one row per cell, with its corners only"
+                reason = f"no cell in {self.dimension}D has {size} corners; {hint}"
+                raise CellError(reason, np.flatnonzero(self._counts == size))
+
+    def _measure(self) -> None:
+        self.centers, self.scales = np.empty((2, len(self), self.dimension))
+        tangled, flat = np.empty((2, len(self)), bool)
+        for size, alike in self._by_size(np.arange(len(self))):
+            step = max(_CHUNK_VALUES // size**2, 1)
+            for some in np.split(alike, range(step, len(alike), step)):
+                corners = self._coordinates(some)
+                self.centers[some] = center = corners.mean(axis=1)
+                corners -= center[:, None]
+                self.scales[some] = scale = np.abs(corners).max(axis=1)
+                scale[scale == 0] = 1
+                # Coordinates far from the origin carry more rounding, relative to the cell.
+                tolerance = 4 * _EPS * (1 + np.abs(center) / scale).sum(axis=1)
+                tangled[some], flat[some] = shapes.faults(corners / scale[:, None], tolerance)
+        if tangled.any():
+            reason = "a cell is tangled; list only its corners, going round each face in turn"
+            raise CellError(reason, np.flatnonzero(tangled))
+        if flat.any():
+            measure = {1: "length", 2: "area"}.get(self.dimension, "volume")
+            raise CellError(f"a cell is degenerate: it has no {measure}", np.flatnonzero(flat))
+
+    def _by_size(self, numbers: Indices) -> Iterator[tuple[int, Indices]]:
+        """Each number of corners, and the positions in `numbers` of the cells that have it."""
+        counts = self._counts[numbers]
+        for size in np.flatnonzero(np.bincount(counts)).tolist():
+            yield size, np.flatnonzero(counts == size)
+
+    def _coordinates(self, numbers: Indices) -> Reals:
+        """The corners of cells that have equally many, of shape (cells, corners, d)."""
+        places = self._starts[numbers, None] + np.arange(self._counts[numbers[0]])
+        return self.vertices[self._corners[places]]
+
+
+def as_mesh(mesh: Any) -> Mesh:
+    """A Mesh from a path, a (vertices, cells) pair, or a scikit-fem, NGSolve or meshio mesh."""
+    if isinstance(mesh, Mesh):
+        return mesh
+    if isinstance(mesh, str | PathLike):
+        return Mesh.read(mesh)
+    if isinstance(mesh, tuple | list) and len(mesh) == 2:
+        return Mesh(*mesh)
+    for library, convert in sources.LIBRARIES.items():
+        if is_instance(mesh, library, "Mesh"):
+            return Mesh._of(convert(mesh))
+    raise TypeError(
+        "expected a Mesh, a path, a (vertices, cells) pair, or a mesh of scikit-fem, NGSolve or "
+        f"meshio, not {mesh!r:.60}"
+    )
+
+
+def require_same_cells(centers: Reals, mesh: Mesh) -> None:
+    """Check that functions with these centres were built on this mesh."""
+    if centers.shape != mesh.centers.shape:
+        own = f"{len(centers)} cells" if centers.ndim == 2 else "one centre"
+        raise ValueError(
+            f"the basis has {own} in {centers.shape[-1]}D, but the mesh has {len(mesh)} cells in "
+            f"{mesh.dimension}D; build it with mesh="
+        )
+    tolerance = 1e-6 * mesh.scales + 16 * _EPS * np.abs(mesh.centers)
+    if (moved := (np.abs(centers - mesh.centers) > tolerance).any(axis=1)).any():
+        reason = "the basis belongs to another mesh: its centres are not the means of the corners"
+        raise CellError(reason, np.flatnonzero(moved))

@@ -1,0 +1,53 @@
+"""Plane polygons, convex or not. Corners have the shape (cells, corners, 2)."""
+
+import numpy as np
+
+from graded.arrays import Array, Indices, Reals
+
+_ROUNDING = 1e-13
+
+
+def _turn(a: Reals, b: Reals, c: Reals) -> Reals:
+    """Twice the signed area of a triangle."""
+    u, v = b - a, c - a
+    return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
+
+
+def fan_areas(corners: Reals) -> Reals:
+    """The signed areas of the triangles that meet in the first corner."""
+    return _turn(corners[:, :1], corners[:, 1:-1], corners[:, 2:]) / 2
+
+
+def crosses_itself(corners: Reals, tolerance: Reals) -> Array:
+    start, end = corners[:, :, None], np.roll(corners, -1, axis=1)[:, :, None]
+    turns = _turn(start, end, corners[:, None])
+    sides = np.sign(turns) * (np.abs(turns) > tolerance[:, None, None])
+    straddles = sides * np.roll(sides, -1, axis=2) < 0
+    return np.asarray((straddles & straddles.swapaxes(1, 2)).any(axis=(1, 2)))
+
+
+def triangulate(corners: Reals) -> Indices:
+    """Triangles inside each polygon, as corner numbers. The corners must be of size about 1."""
+    count, size = corners.shape[:2]
+    triangles = np.tile([[0, k, k + 1] for k in range(1, size - 1)], (count, 1, 1))
+    areas = fan_areas(corners)
+    signs = np.sign(areas.sum(axis=1))
+    for cell in np.flatnonzero((areas * signs[:, None] < -_ROUNDING).any(axis=1)):
+        triangles[cell] = _clip_ears(corners[cell] * [signs[cell], 1])
+    return triangles
+
+
+def _clip_ears(points: Reals) -> list[Indices]:
+    """Cut corners off a counterclockwise polygon, each time the one that is most clearly free."""
+    left, ears = np.arange(len(points)), []
+    while len(left) > 2:
+        candidates = np.stack([np.roll(left, 1), left, np.roll(left, -1)])
+        a, b, c = points[candidates][:, :, None]
+        others = points[left]
+        depth = np.min([_turn(a, b, others), _turn(b, c, others), _turn(c, a, others)], axis=0)
+        for corner in (a, b, c):
+            depth[(corner == others).all(axis=-1)] = -np.inf
+        best = np.minimum(_turn(a, b, c)[:, 0], -depth.max(axis=1)).argmax()
+        ears.append(candidates[:, best])
+        left = np.delete(left, best)
+    return ears

@@ -1,0 +1,85 @@
+"""Checks and quadrature on cells of one shape. Corners have the shape (cells, corners, d).
+
+A simplex, a prism and a pyramid are multilinear images of a cube with some corners merged, and a
+polygon is a union of triangles. So one tensor Gauss rule serves them all.
+"""
+
+from functools import lru_cache, reduce
+from math import factorial
+
+import numpy as np
+
+from graded.arrays import Array, Reals
+from qtrefftz.meshes import polygons
+
+# By number of corners: where the corners of the cube go, with x running fastest.
+_SOLIDS = {5: [0, 1, 3, 2, 4, 4, 4, 4], 6: [0, 1, 2, 2, 3, 4, 5, 5], 8: [0, 1, 3, 2, 4, 5, 7, 6]}
+
+
+def is_shape(dimension: int, size: int) -> bool:
+    """Whether there is a cell with this many corners."""
+    is_polygon, is_solid = dimension == 2 and size > 3, dimension == 3 and size in _SOLIDS
+    return size == dimension + 1 or is_polygon or is_solid
+
+
+def faults(corners: Reals, tolerance: Reals) -> tuple[Array, Array]:
+    """Which cells are tangled, and which have no volume."""
+    count, size, dimension = corners.shape
+    tangled = np.zeros(count, bool)
+    if dimension == 2:
+        volumes = polygons.fan_areas(corners).sum(axis=1)
+        if size > 3:
+            tangled = polygons.crosses_itself(corners, tolerance)
+    elif size == dimension + 1:
+        volumes = np.linalg.det(corners[:, 1:] - corners[:, :1]) / factorial(dimension)
+    else:
+        weights = quadrature(corners, 0)[1]
+        volumes, tangled = weights.sum(axis=1), weights.min(axis=1) < -tolerance
+    return tangled, np.abs(volumes) <= tolerance
+
+
+def quadrature(corners: Reals, degree: int) -> tuple[Reals, Reals]:
+    """Points (cells, n, d) and weights (cells, n) that are exact up to this total degree.
+
+    A weight is negative only where a cell folds over itself.
+    """
+    count, _, dimension = corners.shape
+    shapes, slopes, weights = _cube_rule(dimension, _points_per_axis(dimension, degree))
+    cubes = _cubes(corners)
+    jacobians = (slopes @ cubes).reshape(count, -1, len(weights), dimension, dimension)
+    signed = (np.linalg.det(jacobians) * weights).reshape(count, -1)
+    points = (shapes @ cubes).reshape(count, -1, dimension)
+    return points, signed * np.sign(signed.sum(axis=1, keepdims=True))
+
+
+def quadrature_size(dimension: int, size: int, degree: int) -> int:
+    return (size - 2 if dimension == 2 else 1) * _points_per_axis(dimension, degree) ** dimension
+
+
+def _points_per_axis(dimension: int, degree: int) -> int:
+    # The Jacobian determinant adds d - 1 to the degree along each axis.
+    return (degree + dimension + 1) // 2
+
+
+def _cubes(corners: Reals) -> Reals:
+    """Of shape (cells, pieces, 2^d, d)."""
+    count, size, dimension = corners.shape
+    simplex = [corner.bit_length() for corner in range(2**dimension)]
+    if dimension == 2:
+        triangles = polygons.triangulate(corners)
+        return corners[np.arange(count)[:, None, None], triangles[..., simplex]]
+    return corners[:, None, simplex if size == dimension + 1 else _SOLIDS[size]]
+
+
+@lru_cache(maxsize=16)
+def _cube_rule(dimension: int, count: int) -> tuple[Array, Array, Array]:
+    """The multilinear functions at the Gauss points, their derivatives, and the weights."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    values, slopes = np.c_[1 - nodes, 1 + nodes] / 2, np.tile([-0.5, 0.5], (count, 1))
+    axes = range(dimension)
+    derivatives = [reduce(np.kron, [slopes if i == j else values for i in axes]) for j in axes]
+    return (
+        reduce(np.kron, [values] * dimension),
+        np.stack(derivatives, axis=1).reshape(-1, 2**dimension),
+        reduce(np.kron, [weights] * dimension),
+    )
