@@ -1,0 +1,173 @@
+"""Pictures, each returned as a matplotlib `Figure`. None of them needs a display."""
+
+from contextlib import suppress
+from itertools import product
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+
+from graded import BlockTriangular
+from graded.arrays import Array, Reals
+from qtrefftz.bases import Basis
+from qtrefftz.errors import CellError, optional
+from qtrefftz.polynomials import Polynomials
+from qtrefftz.sampling import largest_images
+
+__all__ = ["basis", "blocks", "residual"]
+
+_PANELS, _LABELS, _DIRECTIONS = 48, 16, 16
+_P = TypeVar("_P", bound=Polynomials)
+
+
+def basis(B: Polynomials, cell: int = 0) -> Any:
+    """The functions on the box centre ± scale, in one or two variables."""
+    functions = _in_doubles(_on_cell(B, cell))
+    if (dimension := len(B.variables)) > 2:
+        raise ValueError(f"can only plot a basis in 1 or 2 variables, not in {dimension}")
+    ticks = functions.center + np.linspace(-1, 1, 201 if dimension == 1 else 61)[:, None] * (
+        functions.scale
+    )
+    grid = np.stack(np.meshgrid(*ticks.T), axis=-1)
+    values = functions.evaluate(grid.reshape(-1, dimension))
+    values = values.reshape(*grid.shape[:-1], len(B.unknowns), -1)
+    parts: dict[str, Array] = {}
+    for number, name in enumerate(B.unknowns):
+        part = values[..., number, :]
+        is_complex = values.dtype.kind == "c"
+        parts |= {f"Re {name}": part.real, f"Im {name}": part.imag} if is_complex else {name: part}
+    return (_curves if dimension == 1 else _maps)(parts, ticks, B.variables)
+
+
+def _curves(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Any:
+    figure, panels = _figure(len(parts), 2, (4.8, 3.2))
+    for axes, (name, values) in zip(panels, parts.items(), strict=True):
+        for number, curve in enumerate(values.T):
+            axes.plot(ticks[:, 0], curve, label=f"φ{number + 1}")
+        axes.set(xlabel=variables[0], ylabel=name)
+    if len(panels[0].lines) <= 10:
+        panels[0].legend()
+    return figure
+
+
+def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Any:
+    """The parts of one function lie side by side and share their colours."""
+    peaks = np.abs(list(parts.values())).max(axis=(0, 1, 2))
+    shown = min(len(peaks), max(_PANELS // len(parts), 1))
+    per_row = max(round(np.sqrt(2 * shown / len(parts))), 1)
+    figure, panels = _figure(shown * len(parts), per_row * len(parts), (1.5, 1.6))
+    for axes, (number, name) in zip(panels, product(range(shown), parts), strict=True):
+        values = parts[name][..., number] / (peaks[number] or 1)
+        style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "origin": "lower"}
+        image = axes.imshow(values, **style)
+        axes.set(xticks=[], yticks=[])
+        axes.set_title(f"φ{number + 1}" + f": {name}" * (len(parts) > 1), fontsize="medium")
+    figure.colorbar(image, ax=panels, shrink=0.7, aspect=30, label="φ / max |φ|")
+    x, y = (f"{a:.4g} ≤ {x} ≤ {b:.4g}" for x, a, b in zip(variables, *ticks[[0, -1]], strict=True))
+    note = f"\nthe first {shown} of {len(peaks)} functions" * (shown < len(peaks))
+    figure.suptitle(f"{x} across, {y} up{note}", fontsize="medium")
+    return figure
+
+
+def residual(B: Basis, cell: int = 0) -> Any:
+    """The largest |L φ| at each distance from the centre, beside the slope that it should have."""
+    if not isinstance(B, Basis):
+        raise TypeError(f"expected a Basis, not {B!r:.60}")
+    local = _on_cell(B, cell)
+    if local._origin is None:
+        raise ValueError("a loaded basis does not know its operator, so it has no residual")
+    (problem, cells), functions = local._origin, _in_doubles(local)
+    slopes = max(problem.grading.degrees) + 1 - np.atleast_1d(local.shift)
+    radii = np.logspace(-min(3, 10 / max(*slopes, 1)), 0, 25)
+    # Random directions miss the kinks, and the axes along which a residual may vanish.
+    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, len(B.variables)))
+    directions *= functions.scale / np.linalg.norm(directions, axis=1, keepdims=True)
+    images = np.zeros((len(slopes), len(radii), functions.coefficients.shape[-1]))
+    for index, radius in enumerate(radii):
+        points = functions.center + directions * radius ** np.array(problem.grading.weights)
+        with suppress(CellError):  # A coefficient need not be defined this far out.
+            images[:, index] = largest_images(problem, cells, functions, points)
+    figure, panels = _figure(len(slopes), 3, (4.8, 3.4))
+    distance = "distance" if max(problem.grading.weights) == 1 else "weighted distance"
+    for number, axes in enumerate(panels):
+        _decay(axes, radii, images[number], slopes[number])
+        axes.set(xlabel=f"{distance} from the centre / scale", ylabel="max |L φ|")
+        axes.set_title(f"equation {number + 1}" * (len(panels) > 1), fontsize="medium")
+    return figure
+
+
+def _decay(axes: Any, radii: Reals, images: Reals, slope: int) -> None:
+    axes.set(xscale="log", yscale="log", xlim=radii[[0, -1]])
+    if not images.any():
+        axes.text(0.5, 0.5, "zero, up to rounding", ha="center", transform=axes.transAxes)
+        return
+    curves = axes.plot(radii, np.where(images > 0, images, np.nan), color="C0", linewidth=0.8)
+    curves[0].set_label("basis functions")
+    top, nearest = images.max(axis=1), images.any(axis=1).argmax()
+    guide = 4 * top[nearest] * (radii / radii[nearest]) ** slope
+    axes.plot(radii, guide, "k--", label=f"slope {slope}")
+    axes.legend(loc="upper left")
+
+
+def blocks(T: BlockTriangular) -> Any:
+    """The nonzero entries, with rows and columns sorted by grade."""
+    if not isinstance(T, BlockTriangular):
+        raise TypeError(f"expected a graded.BlockTriangular, such as L.graded(4), not {T!r:.60}")
+    if not all(T.shape):
+        raise ValueError(f"there is nothing to plot: the operator has the shape {T.shape}")
+    labels = T.domain.labels
+    figure, (axes,) = _figure(1, 1, (6, float(np.clip(5 * T.shape[0] / T.shape[1], 1, 6)) + 1.1))
+    rows, columns = ([space.indices(label) for label in labels] for space in (T.codomain, T.domain))
+    row_grades, column_grades = (
+        np.repeat(range(len(labels)), list(map(len, grades))) for grades in (rows, columns)
+    )
+    nonzero = T.field.magnitude(T.to_matrix())[np.ix_(*map(np.concatenate, (rows, columns)))] != 0
+    kinds = nonzero + 2 * (row_grades[:, None] == column_grades).astype(np.int8)
+    colours = ["white", "#e08214", "#dbe7f3", "#2166ac"]
+    palette = optional("matplotlib.colors", "plot").ListedColormap(colours)
+    axes.imshow(kinds, cmap=palette, vmin=0, vmax=3, aspect="auto", interpolation_stage="rgba")
+    _mark_grades(axes.yaxis, axes.axhline, row_grades, labels)
+    _mark_grades(axes.xaxis, axes.axvline, column_grades, labels)
+    axes.set(xlabel="grade in the domain", ylabel="grade in the codomain")
+    patch = optional("matplotlib.patches", "plot").Patch
+    keys = [patch(color=colours[3], label="diagonal"), patch(color=colours[1], label="remainder")]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def _mark_grades(axis: Any, line: Any, grades: Array, labels: tuple[Any, ...]) -> None:
+    present, starts, sizes = np.unique(grades, return_index=True, return_counts=True)
+    for start in starts[1:] if len(starts) <= 4 * _LABELS else ():
+        line(start - 0.5, color="0.6", linewidth=0.5)
+    middles = starts + (sizes - 1) / 2
+    spaced = np.unique(middles * _LABELS // len(grades), return_index=True)[1]
+    axis.set_ticks(middles[spaced], [str(labels[grade]) for grade in present[spaced]])
+
+
+def _figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
+    """Without pyplot, which would pick a window system and keep every figure alive."""
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    inches = max(columns * size[0], 4.8), rows * size[1] + 0.3
+    figure = optional("matplotlib.figure", "plot").Figure(figsize=inches, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def _on_cell(functions: _P, cell: int) -> _P:
+    if not isinstance(functions, Polynomials):
+        raise TypeError(f"expected a Basis, not {functions!r:.60}")
+    count = len(functions._table)
+    if not (isinstance(cell, Integral) and -count <= cell < count):
+        raise ValueError(f"there is no cell {cell!r}; the cells are 0 to {count - 1}")
+    if not functions._table.size:
+        raise ValueError("there is nothing to plot: the space has no functions")
+    return functions.select(cell) if functions._is_batch else functions
+
+
+def _in_doubles(functions: Polynomials) -> Polynomials:
+    try:
+        return functions._in_doubles()
+    except TypeError:
+        raise TypeError(
+            f"cannot plot over {functions.field}, only real or complex values"
+        ) from None
