@@ -101,10 +101,10 @@ class Mesh:
             dimension = min(max(dimension, 2 if self._counts.max() > 2 else 1), width)
         if dimension > width:
             raise ValueError(f"the cells are {dimension}D, but the vertices are {width}D")
+        home = "x axis" if dimension == 1 else "xy plane"
         self._refuse(
-            f"the cells are {dimension}D, but leave the {'x axis' if dimension == 1 else 'xy plane'}"
-            "; curves and surfaces are not supported (if a Gmsh model has physical groups, "
-            "its interior needs one too)",
+            "curves and surfaces are not supported (in Gmsh, if the boundary has a physical group, "
+            f"give the interior one too): the cells are {dimension}D, but leave the {home}",
             (np.abs(points[:, dimension:]) > noise).any(axis=1)[self._corners],
         )
         return np.ascontiguousarray(points[:, :dimension])
@@ -166,17 +166,3 @@ def as_mesh(mesh: Any) -> Mesh:
         "expected a Mesh, a path, a (vertices, cells) pair, or a mesh of scikit-fem, NGSolve or "
         f"meshio, not {mesh!r:.60}"
     )
-
-
-def require_same_cells(centers: Reals, mesh: Mesh) -> None:
-    """Check that functions with these centres were built on this mesh."""
-    if centers.shape != mesh.centers.shape:
-        own = f"{len(centers)} cells" if centers.ndim == 2 else "one centre"
-        raise ValueError(
-            f"the basis has {own} in {centers.shape[-1]}D, but the mesh has {len(mesh)} cells in "
-            f"{mesh.dimension}D; build it with mesh="
-        )
-    tolerance = 1e-6 * mesh.scales + 16 * _EPS * np.abs(mesh.centers)
-    if (moved := (np.abs(centers - mesh.centers) > tolerance).any(axis=1)).any():
-        reason = "the basis belongs to another mesh: its centres are not the means of the corners"
-        raise CellError(reason, np.flatnonzero(moved))

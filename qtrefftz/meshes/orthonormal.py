@@ -60,7 +60,7 @@ def _on_cells(functions: Polynomials, points: Reals, roots: Reals) -> tuple[Arra
         return (values * roots[..., None]).reshape(count, -1, width)
 
     with np.errstate(all="ignore"):
-        upper = np.linalg.qr(weighted(functions.coefficients), mode="r")
+        upper = np.asarray(np.linalg.qr(weighted(functions.coefficients), mode="r"))
         diagonal = upper.diagonal(axis1=1, axis2=2)
         upper = upper * np.sign(diagonal.real)[..., None]
         upper[~(np.abs(diagonal) > 0).all(axis=1)] = np.eye(width)  # The defect will tell.

@@ -1,0 +1,179 @@
+"""A basis as a subspace of NGSolve's L2 space."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from graded.arrays import Array, Indices, Reals
+from qtrefftz.errors import AccuracyWarning, CellError, optional
+from qtrefftz.meshes.matching import columns_on
+from qtrefftz.plan import ACCURACY
+from qtrefftz.polynomials import Polynomials
+
+ngsolve = optional("ngsolve", "ngsolve")
+
+__all__ = ["Embedding"]
+
+_CHUNK_VALUES = 2**18
+_GENERIC_POINT = (0.1372, 0.2719, 0.3251)
+
+
+class Embedding:
+    """Writes a basis in the shape functions of an `L2` space, so that its forms apply.
+
+    A system needs a product of such spaces, one for each unknown, or a `VectorL2`.
+    """
+
+    space: Any
+    matrix: Any
+    """A SciPy CSR array, with a column for each function of each cell in turn."""
+    particular: Array
+    """The particular solution as a vector of the space; zero if there is none."""
+
+    def __init__(self, basis: Polynomials, space: Any) -> None:
+        if not isinstance(space, ngsolve.FESpace):
+            raise TypeError(f"expected an NGSolve L2 space, not {space!r:.60}")
+        functions, has_particular = columns_on(basis, space.mesh)
+        table, owners = _expand(functions, space)
+        width = table.shape[1] - has_particular
+        self.space = space
+        self.particular = table[:, -1].copy() if has_particular else np.zeros_like(table[:, 0])
+        columns = owners[:, None] * width + np.arange(width)
+        self.matrix = sparse.csr_array(
+            (table[:, :width].ravel(), columns.ravel(), np.arange(len(table) + 1) * width),
+            shape=(len(table), space.mesh.ne * width),
+        )
+
+    def reduce(self, a: Any, f: Any) -> tuple[Any, Array]:
+        """The SciPy matrix and the right-hand side on the subspace, from assembled forms."""
+        if a.condense:
+            raise ValueError("the bilinear form must not use static condensation")
+        size = self.space.ndof
+        if a.mat.shape != (size, size) or len(f.vec) != size:
+            raise ValueError("the forms belong to another space than the embedding")
+        values, columns, starts = map(np.asarray, a.mat.CSR())
+        full = sparse.csr_array((values, columns, starts.astype(np.intp)), shape=(size, size))
+        if "Symmetric" in type(a.mat).__name__:  # Only the lower triangle is stored.
+            full = full + sparse.tril(full, -1).T
+        tests = self.matrix.T.tocsr()
+        return tests @ full @ self.matrix, tests @ (f.vec.FV().NumPy() - full @ self.particular)
+
+    def extend(self, coefficients: Array) -> Any:
+        """The GridFunction with these coefficients in the basis, plus the particular solution."""
+        function = ngsolve.GridFunction(self.space)
+        np.copyto(function.vec.FV().NumPy(), self.matrix @ coefficients + self.particular)
+        return function
+
+    def solve(self, a: Any, f: Any) -> Any:
+        """Reduce assembled forms, solve with SciPy's sparse LU, and extend."""
+        matrix, vector = self.reduce(a, f)
+        # DG matrices have a symmetric pattern, and this ordering fills in far less on those.
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        return self.extend(factors.solve(vector))
+
+
+def _expand(functions: Polynomials, space: Any) -> tuple[Array, Indices]:
+    """For each degree of freedom, its coefficient in each function, and its cell."""
+    scalars, dtype = list(_scalar_spaces(space)), functions.coefficients.dtype
+    if len(scalars) != len(functions.unknowns):
+        raise ValueError(
+            f"the space needs one component for each of {' '.join(functions.unknowns)}, "
+            f"but has {len(scalars)}"
+        )
+    if dtype.kind == "c" and not space.is_complex:
+        raise TypeError("the basis is complex, so the space needs complex=True")
+    table = np.zeros((space.ndof, functions.coefficients.shape[2]), dtype)
+    owners, misfit = np.zeros(space.ndof, np.intp), np.zeros(space.mesh.ne)
+    for unknown, (start, scalar) in enumerate(scalars):
+        part = _component(functions, unknown)
+        for cells, dofs in _alike(scalar):
+            owners[start + dofs] = cells[:, None]
+            for some, coefficients, errors in _project(part, scalar, cells):
+                table[start + dofs[some]] = coefficients
+                misfit[cells[some]] = np.maximum(misfit[cells[some]], errors)
+    if (poor := misfit > ACCURACY).any():
+        reason = (
+            f"the space holds the functions only to {misfit.max():.0e}; on curved cells, "
+            "it needs the order of the basis times that of the mesh"
+        )
+        warnings.warn(str(CellError(reason, np.flatnonzero(poor))), AccuracyWarning, stacklevel=3)
+    return table, owners
+
+
+def _scalar_spaces(space: Any, start: int = 0) -> Iterator[tuple[int, Any]]:
+    """The scalar factors of a product space, each after its first degree of freedom."""
+    flags = space.flags.ToDict()
+    if any(map(flags.get, ("piola", "piola2", "covariant"))):
+        raise ValueError("the space must not use a Piola or covariant transformation")
+    if isinstance(space, ngsolve.ProductSpace):
+        for number, component in enumerate(space.components):
+            yield from _scalar_spaces(component, start + space.Range(number).start)
+    elif isinstance(space, ngsolve.L2) and space.dim == 1:
+        yield start, space
+    else:
+        raise TypeError(f"expected L2 with dim=1, or a product of such, not {type(space).__name__}")
+
+
+def _component(functions: Polynomials, unknown: int) -> Polynomials:
+    rows = slice(*functions.components.searchsorted([unknown, unknown + 1]))
+    return replace(
+        functions,
+        unknowns=functions.unknowns[unknown : unknown + 1],
+        exponents=functions.exponents[rows],
+        components=0 * functions.components[rows],
+        coefficients=functions.coefficients[:, rows],
+    )
+
+
+def _alike(space: Any) -> Iterator[tuple[Indices, Indices]]:
+    """Groups of cells with the same shape functions, and their degrees of freedom.
+
+    Shape functions depend on how a cell's vertices are numbered. Their values at one point tell.
+    """
+    groups = defaultdict(list)
+    for cell in range(space.mesh.ne):
+        element = ngsolve.ElementId(ngsolve.VOL, cell)
+        if not (dofs := space.GetDofNrs(element)) or min(dofs) < 0:
+            raise CellError("the space is not defined on the whole mesh", [cell])
+        values = space.GetFE(element).CalcShape(*_GENERIC_POINT)
+        groups[values.NumPy().tobytes()].append((cell, *dofs))
+    for rows in map(np.array, groups.values()):
+        yield rows[:, 0], rows[:, 1:]
+
+
+def _project(
+    functions: Polynomials, space: Any, cells: Indices
+) -> Iterator[tuple[slice, Array, Reals]]:
+    """Chunks of cells that are alike, with the coefficients and the relative error of the fit."""
+    mesh, element = space.mesh, ngsolve.ElementId(ngsolve.VOL, int(cells[0]))
+    shapes = space.GetFE(element)
+    if shapes.order < (degree := functions.exponents.sum(axis=1).max()):
+        raise ValueError(f"the space has the order {shapes.order}, but the basis needs {degree}")
+    # More points than shape functions, so that a misfit shows.
+    rule = ngsolve.IntegrationRule(mesh[element].type, 2 * shapes.order + 2)
+    roots = np.sqrt(np.abs(rule.weights))[:, None]
+    weighted = roots * np.array([shapes.CalcShape(*point).NumPy().copy() for point in rule.points])
+    norms = np.linalg.norm(weighted, axis=0)
+    inverse = np.linalg.pinv(weighted / norms) / norms[:, None]
+    template = mesh.MapToAllElements(ngsolve.IntegrationRule([(0, 0, 0)], [1]), ngsolve.VOL)[:1]
+    template = template.repeat(len(roots))
+    for axis, values in zip("xyz", np.transpose(rule.points), strict=False):
+        template[axis] = values
+    position = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[: mesh.dim])
+    step = max(_CHUNK_VALUES // (len(roots) * functions.coefficients.shape[2]), 1)
+    for first in range(0, len(cells), step):
+        some = slice(first, first + step)
+        places = np.tile(template, (len(cells[some]), 1))
+        places["nr"] = cells[some, None]
+        points = position(places.ravel()).reshape(*places.shape, mesh.dim)
+        values = roots * functions.select(cells[some]).evaluate(points)
+        coefficients = inverse @ values
+        errors = np.linalg.norm(weighted @ coefficients - values, axis=1)
+        sizes = np.linalg.norm(values, axis=1)
+        yield some, coefficients, (errors / np.where(sizes > 0, sizes, 1)).max(axis=1)

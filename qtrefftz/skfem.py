@@ -1,0 +1,85 @@
+"""A basis as a scikit-fem element."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from graded.arrays import Array
+from qtrefftz.errors import optional
+from qtrefftz.meshes.matching import columns_on, require_same_cells
+from qtrefftz.polynomials import Polynomials
+
+if TYPE_CHECKING:
+    import skfem
+else:
+    skfem = optional("skfem", "skfem")
+
+__all__ = ["Element"]
+
+
+class Element(skfem.Element):
+    """The functions of a basis, for cell and facet bases on the mesh that it was built on.
+
+    A particular solution is one more function on each cell, and `constrain` fixes its coefficient
+    at 1. A system is a vector element. With `hessian`, forms can use second derivatives.
+    """
+
+    def __init__(self, basis: Polynomials, mesh: Any, *, hessian: bool = False) -> None:
+        if not isinstance(mesh, skfem.Mesh):
+            raise TypeError(f"expected a scikit-fem mesh, not {mesh!r:.60}")
+        self._functions, self._has_particular = columns_on(basis, mesh)
+        self._mesh, self._hessian = mesh, hessian
+        self._pending: tuple[tuple[Any, Array, Array], list[Any]] | None = None
+        self.refdom = mesh.refdom
+        self.maxdeg = int(basis.exponents.sum(axis=1).max())
+        self.interior_dofs = self._functions.coefficients.shape[2]
+        self.dofnames = ["u"] * self.interior_dofs
+        self.doflocs = np.tile(mesh.refdom.p.mean(axis=1), (self.interior_dofs, 1))
+
+    def constrain(self, matrix: Any, vector: Array) -> tuple[Any, Array, Array, Array]:
+        """The arguments for `skfem.solve`, whose result then includes the particular solution."""
+        known = np.zeros((self._mesh.nelements, self.interior_dofs))
+        known[:, -1] = self._has_particular
+        if matrix.shape != (known.size, known.size):
+            raise ValueError(f"the matrix has the shape {matrix.shape}, not {(known.size,) * 2}")
+        if np.iscomplexobj(self._functions.coefficients) and matrix.dtype.kind != "c":
+            raise TypeError("the basis is complex, so the forms need dtype=complex")
+        x = known.ravel().astype(np.result_type(matrix.dtype, vector))
+        return skfem.condense(matrix, vector, x=x, I=np.flatnonzero(known == 0))
+
+    def gbasis(self, mapping: Any, X: Array, i: int, tind: Any = None) -> tuple[Any]:
+        if not 0 <= i < self.interior_dofs:
+            self._index_error()
+        cells = np.arange(self._mesh.nelements) if tind is None else np.array(tind)
+        # scikit-fem asks for the functions one by one, so all are kept until it has the last.
+        pending = self._pending
+        if pending is None or not _is_same(pending[0], (mapping, X, cells)):
+            if mapping.mesh is not self._mesh:
+                require_same_cells(self._functions, mapping.mesh)
+            pending = (mapping, X.copy(), cells), self._fields(mapping.F(X, tind=tind), cells)
+        self._pending = pending if i + 1 < self.interior_dofs else None
+        return (pending[1][i],)
+
+    def _fields(self, points: Array, cells: Array) -> list[Any]:
+        functions, points = self._functions.select(cells), np.moveaxis(points, 0, -1)
+        is_system = len(functions.unknowns) > 1
+
+        def derivatives(orders: Array) -> Array:
+            """With the axes function, unknown, those of the derivatives, cell, point."""
+            values = functions._evaluate(points, list(map(tuple, orders.reshape(-1, self.dim))))
+            values = values.reshape(orders.shape[:-1] + values.shape[1:])
+            source, target = ((-1, -2), (0, 1)) if is_system else ((-1,), (0,))
+            return np.ascontiguousarray(np.moveaxis(values, source, target))
+
+        unit = np.eye(self.dim, dtype=int)
+        parts = {"value": derivatives(0 * unit[0]), "grad": derivatives(unit)}
+        if self._hessian:
+            parts["hess"] = derivatives(unit + unit[:, None])
+        return [
+            skfem.DiscreteField(**{name: part[i] for name, part in parts.items()})
+            for i in range(self.interior_dofs)
+        ]
+
+
+def _is_same(old: tuple[Any, Array, Array], new: tuple[Any, Array, Array]) -> bool:
+    return old[0] is new[0] and all(map(np.array_equal, old[1:], new[1:]))
