@@ -1,13 +1,16 @@
 """Running an unrolled sweep over a batch, in compiled code that releases the GIL."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
-from graded.batch.lanes import LANES, run_step
+from graded.batch import lanes
+from graded.batch.lanes import LANES, measure, run_step
 from graded.batch.program import Program, Steps
 
 
@@ -15,42 +18,32 @@ def substitute(
     program: Program, inputs: Array, members: Indices, kernel: Array, particular: Array, at: Indices
 ) -> Reals:
     """Solve for `inputs[:, members]`, write into zeroed outputs `at`, and return the growth."""
-    fixed = len(inputs) + len(program.constants)
-    base = fixed + len(program.entries.targets)
-    slots = _aligned(base + len(program.substitution.targets), kernel.dtype)
-    sizes = _aligned(base + len(program.growth.targets), np.dtype(float))
-    slots[len(inputs) : fixed] = sizes[len(inputs) : fixed] = program.constants[:, None]
-    growth = np.empty(len(members))
-    flat = kernel.reshape(len(kernel), -1)
-    _sweep(
-        program, np.ascontiguousarray(inputs), members, slots, sizes, flat, particular, at, growth
-    )
-    return growth
+    slots, sizes = _aligned(program.size, kernel.dtype), _aligned(program.size, np.dtype(float))
+    constants = slice(len(inputs), len(inputs) + len(program.constants))
+    slots[constants] = sizes[constants] = program.constants[:, None]
+    growth = np.ones(len(members) + LANES)
+    outputs = kernel.reshape(len(kernel), -1), particular, at, growth
+    _sweep(program, np.ascontiguousarray(inputs), members, slots, sizes, *outputs)
+    return growth[: len(members)]
 
 
 def _aligned(count: int, dtype: np.dtype[Any]) -> Array:
     """Slots that start on a cache line, since a vector load across two lines is twice as slow."""
     size = count * LANES * dtype.itemsize
-    memory = np.empty(size + 64, np.uint8)
+    memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(count, LANES)
 
 
 def _jit(function: Callable[..., None]) -> Callable[..., None]:
-    options = {"nogil": True, "error_model": "numpy"}
+    # Numba's cache watches only this file. A new name makes it notice a change to the lanes too.
+    function.__qualname__ += f"_{zlib.crc32(Path(lanes.__file__).read_bytes()):x}"
+    # Nothing here allocates, so the reference counting on every array argument can go.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache directory is writable.
         return numba.njit(**options)(function)
-
-
-@_jit
-def _run(steps: Steps, slots: Array) -> None:
-    targets, factors, ends, pairs = steps
-    start = np.uint32(0)
-    for step in range(len(targets)):
-        run_step(slots, targets[step], factors[step], pairs, start, ends[step])
-        start = ends[step]
 
 
 @_jit
@@ -65,34 +58,60 @@ def _sweep(
     at: Indices,
     growth: Reals,
 ) -> None:
-    source, bound = np.empty(LANES, np.uintp), np.empty(LANES)
+    one = np.uint32(len(inputs))
     for first in range(0, len(members), LANES):
-        count = min(LANES, len(members) - first)
-        for lane in range(LANES):
-            source[lane] = members[first + min(lane, count - 1)]
-        for slot in range(len(inputs)):
-            for lane in range(LANES):
-                value = inputs[slot, source[lane]]
-                slots[slot, lane] = value
-                sizes[slot, lane] = abs(value)
-        _run(program.entries, slots)
-        _run(program.entries, sizes)
-        for slot in program.pivots:
-            for lane in range(LANES):
-                inverse = 1 / sizes[slot, lane]
-                sizes[slot, lane] = inverse
-                slots[slot, lane] = -np.conj(slots[slot, lane]) * inverse * inverse
-        _run(program.growth, sizes)
-        _run(program.substitution, slots)
-        bound[:] = 1
+        group = slice(first, first + LANES)
+        _gather(inputs, members[group], slots)
+        for row, pivot in enumerate(program.pivots):
+            _run(program.entries, row, one, slots)
+            for step in range(program.entries.rows[row], program.entries.rows[row + 1]):
+                measure(slots, sizes, program.entries.targets[step])
+            _invert(slots[pivot], sizes[pivot])
+            _run(program.growth, row, pivot, sizes)
+            _run(program.substitution, row, pivot, slots)
         for slot in program.growth.targets:
+            _raise_to(growth[group], sizes[slot])
+        _scatter(slots, program.kernel, kernel, at[group])
+        _scatter(slots, program.particular, particular, at[group])
+
+
+@_jit
+def _run(steps: Steps, row: int, factor: int, slots: Array) -> None:
+    rows, targets, starts, pairs = steps
+    for step in range(np.uintp(rows[row]), np.uintp(rows[row + 1])):
+        run_step(slots, targets[step], factor, pairs, starts[step], starts[step + np.uintp(1)])
+
+
+@_jit
+def _invert(pivots: Array, sizes: Reals) -> None:
+    for lane in range(len(pivots)):
+        sizes[lane] = inverse = 1 / sizes[lane]
+        pivots[lane] = -pivots[lane].conjugate() * inverse * inverse
+
+
+@_jit
+def _raise_to(bounds: Reals, sizes: Reals) -> None:
+    for lane in range(len(bounds)):
+        bounds[lane] = np.maximum(bounds[lane], sizes[lane])
+
+
+@_jit
+def _gather(inputs: Array, members: Indices, slots: Array) -> None:
+    """Lanes without a member keep what they held, and their results are not used."""
+    first = np.uintp(members[0])
+    adjacent = members[-1] - members[0] == len(members) - 1 == LANES - 1
+    for slot in range(len(inputs)):
+        if adjacent:
             for lane in range(LANES):
-                bound[lane] = np.maximum(bound[lane], sizes[slot, lane])
-        for lane in range(count):
-            growth[first + lane] = bound[lane]
-            member = np.uintp(at[first + lane])
-            for output in range(len(program.kernel)):
-                kernel[member, program.kernel[output, 0]] = slots[program.kernel[output, 1], lane]
-            for output in range(len(program.particular)):
-                position, slot = program.particular[output, 0], program.particular[output, 1]
-                particular[member, position] = slots[slot, lane]
+                slots[slot, lane] = inputs[slot, first + np.uintp(lane)]
+        else:
+            for lane in range(len(members)):
+                slots[slot, lane] = inputs[slot, members[lane]]
+
+
+@_jit
+def _scatter(slots: Array, outputs: Array, target: Array, at: Indices) -> None:
+    for lane in range(len(at)):
+        member = np.uintp(at[lane])
+        for output in range(len(outputs)):
+            target[member, outputs[output, 0]] = slots[outputs[output, 1], lane]

@@ -1,69 +1,103 @@
-"""The innermost loop: one step of a program, for `LANES` members of a batch side by side."""
+"""The innermost loops, on vector registers that hold `LANES` members of a batch side by side.
+
+Numba's own loops of this length stay scalar, or keep a running sum in memory.
+"""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 LANES = 16
+_INDEX = ir.IntType(64)
 
 
-def run_step(slots: Any, target: Any, factor: Any, pairs: Any, start: Any, stop: Any) -> None:
-    left, right = pairs[start:stop].T
-    slots[target] = slots[factor] * (slots[left] * slots[right]).sum(axis=0)
+class _Slots:
+    """Emits code on the rows of an array (slots, LANES). Complex lanes are pairs of doubles."""
 
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any) -> None:
+        self.builder, self.is_complex = builder, isinstance(kind.dtype, types.Complex)
+        self.lanes = range(LANES * (1 + self.is_complex))
+        self.vector = ir.VectorType(ir.DoubleType(), len(self.lanes))
+        data = context.make_array(kind)(context, builder, array).data
+        self.rows = builder.bitcast(data, self.vector.as_pointer())
 
-@overload(run_step, inline="always", strict=False)
-def _compiled_step(*_: Any) -> Any:
-    def step(slots, target, factor, pairs, start, stop):  # type: ignore[no-untyped-def]
-        _vector_step(slots, target, factor, pairs, start, stop)
+    def _address(self, slot: Any) -> Any:
+        return self.builder.gep(self.rows, [self.builder.zext(slot, _INDEX)])
 
-    return step
+    def load(self, slot: Any) -> Any:
+        return self.builder.load(self._address(slot), align=8)
+
+    def store(self, slot: Any, values: Any) -> None:
+        self.builder.store(values, self._address(slot), align=8)
+
+    def _pick(self, values: Any, lanes: Any) -> Any:
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+        return self.builder.shuffle_vector(values, values, mask)
+
+    def multiply(self, left: Any, right: Any) -> Any:
+        builder = self.builder
+        if not self.is_complex:
+            return builder.fmul(left, right, flags=["contract"])
+        real = self._pick(right, [lane & ~1 for lane in self.lanes])
+        imaginary = self._pick(right, [lane | 1 for lane in self.lanes])
+        swapped = self._pick(left, [lane ^ 1 for lane in self.lanes])
+        rotated = builder.fmul(swapped, self.vector([-1.0, 1.0] * LANES))
+        return builder.fadd(builder.fmul(left, real), builder.fmul(rotated, imaginary))
+
+    def magnitude(self, values: Any) -> Any:
+        builder = self.builder
+        if not self.is_complex:
+            return self._call("fabs", values)
+        real, imaginary = (self._pick(values, self.lanes[part::2]) for part in (0, 1))
+        real, imaginary = self._call("fabs", real), self._call("fabs", imaginary)
+        # Dividing by this first keeps the squares from overflowing or vanishing.
+        size = builder.fadd(builder.fadd(real, imaginary), real.type([1e-300] * LANES))
+        real, imaginary = builder.fdiv(real, size), builder.fdiv(imaginary, size)
+        squares = builder.fadd(builder.fmul(real, real), builder.fmul(imaginary, imaginary))
+        return builder.fmul(size, self._call("sqrt", squares))
+
+    def _call(self, name: str, values: Any) -> Any:
+        signature = ir.FunctionType(values.type, [values.type])
+        name = f"llvm.{name}.v{values.type.count}f64"
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.builder.call(function, [values])
 
 
 @intrinsic
-def _vector_step(
+def run_step(
     _: Any, slots: Any, target: Any, factor: Any, pairs: Any, start: Any, stop: Any
 ) -> Any:
-    """`run_step` on vector registers. Numba's own loops keep the running sum in memory."""
-    is_complex = isinstance(slots.dtype, types.Complex)
-    size = LANES * (1 + is_complex)
-    vector, index = ir.VectorType(ir.DoubleType(), size), ir.IntType(64)
+    """slots[target] = slots[factor] * sum(slots[a] * slots[b] for a, b in pairs[start:stop])"""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rows = context.make_array(slots)(context, builder, arguments[0]).data
-        rows = builder.bitcast(rows, vector.as_pointer())
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        rows = _Slots(context, builder, slots, arguments[0])
         table = context.make_array(pairs)(context, builder, arguments[3]).data
-
-        def slot(number: Any) -> Any:
-            return builder.gep(rows, [builder.zext(number, index)])
-
-        def operand(pair: Any, side: int) -> Any:
-            position = builder.add(builder.add(pair, pair), index(side))
-            return builder.load(slot(builder.load(builder.gep(table, [position]))), align=8)
-
-        def shuffled(values: Any, lanes: list[int]) -> Any:
-            mask = ir.Constant(ir.VectorType(ir.IntType(32), size), lanes)
-            return builder.shuffle_vector(values, values, mask)
-
-        def multiply(left: Any, right: Any) -> Any:
-            if not is_complex:
-                return builder.fmul(left, right, flags=["contract"])
-            real = shuffled(right, [lane & ~1 for lane in range(size)])
-            imaginary = shuffled(right, [lane | 1 for lane in range(size)])
-            swapped = shuffled(left, [lane ^ 1 for lane in range(size)])
-            rotated = builder.fmul(swapped, vector([-1.0, 1.0] * LANES))
-            return builder.fadd(builder.fmul(left, real), builder.fmul(rotated, imaginary))
-
-        total = cgutils.alloca_once_value(builder, vector([0.0] * size))
-        first, last = (builder.zext(bound, index) for bound in arguments[4:])
+        table = builder.bitcast(table, ir.ArrayType(ir.IntType(32), 2).as_pointer())
+        total = cgutils.alloca_once_value(builder, rows.vector([0.0] * len(rows.lanes)))
+        first, last = (builder.zext(bound, _INDEX) for bound in arguments[4:])
         with cgutils.for_range(builder, last, start=first) as loop:
-            product = multiply(operand(loop.index, 0), operand(loop.index, 1))
+            pair = (builder.load(builder.gep(table, [loop.index, _INDEX(side)])) for side in (0, 1))
+            product = rows.multiply(*map(rows.load, pair))
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        scaled = multiply(builder.load(total), builder.load(slot(arguments[2]), align=8))
-        builder.store(scaled, slot(arguments[1]), align=8)
+        rows.store(arguments[1], rows.multiply(builder.load(total), rows.load(arguments[2])))
         return context.get_dummy_value()
 
-    return types.void(slots, target, factor, pairs, start, stop), generate
+    return types.void(
+        slots, types.uint32, types.uint32, pairs, types.uint32, types.uint32
+    ), generate
+
+
+@intrinsic
+def measure(_: Any, slots: Any, sizes: Any, slot: Any) -> Any:
+    """sizes[slot] = abs(slots[slot])"""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        rows = _Slots(context, builder, slots, arguments[0])
+        magnitudes = rows.magnitude(rows.load(arguments[2]))
+        _Slots(context, builder, sizes, arguments[1]).store(arguments[2], magnitudes)
+        return context.get_dummy_value()
+
+    return types.void(slots, sizes, types.uint32), generate

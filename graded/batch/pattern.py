@@ -132,7 +132,7 @@ class Pattern:
 
     def growth(self, values: Array, field: Field, pivot: Pivot) -> float:
         """A bound on how much substitution amplifies the free components, and its own errors."""
-        comparison = -self.sizes(values[:, None], field)[:, 0]
+        comparison = -field.magnitude(self.entries(values[:, None], field))[:, 0]
         comparison[pivot.places] *= -1
         with np.errstate(all="ignore"):
             operator = self._from_entries(comparison, comparison != 0, DOUBLES, pivot)

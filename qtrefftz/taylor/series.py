@@ -115,11 +115,10 @@ class Series:
 
     def derivative(self, axis: int, factor: Array) -> Series:
         """The derivative times a factor. It is one order shorter."""
-        support, targets, sources, powers = supports.derivative(self.support, axis)
-        result = self._zeros(support, self.data, factor)
-        result.data[targets] = self.data[sources] * (self.scalars.convert(powers)[:, None] * factor)
-        result.order -= 1
-        return result
+        support, sources, powers = supports.derivative(self.support, axis)
+        data = self.data[sources] * factor
+        data *= self.scalars.convert(powers)[:, None]
+        return Series(self.scalars, self.order - 1, support, data)
 
     def euler(self) -> Series:
         """Each term times its degree: the derivative along rays, which obeys the chain rule."""

@@ -97,13 +97,14 @@ def quotient(
 
 
 @lru_cache(maxsize=1024)
-def derivative(support: Support, axis: int) -> tuple[Support, Rows, Rows, Indices]:
-    """The support, its rows that are filled, the rows that they come from, and the factors."""
+def derivative(support: Support, axis: int) -> tuple[Support, Rows, Indices]:
+    """The support, the rows that it comes from, and their factors."""
     sources = np.flatnonzero(support.exponents[:, axis])
     lowered = support.exponents[sources] - np.eye(support.dimension, dtype=np.intp)[axis]
     result = support_of(lowered)
-    factors = support.exponents[sources, axis]
-    return result, _as_rows(result.find(lowered)), _as_rows(sources), factors
+    if len(result) > len(sources):  # The constant term is zero.
+        sources = np.append(0, sources)
+    return result, _as_rows(sources), support.exponents[sources, axis]
 
 
 def _as_rows(indices: Indices) -> Rows:
