@@ -32,7 +32,7 @@ def default_variables(dimension: int) -> tuple[str, ...]:
 
 def _split_unknowns(unknowns: Any) -> list[tuple[str, int | None]]:
     """The name of each unknown, and its length if it is a vector."""
-    found = []
+    found: list[tuple[str, int | None]] = []
     for item in _listed(unknowns):
         vector = re.fullmatch(r"(.+)\[([1-9][0-9]{0,5})\]", item) if isinstance(item, str) else None
         found.append((name_of(vector[1]), int(vector[2])) if vector else (name_of(item), None))
@@ -63,7 +63,9 @@ def occurring_variables(
     seen = set(mentioned([texts, parameters], declared))
     found = tuple(x for x in _USUAL if x not in declared and seen & {x, f"_{x}"})
     if not (found or "'" in seen):
-        raise ValueError("none of x, y, z, t occurs in the equation, so name its variables")
+        raise ValueError(
+            "none of x, y, z, t occurs in the equation; name its variables, or write derivatives as in u_xx"
+        )
     return found or ("x",)
 
 

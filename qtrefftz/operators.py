@@ -82,7 +82,8 @@ class Operator:
             variables = occurring_variables(texts, parameters or {}, unknowns)
         operator = cls.__new__(cls)
         vocabulary = operator._declare(variables, unknowns, parameters).vocabulary
-        parsed = [equation for text in texts for equation in parse_equations(text, vocabulary)]
+        whole_system = len(texts) == 1 and len(operator._sizes) > 1
+        parsed = [e for text in texts for e in parse_equations(text, vocabulary, whole_system)]
         operator._finish([linear_form(n, operator.variables) for e in parsed for n in np.ravel(e)])
         return operator
 
@@ -215,7 +216,7 @@ class Operator:
 
 
 def _is_table(table: Any) -> bool:
-    rows = list | tuple
+    rows = list, tuple
     if not (isinstance(table, rows) and table and all(isinstance(row, rows) for row in table)):
         return False
     return len({len(row) for row in table}) == 1 and len(table[0]) > 0
@@ -224,7 +225,11 @@ def _is_table(table: Any) -> bool:
 def read_orders(orders: Any, variables: tuple[str, ...], name: str) -> tuple[int, ...]:
     """A multi-index: how often to differentiate by each variable."""
     listed = list(orders) if isinstance(orders, tuple | list | np.ndarray) else [orders]
-    if len(listed) != len(variables) or not all(isinstance(n, Integral) and n >= 0 for n in listed):
+    if (
+        len(listed) != len(variables)
+        or not all(isinstance(n, Integral) for n in listed)
+        or min(listed) < 0
+    ):
         raise ValueError(
             f"{name} needs a derivative order of 0 or more for each of the variables "
             f"{' '.join(variables)}, not {orders!r}"

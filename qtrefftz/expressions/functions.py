@@ -31,6 +31,7 @@ _RECIPROCALS = {
 _ALIASES = {
     "ln": "log", "Abs": "abs", "absolute": "abs", "fabs": "abs", "conj": "conjugate",
     "Max": "max", "maximum": "max", "Min": "min", "minimum": "min", "Heaviside": "heaviside",
+    "fmax": "max", "fmin": "min",
 }  # fmt: skip
 
 
@@ -67,6 +68,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "log2": lambda u: _log(u, number(2)),
     "log10": lambda u: _log(u, number(10)),
     "exp2": lambda u: power(number(2), u),
+    "pow": power,
     "sqrt": lambda u: power(u, HALF),
     "cbrt": lambda u: multiply(
         where(u, ONE, MINUS_ONE), power(_apply("abs", u), divide(ONE, number(3)))
@@ -75,6 +77,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "atan2": lambda y, x: Node(Op.FUNCTION, (y, x), "atan2"),
     "re": lambda u: multiply(HALF, add(u, _apply("conjugate", u))),
     "im": lambda u: divide(subtract(u, _apply("conjugate", u)), multiply(number(2), IMAGINARY)),
+    "arg": lambda u: FUNCTIONS["atan2"](FUNCTIONS["im"](u), FUNCTIONS["re"](u)),
     "sign": lambda u: where(u, ONE, MINUS_ONE),
     "heaviside": lambda u, at_zero=None: where(u, ONE, ZERO),
     "max": partial(_extreme, ONE),

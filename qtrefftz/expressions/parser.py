@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from qtrefftz import limits
-from qtrefftz.errors import ParseError
 from qtrefftz.expressions import nodes, vectors
+from qtrefftz.expressions.cursor import Cursor
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.expressions.tokens import Token, tokenize
+from qtrefftz.expressions.tokens import Token
 from qtrefftz.expressions.vectors import Tensor
 from qtrefftz.expressions.vocabulary import Vocabulary
 
+_PREFIXES = "∇", "Δ", "∂", "√"
 
-def parse_equations(text: str, vocabulary: Vocabulary) -> list[Tensor]:
+
+def parse_equations(text: str, vocabulary: Vocabulary, whole_system: bool) -> list[Tensor]:
     """Left side minus right side, for each of the equations that semicolons separate."""
     parser = _Parser(text, vocabulary)
+    # A line that starts with a sign may then continue an equation, or be the next one.
+    parser.lines_are_ambiguous = whole_system and ";" not in text
     equations = [parser.equation()]
     while parser.take(";") and parser.next.kind != "end":
         equations.append(parser.equation())
@@ -32,50 +36,15 @@ def parse_expression(text: str, vocabulary: Vocabulary) -> Tensor:
     return value
 
 
-class _Parser:
+class _Parser(Cursor):
+    """One method for each level of the grammar, from the loosest binding to the tightest."""
+
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
-        self.text, self.vocabulary = text, vocabulary
-        self.tokens, self.index, self.nesting = tokenize(text, vocabulary.declared), 0, 0
-
-    @property
-    def next(self) -> Token:
-        return self.tokens[self.index]
-
-    def advance(self) -> Token:
-        self.index += 1
-        return self.tokens[self.index - 1]
-
-    def sees(self, *symbols: str) -> bool:
-        return self.next.kind == "symbol" and self.next.text in symbols
+        super().__init__(text, vocabulary.declared)
+        self.vocabulary, self.lines_are_ambiguous = vocabulary, False
 
     def sees_factor(self) -> bool:
-        return self.next.kind in ("name", "number") or self.sees("(", "[", "∇", "Δ", "∂", "√")
-
-    def take(self, *symbols: str) -> Token | None:
-        return self.advance() if self.sees(*symbols) else None
-
-    def error(self, reason: str, token: Token | None = None) -> ParseError:
-        return ParseError(reason, self.text, (token or self.next).position)
-
-    def expect(self, symbol: str) -> None:
-        if not self.take(symbol):
-            raise self.error(f"expected {symbol!r}")
-
-    def finish(self) -> None:
-        if self.next.kind != "end":
-            raise self.error(f"unexpected {self.next.text!r}")
-
-    def at(self, token: Token, operation: Callable[..., Any], *args: Any) -> Any:
-        """Apply an operation, blaming this token for what goes wrong."""
-        try:
-            result = operation(*args)
-        except ValueError as error:
-            raise self.error(str(error), token) from None
-        except TypeError:
-            raise self.error(f"{token.text} does not take these arguments", token) from None
-        if any(getattr(node, "nonlinearity", 0) > 1 for node in np.ravel(result)):
-            raise self.error("the equation is nonlinear in its unknowns", token)
-        return result
+        return self.next.kind in ("name", "number") or self.sees("(", "[", *_PREFIXES)
 
     def equation(self) -> Tensor:
         left = self.sum()
@@ -85,8 +54,10 @@ class _Parser:
 
     def sum(self) -> Tensor:
         start, terms = self.next, [self.product()]
-        while sign := self.take("+", "-"):
-            term = self.product()
+        while self.sees("+", "-"):
+            if self.lines_are_ambiguous and not self.nesting and self.on_new_line:
+                raise self.error("a new line in a system is ambiguous; end each equation with ';'")
+            sign, term = self.advance(), self.product()
             if np.shape(term) != np.shape(terms[-1]):
                 self.at(sign, vectors.add, terms[-1], term)
             terms.append(term if sign.text == "+" else self.at(sign, vectors.negate, term))
@@ -104,59 +75,81 @@ class _Parser:
                 return value
 
     def juxtaposed(self, left: Tensor, divided: bool) -> Tensor:
-        before, token = self.tokens[self.index - 1], self.next
-        if token.kind == "number" or "\n" in self.text[before.position : token.position]:
+        token = self.next
+        if self.on_new_line:
+            raise self.error("an operator is missing, or a ';' between equations")
+        if token.kind == "number":
             raise self.error("an operator is missing")
-        if token.text == "j" and before.kind == "number" and "j" not in self.vocabulary.declared:
+        if token.text == "j" and self.last.kind == "number" and "j" not in self.vocabulary.declared:
             raise self.error("write an imaginary number without a space, as 2j")
         right = self.signed()
-        if divided and not _has_unknown(right):
+        if divided and not vectors.nonlinearity(right):
             raise self.error("a/b c is ambiguous; add parentheses or *", token)
         return self.at(token, vectors.multiply, left, right)
 
     def signed(self) -> Tensor:
-        self.nesting += 1
-        self.at(self.next, limits.require, self.nesting, limits.NESTING, "the nesting")
-        if sign := self.take("+", "-"):
-            value = self.signed()
-            value = value if sign.text == "+" else self.at(sign, vectors.negate, value)
-        elif prefix := self.take("∇", "Δ", "∂", "√"):
-            value = self.prefixed(prefix)
-        else:
-            value = self.power()
-        self.nesting -= 1
+        with self.nested():
+            if sign := self.take("+", "-"):
+                value = self.signed()
+                return value if sign.text == "+" else self.at(sign, vectors.negate, value)
+            if root := self.take("√"):
+                return self.root(root)
+            if prefix := self.take("∇", "Δ", "∂"):
+                return self.differentiated(prefix)
+            return self.power()
+
+    def root(self, sign: Token) -> Tensor:
+        value = self.signed()
+        self.require_clear_end("the root")
+        return self.at(sign, self.vocabulary.functions["sqrt"], value)
+
+    def require_clear_end(self, what: str) -> None:
+        """In √2x and e^2x, some mean the x to be inside."""
+        if self.last.text != ")" and self.touching and self.next.kind == "name":
+            raise self.error(f"it is ambiguous where {what} ends; add parentheses")
+
+    def differentiated(self, prefix: Token) -> Tensor:
+        """A derivative reaches as far as the next factor: Δu/2 is (Δu)/2."""
+        derivative, repeats = (self.partial_derivative if prefix.text == "∂" else self.nabla)(
+            prefix
+        )
+        value = self.signed()
+        if prefix.text == "Δ" and not np.ndim(value) and value.op is Op.VARIABLE:
+            raise self.error(f"Δ{value.value} is ambiguous, unless it is a parameter", prefix)
+        if not vectors.nonlinearity(value) and (self.sees_factor() or self.sees("*")):
+            raise self.error("it is ambiguous how far this derivative reaches; add parentheses")
+        for _ in range(repeats):
+            value = self.at(prefix, derivative, value)
         return value
 
-    def prefixed(self, prefix: Token) -> Tensor:
-        calculus, names = self.vocabulary.calculus, []
-        if prefix.text == "∂":
-            if self.next.kind != "subscript":
-                raise self.error("write a partial derivative as ∂_x u or u_x", prefix)
-            names = self.at(self.next, self.vocabulary.subscript, self.advance().text)
-        repeats = 1
-        if prefix.text != "√" and (self.next.kind == "superscript" or self.take("^")):
-            if self.next.text not in map(str, range(1, limits.ORDER + 1)):
-                raise self.error("expected a small whole number")
-            repeats = int(self.advance().text)
-        operation: Callable[[Tensor], Tensor]
-        if prefix.text == "∂":
-            operation = lambda value: vectors.derivative(value, *names)  # noqa: E731
-        elif prefix.text == "√":
-            operation = self.vocabulary.functions["sqrt"]
-        elif prefix.text == "Δ" or not repeats % 2:
-            operation, repeats = calculus.lap, repeats if prefix.text == "Δ" else repeats // 2
-        else:
-            kind = self.take("·", "×")
-            operation = (
-                {"·": calculus.div, "×": calculus.curl}[kind.text] if kind else calculus.grad
-            )
-        # In ∇·a∇u and Δu/2, the operator reaches only as far as the next factor.
-        value = self.signed()
-        for _ in range(repeats):
-            value = self.at(prefix, operation, value)
-        if prefix.text != "√" and not _has_unknown(value) and self.sees_factor():
-            raise self.error("it is ambiguous how far this derivative reaches; add parentheses")
-        return value
+    def partial_derivative(self, prefix: Token) -> tuple[Callable[[Tensor], Tensor], int]:
+        if self.next.kind != "subscript":
+            raise self.error("write a partial derivative as ∂_x u or u_x", prefix)
+        return partial(vectors.derivative, variables=self.subscript()), self.repeats()
+
+    def nabla(self, prefix: Token) -> tuple[Callable[[Tensor], Tensor], int]:
+        calculus, repeats = self.vocabulary.calculus, self.repeats()
+        if prefix.text == "Δ":
+            if "Delta" in self.vocabulary.declared:
+                raise self.error("Δ is also a given name; write Δ*u or lap(u)", prefix)
+            return calculus.lap, repeats
+        if not repeats % 2:
+            return calculus.lap, repeats // 2
+        if repeats > 1:
+            raise self.error("an odd power of ∇ is ambiguous; write it with ∇ and Δ", prefix)
+        if self.take("·"):
+            return calculus.div, 1
+        return calculus.curl if self.take("×") else calculus.grad, 1
+
+    def repeats(self) -> int:
+        if not (self.next.kind == "superscript" or self.take("^")):
+            return 1
+        if self.next.text not in map(str, range(1, limits.ORDER + 1)):
+            raise self.error("expected a small whole number")
+        return int(self.advance().text)
+
+    def subscript(self) -> list[str]:
+        return self.at(self.next, self.vocabulary.subscript, self.advance().text)
 
     def power(self) -> Tensor:
         base = self.suffixed()
@@ -165,10 +158,10 @@ class _Parser:
             exponent = self.at(token, _number, token.text)
         elif caret := self.take("^"):
             token, exponent = caret, self.signed()
-            last = self.tokens[self.index - 1]
-            touching = self.next.position == last.position + len(last.text)
-            if base is nodes.EULER and last.text != ")" and touching and self.next.kind == "name":
-                raise self.error("it is ambiguous where the exponent ends; add parentheses")
+            if self.last.kind == "subscript" or self.last.text == "'":
+                raise self.error("a derivative after a power is ambiguous; add parentheses", token)
+            if base is nodes.EULER:
+                self.require_clear_end("the exponent")
         else:
             return base
         return self.at(token, _power, base, exponent)
@@ -177,13 +170,14 @@ class _Parser:
         value = self.atom()
         while True:
             token = self.next
+            if self.last.kind == "number":
+                return value
             if token.kind == "subscript":
-                names = self.at(token, self.vocabulary.subscript, self.advance().text)
-                value = self.at(token, vectors.derivative, value, *names)
+                value = self.at(token, vectors.derivative, value, self.subscript())
             elif self.take("'"):
                 if len(variables := self.vocabulary.variables) != 1:
                     raise self.error("a prime is ambiguous with several variables; use u_x", token)
-                value = self.at(token, vectors.derivative, value, *variables.values())
+                value = self.at(token, vectors.derivative, value, list(variables.values()))
             elif np.ndim(value) and self.take("["):
                 value = self.at(token, _entry, value, self.arguments("]"))
             else:
@@ -192,18 +186,28 @@ class _Parser:
     def atom(self) -> Tensor:
         token = self.next
         if token.kind == "number":
-            value = self.at(token, _number, self.advance().text)
-            suffix = Token("name", "j", token.position + len(token.text))
-            if self.next == suffix and "j" not in self.vocabulary.declared:
-                return self.at(self.advance(), nodes.multiply, value, nodes.IMAGINARY)
-            return value
+            return self.number(self.advance())
         if token.kind == "name":
             return self.named(self.advance())
         if self.take("(", "["):
             items = self.arguments(")" if token.text == "(" else "]")
             return items[0] if len(items) == 1 else self.at(token, vectors.stack, items)
+        if self.sees("|"):
+            raise self.error("write an absolute value as abs(x)")
         found = "the text ends" if token.kind == "end" else f"found {token.text!r}"
         raise self.error(f"expected a number, a name or '(', but {found}")
+
+    def number(self, token: Token) -> Node:
+        declared, value = self.vocabulary.declared, self.at(token, _number, token.text)
+        for name in ("e", "E"):
+            if name in declared and (f"{name}+" in token.text or f"{name}-" in token.text):
+                fix = f"write *{name} for the name, or {name.swapcase()} for a power of ten"
+                raise self.error(f"{token.text} is ambiguous; {fix}", token)
+        if not (self.touching and self.next.kind == "name" and self.next.text in ("j", "J")):
+            return value
+        if (name := self.next.text) in declared:
+            raise self.error(f"{token.text}{name} is ambiguous; write *{name} or *I", token)
+        return self.at(self.advance(), nodes.multiply, value, nodes.IMAGINARY)
 
     def arguments(self, closing: str) -> list[Tensor]:
         items = [self.sum()]
@@ -215,13 +219,14 @@ class _Parser:
     def named(self, token: Token) -> Tensor:
         name, vocabulary = token.text, self.vocabulary
         if name in vocabulary.values:
-            value = vocabulary.values[name]
-            touching = self.sees("(") and not self.text[self.next.position - 1].isspace()
-            if touching and name in vocabulary.declared and name not in vocabulary.variables:
+            is_call = self.sees("(") and self.touching
+            if is_call and name in vocabulary.declared and name not in vocabulary.variables:
                 reason = f"{name}(…) is ambiguous; write {name}*(…) or leave out the arguments"
                 raise self.error(reason)
-            return value
-        if name in ("e", "E") and self.sees("^"):
+            if vocabulary.hides_derivative(name):
+                raise self.error(f"{name} is both a derivative and a given name; rename it", token)
+            return vocabulary.values[name]
+        if name in ("e", "E") and (self.sees("^") or self.next.kind == "superscript"):
             return nodes.EULER
         if name == "where" and self.take("("):
             condition = self.condition()
@@ -232,28 +237,34 @@ class _Parser:
         raise self.error(vocabulary.unknown_name(name), token)
 
     def condition(self) -> Node:
-        """Comparisons, which may be chained, joined by & and |."""
-        alternatives, condition = [], None
-        while True:
-            left = self.at(self.next, vectors.scalar, self.sum())
-            if not self.sees("<", ">"):
-                raise self.error("expected a comparison with < or >")
-            while symbol := self.take("<", ">"):
-                right = self.at(self.next, vectors.scalar, self.sum())
-                sides = (left, right) if symbol.text == ">" else (right, left)
-                holds, left = self.at(symbol, nodes.subtract, *sides), right
-                condition = self.at(symbol, nodes.both, condition, holds) if condition else holds
-            if self.take("|"):
-                alternatives, condition = [*alternatives, condition], None
-            elif not self.take("&"):
-                for other in alternatives:
-                    condition = self.at(self.next, nodes.either, other, condition)
-                assert condition is not None
-                return condition
+        holds = self.conjunction()
+        while symbol := self.take("|"):
+            holds = self.at(symbol, nodes.either, holds, self.conjunction())
+        return holds
 
+    def conjunction(self) -> Node:
+        holds = self.comparison()
+        while symbol := self.take("&"):
+            holds = self.at(symbol, nodes.both, holds, self.comparison())
+        return holds
 
-def _has_unknown(value: Tensor) -> bool:
-    return any(node.nonlinearity for node in np.ravel(value))
+    def comparison(self) -> Node:
+        """A chain such as 0 < x < 1, or a condition in parentheses."""
+        if self.sees("(") and self.after_brackets().text in ("&", "|", ",", ")"):
+            with self.nested():
+                self.advance()
+                inner = self.condition()
+                self.expect(")")
+                return inner
+        left, holds = self.at(self.next, vectors.scalar, self.sum()), None
+        while symbol := self.take("<", ">"):
+            right = self.at(self.next, vectors.scalar, self.sum())
+            sides = (left, right) if symbol.text == ">" else (right, left)
+            link, left = self.at(symbol, nodes.subtract, *sides), right
+            holds = self.at(symbol, nodes.both, holds, link) if holds else link
+        if holds is None:
+            raise self.error("expected a comparison with < or >")
+        return holds
 
 
 def _number(text: str) -> Node:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Container, Iterator
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from qtrefftz import limits
@@ -11,20 +12,27 @@ from qtrefftz.errors import ParseError
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _SPELLINGS = {
     "**": "^", "==": "=", "<=": "<", ">=": ">", "≤": "<", "≥": ">",
-    "−": "-", "–": "-", "∗": "*", "⋅": "·", "•": "·", "∙": "·", "@": "·", "÷": "/", "∆": "Δ",
+    "−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "∗": "*", "÷": "/",
+    "⋅": "·", "•": "·", "∙": "·", "@": "·", "∇.": "∇·",
     "′": "'", "’": "'", "″": "''", "{": "(", "}": ")",
 }  # fmt: skip
+_LOWERED = "ₓᵧₜᵣₛ"
+_SUBSCRIPTS = str.maketrans(_LOWERED, "xytrs")
 _LETTER = r"[^\W\d_Δ⁰¹²³⁴⁵⁶⁷⁸⁹]"
 _TOKEN = re.compile(
     rf"""(?P<space>(?:\s|\\\r?\n|[\ufeff\u200b])+)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     | (?P<superscript>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
-    | (?P<name>{_LETTER}(?:{_LETTER}|[0-9]|_(?!\{{))*)
+    | (?P<name>(?:{_LETTER}|[Δ∆])(?:{_LETTER}|[0-9]|_(?!\{{))*(?:_\{{\w+\}})?)
     | _(?P<subscript>\{{[^{{}}]*\}}|(?:{_LETTER}|[0-9])+)
-    | (?P<symbol>\*\*|[=<>]=|[-+*/^=<>()\[\]{{}},;&|'×·√∇Δ∂≤≥−–∗⋅•∙@÷∆′’″])
+    | (?P<symbol>\*\*|[=<>]=|∇\.|[-+*/^=<>()\[\]{{}},;&|'×·√∇∂≤≥−–—‐‑∗⋅•∙@÷′’″])
     """,
     re.VERBOSE,
 )
+_SUBSCRIPT = re.compile(f"[{_LOWERED}]+|_[^_]*")
+# A run of ASCII, or one other letter with its digits.
+_UNKNOWN_NAME = re.compile(r"[A-Za-z0-9]+|.[0-9₀-₉]*")
+_NAME_LENGTH = 100
 
 
 class Token(NamedTuple):
@@ -33,6 +41,7 @@ class Token(NamedTuple):
     position: int
 
 
+@lru_cache(maxsize=4096)
 def spell_out(name: str) -> str:
     """Greek letters by their names, so that κ and kappa are one parameter."""
     letters = []
@@ -46,20 +55,21 @@ def spell_out(name: str) -> str:
 
 def tokenize(text: str, declared: Container[str]) -> list[Token]:
     limits.require(len(text), limits.TEXT_LENGTH, "the length of the text")
-    tokens, position = [], 0
+    tokens: list[Token] = []
+    position = 0
     while position < len(text):
         if not (match := _TOKEN.match(text, position)):
             raise ParseError(f"unexpected character {text[position]!r}", text, position)
         word = match[0]
         match match.lastgroup:
             case "name":
-                tokens.extend(_split_word(word, position, declared))
+                tokens.extend(_split_word(word.replace("∆", "Δ"), position, declared))
             case "number":
                 tokens.append(Token("number", word.replace("−", "-"), position))
             case "superscript":
                 tokens.append(Token("superscript", word.translate(_SUPERSCRIPTS), position))
             case "subscript":
-                tokens.append(Token("subscript", word[1:].strip("{}"), position))
+                tokens.append(Token("subscript", spell_out(word[1:].strip("{}")), position))
             case "symbol":
                 spelled = _SPELLINGS.get(word, word)
                 tokens.extend(Token("symbol", symbol, position) for symbol in spelled)
@@ -71,15 +81,28 @@ def _split_word(word: str, position: int, declared: Container[str]) -> Iterator[
     """Split off subscripts and Greek letters, as in ωu_t, unless they are part of a known name."""
     while word:
         # Names are short, which keeps this linear in the length of the text.
-        ends = [match.start() for match in re.finditer(r"_|$", word[:100])]
-        known = [end for end in ends if spell_out(word[:end]) in declared]
-        greek = re.search(r"[^\x00-\x7f]", word[: ends[0]])
-        if word[0] == "_":
-            end = len(word.split("_", 2)[1]) + 1
-            yield Token("subscript", word[1:end], position)
+        head = word[:_NAME_LENGTH]
+        if subscript := _SUBSCRIPT.match(head):
+            end = subscript.end()
+            yield Token(
+                "subscript", spell_out(head[:end].translate(_SUBSCRIPTS)).strip("_{}"), position
+            )
+        elif end := _known_length(head, declared):
+            yield Token("name", _unbraced(head[:end]), position)
+        elif head[0] == "Δ":
+            end = 1
+            yield Token("symbol", "Δ", position)
         else:
-            end = known[-1] if known else ends[0]
-            if greek and not known:
-                end = greek.start() or len(re.split(r"(?<=.)[^0-9]", word, maxsplit=1)[0])
-            yield Token("name", spell_out(word[:end]), position)
+            end = _UNKNOWN_NAME.match(head).end()  # type: ignore[union-attr]
+            yield Token("name", spell_out(head[:end]), position)
         word, position = word[end:], position + end
+
+
+def _known_length(word: str, declared: Container[str]) -> int:
+    """The length of the longest declared name that the word starts with, before a subscript."""
+    ends = (match.start() for match in re.finditer(f"[_{_LOWERED}]|$", word))
+    return max((end for end in ends if _unbraced(word[:end]) in declared), default=0)
+
+
+def _unbraced(name: str) -> str:
+    return spell_out(name).replace("{", "").replace("}", "")

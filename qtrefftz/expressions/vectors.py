@@ -22,9 +22,17 @@ def describe(value: Tensor) -> str:
     return f"a {' x '.join(map(str, shape))} matrix" if shape else "a scalar"
 
 
+def nonlinearity(value: Tensor) -> int:
+    """That of the worst entry; 0 for anything without nodes."""
+    entries = value.flat if isinstance(value, np.ndarray) else [value]
+    return max((getattr(entry, "nonlinearity", 0) for entry in entries), default=0)
+
+
 def stack(items: Sequence[Tensor]) -> Tensor:
     if len({np.shape(item) for item in items}) != 1 or np.ndim(items[0]) > 1:
-        raise ValueError("a vector needs scalar entries, and a matrix rows of one length")
+        raise ValueError(
+            "a vector needs one or more scalar entries, and a matrix rows of one length"
+        )
     return np.array(items, dtype=object)
 
 
@@ -71,6 +79,12 @@ def dot(left: Tensor, right: Tensor) -> Tensor:
         return product[0] if np.shape(product) == (1,) else product
     if left.shape[-1] != right.shape[0]:
         raise ValueError(f"cannot multiply {describe(left)} by {describe(right)}")
+    if left.ndim < right.ndim and nonlinearity(right):
+        # Books disagree on whether grad(u) is the Jacobian or its transpose.
+        raise ValueError(
+            "a vector times a matrix of unknowns is ambiguous; put the matrix first, "
+            "as in dot(grad(u), b) for (b·∇)u"
+        )
     spread = left if right.ndim == 1 else left[..., None]
     return _total(each(nodes.multiply, spread, right), axis=left.ndim - 1)
 
@@ -105,7 +119,7 @@ def diagonal(*entries: Tensor) -> Tensor:
     return matrix
 
 
-def derivative(value: Tensor, *variables: str) -> Tensor:
+def derivative(value: Tensor, variables: Sequence[str]) -> Tensor:
     return each(lambda node: reduce(nodes.derivative, variables, node), value)
 
 
@@ -118,14 +132,14 @@ class Calculus:
     def grad(self, value: Tensor) -> Tensor:
         if not self.space:
             raise ValueError("there is no spatial variable here; name the variables")
-        return stack([derivative(value, name) for name in self.space]).T
+        return stack([derivative(value, [name]) for name in self.space]).T
 
     def div(self, value: Tensor) -> Tensor:
         if not np.ndim(value) and len(self.space) == 1:
-            return derivative(value, *self.space)
+            return derivative(value, self.space)
         if np.shape(value)[-1:] != (len(self.space),):
             raise ValueError(f"cannot take div of {describe(value)} in {len(self.space)}D")
-        return add(*(derivative(part, x) for part, x in zip(value.T, self.space, strict=True)))
+        return add(*(derivative(part, [x]) for part, x in zip(value.T, self.space, strict=True)))
 
     def lap(self, value: Tensor) -> Tensor:
         return self.div(self.grad(value)) if np.ndim(value) < 2 else map_entries(self.lap, value)

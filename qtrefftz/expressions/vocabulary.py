@@ -15,6 +15,7 @@ from qtrefftz.expressions.tokens import spell_out
 from qtrefftz.expressions.vectors import Tensor
 
 TIME = "t"
+_ORDERS = range(1, limits.ORDER + 1)
 _SPECIAL_FUNCTIONS = (
     *("airyai", "airybi", "airyaiprime", "airybiprime", "erf", "erfc", "erfi", "gamma"),
     *("besselj", "bessely", "besseli", "besselk", "hankel1", "hankel2", "Ei", "Si", "Ci"),
@@ -46,7 +47,8 @@ class Vocabulary:
         found = []
         for word in spell_out(text).replace(",", " ").split() or [""]:
             limits.require(len(word), 10 * limits.ORDER, "the length of a subscript")
-            readings: list[list[list[str]]] = [[[]]] + [[] for _ in word]
+            # For each prefix of the word, the ways to read it. Two are enough to refuse it.
+            readings: list[list[list[str]]] = [[[]], *([] for _ in word)]
             for start in range(len(word)):
                 for spelled, name in self.variables.items():
                     if word.startswith(spelled, start):
@@ -61,14 +63,34 @@ class Vocabulary:
         limits.require(len(found), limits.ORDER, "the order of a derivative")
         return found
 
+    def hides_derivative(self, name: str) -> bool:
+        """Whether a given name such as u_x also reads as a derivative of an unknown."""
+        head, _, tail = name.partition("_")
+        return vectors.nonlinearity(self.declared.get(head)) > 0 and self._is_subscript(tail)
+
+    def _is_subscript(self, text: str) -> bool:
+        try:
+            return bool(self.subscript(text))
+        except ValueError:
+            return False
+
     def unknown_name(self, name: str) -> str:
         if name in self.functions:
-            return f"{name} is a function and needs parentheses, unless it is given as a parameter"
-        if len(name) <= 8 and all(letter in self.declared for letter in name):
-            return f"unknown name {name!r}; for a product, write {'*'.join(name)}"
-        close = get_close_matches(name, [*self.values, *self.functions], 1, cutoff=0.75)
-        hint = f"did you mean {close[0]}?" if close else "give it as a parameter or a variable"
-        return f"unknown name {name!r} ({hint})"
+            return f"{name} is a function; write {name}(…), or give {name} as a parameter"
+        return f"unknown name {name!r}; {self._hint(name)}"
+
+    def _hint(self, name: str) -> str:
+        if name in ("e", "E"):
+            return "give it as a parameter, or write exp(1)"
+        for head, tail in ((name[:1], name[1:]), (name[1:], next(iter(self.variables)))):
+            is_unknown = vectors.nonlinearity(self.declared.get(head))
+            if is_unknown and name in (head + tail, "d" + head) and self._is_subscript(tail):
+                return f"for a derivative, write {head}_{tail}"
+        if len(name) <= 8 and all(letter in self.values for letter in name):
+            return f"for a product, write {'*'.join(name)}"
+        known = {other.lower(): other for other in (*self.functions, *self.values)}
+        close = get_close_matches(name.lower(), known, 1, cutoff=0.75)
+        return f"did you mean {known[close[0]]}?" if close else "give it as a parameter or variable"
 
 
 def _on_scalars(function: Callable[..., Node], *args: Tensor) -> Node:
@@ -87,8 +109,8 @@ def _diff(value: Tensor, first: Any, *others: Any) -> Tensor:
     for arg in (first, *others):
         if not np.ndim(arg) and arg.op is Op.VARIABLE:
             names.append(arg.value)
-        elif names and not np.ndim(arg) and arg.op is Op.NUMBER and arg.value in range(1, 65):
+        elif names and not np.ndim(arg) and arg.op is Op.NUMBER and arg.value in _ORDERS:
             names += names[-1:] * (int(arg.value) - 1)
         else:
             raise ValueError("diff takes an expression and variables, each with an optional order")
-    return vectors.derivative(value, *names)
+    return vectors.derivative(value, names)
