@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from graded.arrays import Array, Indices
+from graded.fields.exact import Rationals
 from graded.fields.floating import Doubles
 from qtrefftz.errors import CellError
 from qtrefftz.taylor.scalars import Scalars
@@ -146,7 +147,10 @@ def _check(cells: Cells, scalars: Scalars) -> None:
 
 
 def _is_positive(values: Array, scalars: Scalars) -> Array:
+    """Or just nonzero, in a field without an order."""
+    if isinstance(scalars.field, Rationals):
+        return values > 0
     try:
-        return np.asarray(values > 0 if values.dtype == object else values != 0, bool)
-    except TypeError:  # The field has no order.
+        return scalars.sign(values.ravel()).reshape(values.shape) > 0
+    except TypeError:
         return scalars.field.magnitude(values) != 0

@@ -11,6 +11,8 @@ from graded.arrays import Array
 from qtrefftz.chunks import join
 from qtrefftz.taylor.scalars import scalars_for
 
+_QUIET_SECONDS = 1
+
 
 def _operator(arguments: Namespace) -> qt.Operator:
     parameters = {}
@@ -52,7 +54,7 @@ def _basis(arguments: Namespace) -> None:
     from tqdm import tqdm
 
     mesh = qt.Mesh.read(arguments.mesh)
-    with tqdm(total=len(mesh), unit=" cells", delay=1) as bar:
+    with tqdm(total=len(mesh), unit=" cells", delay=_QUIET_SECONDS) as bar:
 
         def chunks() -> Iterator[tuple[slice, qt.Basis]]:
             for cells, part in qt.basis_chunks(operator, mesh=mesh, **options):
