@@ -43,6 +43,9 @@ class Embedding:
         table, owners = _expand(functions, space)
         width = table.shape[1] - has_particular
         self.space = space
+        height = space.ndof // space.mesh.ne
+        in_turn = np.array_equal(owners, np.arange(space.mesh.ne).repeat(height))
+        self._block = (height if in_turn else 1), max(width, 1)
         self.particular = table[:, -1].copy() if has_particular else np.zeros_like(table[:, 0])
         columns = owners[:, None] * width + np.arange(width)
         self.matrix = sparse.csr_array(
@@ -57,12 +60,12 @@ class Embedding:
         size = self.space.ndof
         if a.mat.shape != (size, size) or len(f.vec) != size:
             raise ValueError("the forms belong to another space than the embedding")
-        values, columns, starts = map(np.asarray, a.mat.CSR())
-        full = sparse.csr_array((values, columns, starts.astype(np.intp)), shape=(size, size))
-        if "Symmetric" in type(a.mat).__name__:  # Only the lower triangle is stored.
-            full = full + sparse.tril(full, -1).T
-        tests = self.matrix.T.tocsr()
-        return tests @ full @ self.matrix, tests @ (f.vec.FV().NumPy() - full @ self.particular)
+        full = _to_scipy(a.mat)
+        vector = self.matrix.T @ (f.vec.FV().NumPy() - full @ self.particular)
+        # Products of dense blocks are several times faster than those of single entries.
+        height, width = self._block
+        blocks = self.matrix.tobsr((height, width))
+        return (blocks.T @ full.tobsr((height, height)) @ blocks).tocsr(), vector
 
     def extend(self, coefficients: Array) -> Any:
         """The GridFunction with these coefficients in the basis, plus the particular solution."""
@@ -72,10 +75,22 @@ class Embedding:
 
     def solve(self, a: Any, f: Any) -> Any:
         """Reduce assembled forms, solve with SciPy's sparse LU, and extend."""
-        matrix, vector = self.reduce(a, f)
-        # DG matrices have a symmetric pattern, and this ordering fills in far less on those.
-        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-        return self.extend(factors.solve(vector))
+        return self.extend(_solve(*self.reduce(a, f)))
+
+
+def _to_scipy(matrix: Any) -> Any:
+    values, columns, starts = map(np.asarray, matrix.CSR())
+    stored = sparse.csr_array((values, columns, starts.astype(np.intp)), shape=matrix.shape)
+    is_lower_half = "Symmetric" in type(matrix).__name__
+    return stored + sparse.tril(stored, -1).T if is_lower_half else stored
+
+
+def _solve(matrix: Any, vector: Array) -> Array:
+    # DG matrices have a symmetric pattern, which fills in far less with pivots on the diagonal.
+    # A step of refinement makes up for small ones.
+    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 1e-4, options={"SymmetricMode": True})
+    solution = factors.solve(vector)
+    return solution + factors.solve(vector - matrix @ solution)
 
 
 def _expand(functions: Polynomials, space: Any) -> tuple[Array, Indices]:

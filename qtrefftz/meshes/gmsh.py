@@ -18,6 +18,8 @@ def read(meshio: Any, data: bytes) -> Any:
     data = data.removeprefix(codecs.BOM_UTF8).lstrip()
     if b"$EndElements" not in data:
         raise ValueError("it has no $EndElements, so it is cut off or holds no mesh")
+    if b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
     version, mode, size = _section(data, b"MeshFormat").split()[:3]
     names, entities = _section(data, b"PhysicalNames"), _section(data, b"Entities")
     groups = None

@@ -14,7 +14,10 @@ from qtrefftz.meshes.sources import from_meshio
 def read_file(path: str | PathLike[str]) -> Parts:
     meshio = optional("meshio", "meshio")
     with Path(path).open("rb") as file:
-        is_gmsh = b"$MeshFormat" in file.read(4096)
+        start = file.read(4096)
+    if not start.strip():
+        raise ValueError(f"cannot read the mesh {path}: the file is empty")
+    is_gmsh = b"$MeshFormat" in start
     printed = StringIO()
     try:
         # On a bad file meshio may print, exit, or raise nearly anything.

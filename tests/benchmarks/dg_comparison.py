@@ -10,18 +10,15 @@ from common import best, row, simplex_mesh, table
 
 # isort: split
 import ngsolve as ng
-import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 import qtrefftz as qt
-from qtrefftz.ngsolve import Embedding
+from qtrefftz.ngsolve import Embedding, _solve, _to_scipy
 
 sys.path.append(str(Path(__file__).parents[2] / "docs" / "examples"))
 from sipg_ngsolve import forms, l2_error, source
 
 # Dimension, degree, cells per side.
-CASES = [(2, 2, 64), (2, 4, 4), (2, 4, 32), (2, 6, 16), (2, 8, 8), (3, 2, 8), (3, 4, 5), (3, 6, 3)]
+CASES = [(2, 2, 64), (2, 4, 4), (2, 4, 32), (2, 6, 12), (2, 8, 6), (3, 2, 6), (3, 4, 4), (3, 6, 3)]
 
 
 def compare(d, p, n):
@@ -41,10 +38,7 @@ def compare(d, p, n):
     def full():
         space = ng.L2(mesh, order=p, dgjumps=True)
         (a, f), u = forms(space, *data), ng.GridFunction(space)
-        values, columns, starts = map(np.asarray, a.mat.CSR())
-        matrix = sparse.csr_array((values, columns, starts.astype(int))).tocsc()
-        factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
-        u.vec.FV().NumPy()[:] = factors.solve(f.vec.FV().NumPy())
+        u.vec.FV().NumPy()[:] = _solve(_to_scipy(a.mat), f.vec.FV().NumPy())
         return space.ndof, u
 
     (few, ours), (many, theirs) = reduced(), full()

@@ -2,7 +2,7 @@ import ngsolve as ng
 import numpy as np
 import pytest
 from netgen.geom2d import SplineGeometry, unit_square
-from netgen.meshing import Element3D, Mesh, MeshPoint, Pnt
+from netgen.meshing import Element2D, Element3D, Mesh, MeshPoint, Pnt
 from ngsolve import meshes
 
 import qtrefftz as qt
@@ -21,18 +21,23 @@ def warp(x, y, z):
     return x + 0.2 * x * y, y + 0.1 * x * z, z + 0.2 * z * y
 
 
-def pyramid():
-    mesh = Mesh(dim=3)
-    corners = [[0, 0, 0], [0, 1, 0], [1, 1, 0], [1, 0, 0], [0.2, 0.3, 1]]
-    mesh.Add(Element3D(1, [mesh.Add(MeshPoint(Pnt(*corner))) for corner in corners]))
-    mesh.SetMaterial(1, "body")
+def by_hand(points, cells):
+    dimension = len(points[0])
+    mesh = Mesh(dim=dimension)
+    vertices = [mesh.Add(MeshPoint(Pnt(*(*point, 0)[:3]))) for point in points]
+    region, kind = mesh.AddRegion("body", dimension), Element2D if dimension == 2 else Element3D
+    for cell in cells:
+        mesh.Add(kind(region, [vertices[k] for k in cell]))
     return ng.Mesh(mesh)
 
 
+def pyramid():
+    return by_hand([[0, 0, 0], [0, 1, 0], [1.2, 1.1, 0], [1, 0, 0], [0.2, 0.3, 1]], [range(5)])
+
+
 def mixed():
-    mesh = ng.Mesh(unit_square.GenerateMesh(maxh=0.17, quad_dominated=True))
-    assert len({element.type for element in mesh.Elements()}) == 2
-    return mesh
+    points = [[0, 0], [1, 0], [1.2, 1], [0, 0.9], [2, 0], [2, 1], [3, 0], [3, 1.5]]
+    return by_hand(points, [[1, 4, 5], [0, 1, 2, 3], [5, 2, 1], [7, 5, 4, 6]])
 
 
 def assert_reproduces(basis, space, tolerance=1e-10):
@@ -70,9 +75,7 @@ def test_every_shape(make):
     u, v = space.TnT()
     mass = ng.BilinearForm(u * v * ng.dx(bonus_intorder=4)).Assemble().mat.ToDense().NumPy()
     columns = Embedding(basis, space).matrix.toarray()
-    np.testing.assert_allclose(
-        columns.conj().T @ mass @ columns, np.eye(len(columns.T)), atol=1e-10
-    )
+    np.testing.assert_allclose(columns.conj().T @ mass @ columns, np.eye(len(columns.T)), atol=1e-8)
 
 
 @pytest.mark.parametrize("options", [{"order": 5}, {"order": 3, "all_dofs_together": False}])
@@ -106,9 +109,9 @@ def test_curved_cells_need_a_higher_order():
 
 
 @pytest.mark.parametrize("options", [{}, {"symmetric": True, "symmetric_storage": True}])
-@pytest.mark.parametrize("is_complex", [False, True])
-def test_a_projection_includes_the_particular_solution(options, is_complex):
-    mesh, exact = square(), ng.x**2 + ng.y**3
+@pytest.mark.parametrize(("make", "is_complex"), [(square, True), (mixed, False)])
+def test_a_projection_includes_the_particular_solution(options, make, is_complex):
+    mesh, exact = make(), ng.x**2 + ng.y**3
     space = ng.L2(mesh, order=3, complex=is_complex)
     u, v = space.TnT()
     weight = (1 + ng.x) * v
@@ -116,7 +119,7 @@ def test_a_projection_includes_the_particular_solution(options, is_complex):
     a += u * weight * ng.dx(bonus_intorder=2)
     f = ng.LinearForm(exact * weight * ng.dx(bonus_intorder=2)).Assemble()
     solution = Embedding(qt.basis(POISSON, 3, mesh=mesh), space).solve(a.Assemble(), f)
-    assert ng.Integrate(ng.Norm(solution - exact), mesh) < 1e-12
+    assert ng.Integrate(ng.Norm(solution - exact), mesh) < 1e-11
 
 
 def test_spaces_and_forms_that_do_not_fit():

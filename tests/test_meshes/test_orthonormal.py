@@ -22,7 +22,11 @@ def defect(basis, points, weights):
 
 
 def defect_on(basis, mesh, order):
-    cells = skfem.CellBasis(mesh, mesh.elem(), intorder=order)
+    rule = None
+    if isinstance(mesh, skfem.MeshWedge1):  # scikit-fem's own rule for prisms is not exact.
+        (x, y, z), weights = skfem.quadrature.get_quadrature(skfem.refdom.RefHex, order + 2)
+        rule = np.array([x * (1 - y), y, z]), weights * (1 - y)
+    cells = skfem.CellBasis(mesh, mesh.elem(), intorder=order, quadrature=rule)
     return defect(basis, np.moveaxis(cells.global_coordinates(), 0, -1), cells.dx)
 
 

@@ -36,6 +36,7 @@ def test_gmsh_formats(name, capfd):
     "change",
     [
         lambda data: data.replace(b"\n", b"\r\n"),
+        lambda data: data.replace(b"\n", b"\r"),
         lambda data: data.replace(b"\n", b" \n"),
         lambda data: b"\xef\xbb\xbf\n" + data.rstrip(),
         lambda data: data.replace(b"wall", "wäll".encode("latin-1")),

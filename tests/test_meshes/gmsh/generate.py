@@ -91,6 +91,7 @@ def plate():
     occ.cut([(2, occ.addRectangle(0, 0, 0, 1, 1))], [(2, occ.addPlaneSurface([hole]))])
     occ.synchronize()
     model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)], 1, "plate")
+    model.addPhysicalGroup(1, [tag for _, tag in model.getEntities(1)], 2, "rim")
     generate(2, 0.3)
     write("../../../docs/examples/plate.msh")
 
