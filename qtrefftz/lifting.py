@@ -57,12 +57,10 @@ class Lifting:
         ]
 
     def diagonal_matrices(self, cells: Cells) -> Array:
-        for local in self.problem.localize(cells):
-            if local.layout.truncations != self.problem.truncations:
-                raise cells.take(local.members).error("the diagonal vanishes at the centre", True)
-        return local.layout.pattern.matrices(
-            local.layout.pattern.entries(local.values, self.field), self.field
-        )
+        layout, values, _ = self.problem.expand(cells, self.problem.truncations)
+        if not (alive := self.field.magnitude(values[layout.diagonal[0]]).any(axis=0)).all():
+            raise cells.error("the diagonal vanishes at the centre", ~alive)
+        return layout.pattern.matrices(layout.pattern.entries(values, self.field), self.field)
 
     def expansion(self, roots: Sequence[Node], cells: Cells, count: int, order: int) -> Expansion:
         """For `count` functions on each cell, side by side."""

@@ -53,7 +53,7 @@ class Problem:
                 reason = f"the operator is zero, or vanishes to an order above {limits.VANISHING}"
                 # Not a CellError, which would make a batch go on to look for more such cells.
                 raise ValueError(str(part.error(reason, True)))
-            layout, values, rhs = self._expand(part, truncations)
+            layout, values, rhs = self.expand(part, truncations)
             magnitude = self.scalars.field.magnitude
             alive = np.array([magnitude(values[rows]).any(axis=0) for rows in layout.diagonal])
             if alive.all():
@@ -64,7 +64,7 @@ class Problem:
                 raised = np.add(truncations, self.grading.direction * ~kind)
                 pending.append((members[alike], tuple(raised.tolist())))
 
-    def _expand(
+    def expand(
         self, cells: Cells, truncations: tuple[int, ...]
     ) -> tuple[Layout, Array, Array | None]:
         grading, field, step = self.grading, self.scalars.field, min(self.grading.weights)

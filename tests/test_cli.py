@@ -67,7 +67,7 @@ def test_json(run, field, entry):
 
 
 def test_latex(run):
-    assert r"\frac{x^{2}}{2}" in run("basis u_xx+u --degree 2 --field rational --format latex")[1]
+    assert r"= 1 - \frac{" in run("basis u_xx+u --degree 2 --field rational --format latex")[1]
 
 
 def test_exact_solutions_systems_and_symbols(run):

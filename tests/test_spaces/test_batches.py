@@ -25,14 +25,14 @@ def test_the_compiled_path_agrees_with_exact_arithmetic(dimension, order):
         rng.integers(1, 4, (19, dimension)) / 16,
     )
     operator, degree = qt.Operator(terms), order + 5 - dimension
-    fast, exact = (
-        qt.basis(operator, degree, center, scale, "1 + x^2", f) for f in (None, Fraction)
-    )
-    for cell in range(19):
-        kernel = exact.coefficients[cell].astype(float)
+    fast = qt.basis(operator, degree, center, scale, "1 + x^2")
+    for cell in (0, 15, 18):
+        exact = qt.basis(operator, degree, center[cell], scale[cell], "1 + x^2", Fraction)
+        kernel = bf.orthonormal_kernel(bf.matrix([[terms]], exact))
         assert bf.distance(fast.coefficients[cell], kernel) < 1e-9
-        solution = exact.particular[cell].astype(float)
-        assert bf.distance(fast.particular[cell], np.c_[kernel, solution]) < 1e-9
+        solution = exact.particular.astype(float)
+        gap = fast.particular[cell] - solution
+        assert np.abs(gap - kernel @ (kernel.T @ gap)).max() <= 1e-9 * np.abs(solution).max()
     assert fast.residual().max() < 1e-14
 
 

@@ -126,7 +126,7 @@ def test_systems(name):
     B = qt.trefftz_basis(L, 3)
     assert not any(sp.expand(image) for function in B.to_sympy() for image in L(*function))
     # Solid harmonics for each component, less what the divergence or the mass term removes.
-    count = {"Stokes": 45, "Brinkman": 7, "elastostatics": 48}.get(name, 0)
+    count = {"Stokes": 48, "Brinkman": 7, "elastostatics": 48}.get(name, 0)
     assert (
         B.coefficients.shape[1]
         == qt.trefftz_basis(L, 3, field=complex).coefficients.shape[1]

@@ -196,7 +196,7 @@ def test_number_fields(field, factor):
 
 
 def test_multiprecision():
-    B = qt.basis(parse("u_xx + exp(x)*u_yy + pi*u"), 4, (1, 0), field=graded.Multiprecision(50))
+    B = qt.basis(parse("u_xx + exp(-x)*u_yy + pi*u"), 4, (1, 0), field=graded.Multiprecision(50))
     row = B.exponents.tolist().index([2, 0])
     assert abs(sp.Float(B.coefficients[row, 0], 60) + sp.pi / 2).evalf(60) < 1e-49
     assert 0 < B.residual() < 1e-48

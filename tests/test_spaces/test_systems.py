@@ -34,7 +34,7 @@ def table_of(L):
     symbols, rates = sp.symbols(L.variables), sp.symbols(f"k:{len(L.variables)}")
     wave, columns = sp.exp(np.dot(rates, symbols)), []
     for j in range(len(L.unknowns)):
-        images = L(*(wave * (k == j) for k in range(len(L.unknowns))))
+        images = L(*(wave * int(k == j) for k in range(len(L.unknowns))))
         columns.append([sp.Poly(sp.expand(image / wave), *rates).as_dict() for image in images])
     return list(zip(*columns, strict=True))
 
