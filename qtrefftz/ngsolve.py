@@ -13,7 +13,6 @@ from scipy.sparse.linalg import splu
 from graded.arrays import Array, Indices, Reals
 from qtrefftz.errors import AccuracyWarning, CellError, optional
 from qtrefftz.meshes.matching import columns_on
-from qtrefftz.plan import ACCURACY
 from qtrefftz.polynomials import Polynomials
 
 ngsolve = optional("ngsolve", "ngsolve")
@@ -22,6 +21,8 @@ __all__ = ["Embedding"]
 
 _CHUNK_VALUES = 2**18
 _GENERIC_POINT = (0.1372, 0.2719, 0.3251)
+# NGSolve moves the points of a pyramid by 1e-8, to keep them off the apex.
+_MISFIT = 1e-7
 
 
 class Embedding:
@@ -112,7 +113,7 @@ def _expand(functions: Polynomials, space: Any) -> tuple[Array, Indices]:
             for some, coefficients, errors in _project(part, scalar, cells):
                 table[start + dofs[some]] = coefficients
                 misfit[cells[some]] = np.maximum(misfit[cells[some]], errors)
-    if (poor := misfit > ACCURACY).any():
+    if (poor := misfit > _MISFIT).any():
         reason = (
             f"the space holds the functions only to {misfit.max():.0e}; on curved cells, "
             "it needs the order of the basis times that of the mesh"

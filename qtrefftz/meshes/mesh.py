@@ -91,7 +91,7 @@ class Mesh:
             f"a vertex number is outside 0 to {count - 1}{hint}",
             (self._corners < 0) | (self._corners >= count),
         )
-        finite = np.isfinite(points).all(axis=1)
+        finite = np.asarray(np.isfinite(points).all(axis=1))
         self._refuse("a vertex is NaN or infinite", ~finite[self._corners])
         sizes = np.abs(points[np.bincount(self._corners, minlength=count) > 0]).max(axis=0)
         noise = 64 * _EPS * sizes.max()

@@ -6,6 +6,7 @@ polygon is a union of triangles. So one tensor Gauss rule serves them all.
 
 from functools import lru_cache, reduce
 from math import factorial
+from typing import Any
 
 import numpy as np
 
@@ -77,9 +78,10 @@ def _cube_rule(dimension: int, count: int) -> tuple[Array, Array, Array]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
     values, slopes = np.c_[1 - nodes, 1 + nodes] / 2, np.tile([-0.5, 0.5], (count, 1))
     axes = range(dimension)
-    derivatives = [reduce(np.kron, [slopes if i == j else values for i in axes]) for j in axes]
+    kron: Any = np.kron
+    derivatives = [reduce(kron, [slopes if i == j else values for i in axes]) for j in axes]
     return (
-        reduce(np.kron, [values] * dimension),
+        reduce(kron, [values] * dimension),
         np.stack(derivatives, axis=1).reshape(-1, 2**dimension),
-        reduce(np.kron, [weights] * dimension),
+        reduce(kron, [weights] * dimension),
     )

@@ -28,7 +28,9 @@ def from_skfem(mesh: Any) -> Parts:
     corners = nodes[:, _SKFEM_HEXAHEDRON] if size == 8 else nodes[:, :size]
     points = mesh.doflocs.T
     curved = _is_curved(points, nodes, size)
-    return Parts(points, *flatten(corners), mesh.subdomains, mesh.refdom.dim(), curved)
+    return Parts(
+        points, *flatten(corners), _named(mesh.subdomains or {}), mesh.refdom.dim(), curved
+    )
 
 
 def from_ngsolve(mesh: Any) -> Parts:
@@ -67,6 +69,11 @@ LIBRARIES: dict[str, Callable[[Any], Parts]] = {
 }
 
 
+def _named(sets: dict[Any, Any]) -> dict[Any, Any]:
+    """Without the sets in which meshio keeps Gmsh's bookkeeping."""
+    return {name: members for name, members in sets.items() if not str(name).startswith("gmsh:")}
+
+
 def _corner_count(block: Any) -> int:
     name = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
     if name == "polygon":
@@ -88,10 +95,9 @@ def _is_curved(points: Array, nodes: Indices, size: int) -> Array:
 
 def _meshio_subdomains(mesh: Any, kept: list[int], dimension: int) -> dict[Hashable, Array]:
     found: dict[Hashable, Array] = {}
-    for name, members in mesh.cell_sets.items():
-        if not str(name).startswith("gmsh:"):
-            masks = [np.isin(np.arange(len(mesh.cells[k])), members[k]) for k in kept]
-            found[name] = np.concatenate(masks)
+    for name, members in _named(mesh.cell_sets).items():
+        masks = [np.isin(np.arange(len(mesh.cells[k])), members[k]) for k in kept]
+        found[name] = np.concatenate(masks)
     if key := next((key for key in _MESHIO_TAGS if key in mesh.cell_data), None):
         tags = np.concatenate([np.ravel(mesh.cell_data[key][k]) for k in kept])
         found |= {int(tag): tags == tag for tag in np.unique(tags)}
