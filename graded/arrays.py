@@ -22,7 +22,7 @@ def adjoint(matrix: Array) -> Array:
     return matrix.conj().swapaxes(-1, -2)
 
 
-def largest(magnitudes: Reals, axis: int | None = None) -> Any:
+def largest(magnitudes: Reals, axis: int | tuple[int, ...] | None = None) -> Any:
     """The maximum, taken as 0 over no entries."""
     return magnitudes.max(axis=axis, initial=0.0)
 

@@ -6,11 +6,31 @@ from typing import Any
 
 from qtrefftz import limits
 from qtrefftz.expressions import vectors
-from qtrefftz.expressions.coefficients import Scope, is_sympy, mentioned, name_of
 from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.scope import Scope, is_sympy, mentioned
 from qtrefftz.expressions.tokens import spell_out
 
 _USUAL = "x", "y", "z", "t"
+
+
+def name_of(symbol: Any) -> str:
+    """The name of a string, a SymPy symbol or a SymPy function. SymPy's may be any text."""
+    if not isinstance(symbol, str) and isinstance(getattr(symbol, "name", None), str):
+        return symbol.name
+    if not (isinstance(symbol, str) and symbol.isidentifier() and symbol[0] != "_"):
+        raise ValueError(f"{symbol!r} is not a valid name")
+    return symbol
+
+
+def read_parameters(parameters: Any) -> dict[str, Any]:
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping):
+        raise TypeError(f"parameters must be a dict of names and values, not {parameters!r:.60}")
+    limits.require(len(parameters), limits.EXPONENT, "the number of parameters")
+    if parameters:
+        read_names(list(parameters), "parameters")
+    return {name_of(key): value for key, value in parameters.items()}
 
 
 def _listed(names: Any) -> list[Any]:
@@ -56,33 +76,41 @@ def declare_unknowns(unknowns: Any, scope: Scope) -> tuple[tuple[str, ...], tupl
 
 
 def occurring_variables(
-    texts: Sequence[Any], parameters: Mapping[Any, Any], unknowns: Any
+    texts: Sequence[Any], parameters: Mapping[str, Any], unknowns: Any
 ) -> tuple[str, ...]:
-    taken = [*map(name_of, parameters), *(name for name, _ in _split_unknowns(unknowns))]
+    taken = [*parameters, *(name for name, _ in _split_unknowns(unknowns))]
     declared = set(map(spell_out, taken))
     seen = set(mentioned([texts, parameters], declared))
     found = tuple(x for x in _USUAL if x not in declared and seen & {x, f"_{x}"})
     if not (found or "'" in seen):
         raise ValueError(
-            "none of x, y, z, t occurs in the equation; name its variables, or write derivatives as in u_xx"
+            "none of x, y, z, t occurs in the equation; "
+            "name its variables, or write derivatives as in u_xx"
         )
     return found or ("x",)
 
 
 def names_in_sympy(
-    equations: Any, parameters: Mapping[Any, Any]
+    equations: Any, parameters: Mapping[str, Any]
 ) -> tuple[list[Any], list[str], list[Any]]:
     """The expressions that must vanish, the undefined functions in them, and their arguments."""
     from sympy.core.function import AppliedUndef
 
-    listed = list(equations) if hasattr(equations, "tolist") else _listed(equations)
-    if isinstance(equations, str) or not all(map(is_sympy, listed)):
+    listed = equations if isinstance(equations, list | tuple) else [equations]
+    if not all(map(is_sympy, listed)):
         raise TypeError(f"expected SymPy expressions, not {equations!r:.60}")
-    expressions = [item.lhs - item.rhs if item.is_Equality else item for item in listed]
-    given = set(map(name_of, parameters))
-    applied = {f for e in expressions for f in e.atoms(AppliedUndef) if f.name not in given}
+    sides = [e.lhs - e.rhs if getattr(e, "is_Equality", False) else e for e in listed]
+    if any(hasattr(side, "tolist") for side in sides):
+        entries = [e for side in sides for e in (side if hasattr(side, "tolist") else [side])]
+        return names_in_sympy(entries, parameters)
+    given = set(map(spell_out, parameters))
+    applied = {f for e in sides for f in e.atoms(AppliedUndef) if spell_out(f.name) not in given}
     if not applied:
         raise ValueError("the operator is zero: there is no function such as u(x, y) in it")
-    functions = sorted(applied, key=str)
-    arguments = max((function.args for function in functions), key=len)
-    return expressions, list(dict.fromkeys(f.name for f in functions)), list(arguments)
+    by_name: dict[str, Any] = {}
+    for function in sorted(applied, key=str):
+        if not all(arg.is_Symbol for arg in function.args):
+            raise ValueError(f"the arguments of {function} must be plain variables")
+        if (first := by_name.setdefault(function.name, function)).args != function.args:
+            raise ValueError(f"{first} and {function} must have the same arguments")
+    return sides, list(by_name), list(max((f.args for f in by_name.values()), key=len))

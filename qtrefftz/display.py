@@ -1,25 +1,31 @@
 """Polynomials and operators as SymPy expressions, text and LaTeX."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy
 
 from qtrefftz.expressions import nodes
+from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.symbolic import to_sympy
+from qtrefftz.notation import LATEX, TEXT, Notation
 from qtrefftz.operators import Operator
 from qtrefftz.polynomials import Polynomials
 from qtrefftz.taylor.scalars import scalars_for
 
+_LONGEST_COEFFICIENT = 200
 
-def _numbers(polynomials: Polynomials, values: Any) -> Any:
-    """SymPy numbers, with whole floats as integers so that 1.0*x reads x."""
-    numbers = scalars_for(polynomials.field).to_sympy(values)
-    if values.dtype.kind in "fc":
-        whole = (values == np.round(values.real)) & (np.abs(values) < 1e6)
-        numbers[whole] = [sympy.Integer(int(value)) for value in values[whole].real]
-    return numbers
+
+def _numbers(polynomials: Polynomials, values: Any) -> list[Any]:
+    return list(map(_whole, scalars_for(polynomials.field).to_sympy(values)))
+
+
+def _whole(expression: Any) -> Any:
+    """With small whole floats as integers, so that 1.0*x reads x."""
+    floats = (number for number in expression.atoms(sympy.Float) if abs(number) < 1e6)
+    return expression.xreplace({n: sympy.Integer(n) for n in floats if (n - int(n)).is_zero})
 
 
 def _coordinates(polynomials: Polynomials) -> list[tuple[Any, Any]]:
@@ -30,61 +36,54 @@ def _coordinates(polynomials: Polynomials) -> list[tuple[Any, Any]]:
     return [(x - x0, h) for x, x0, h in zip(symbols, center, scale, strict=True)]
 
 
-def _terms(polynomials: Polynomials, coordinates: Sequence[Any]) -> list[list[list[Any]]]:
-    """The nonzero terms of each unknown of each function, by increasing degree."""
-    powers = [sympy.Mul(*map(pow, coordinates, row)) for row in polynomials.exponents.tolist()]
-    functions = []
+def _terms(polynomials: Polynomials) -> Iterator[list[list[tuple[Any, int]]]]:
+    """For each function and unknown, the nonzero coefficients and their rows."""
     for column in polynomials._table[0].T:
         rows = np.flatnonzero(polynomials.field.magnitude(column))
-        terms: list[list[Any]] = [[] for _ in polynomials.unknowns]
-        for row, number in zip(rows, _numbers(polynomials, column[rows]), strict=True):
-            terms[polynomials.components[row]].append(number * powers[row])
-        functions.append(terms)
-    return functions
+        terms: list[list[tuple[Any, int]]] = [[] for _ in polynomials.unknowns]
+        for row, number in zip(rows.tolist(), _numbers(polynomials, column[rows]), strict=True):
+            terms[polynomials.components[row]].append((number, row))
+        yield terms
 
 
 def expressions(polynomials: Polynomials) -> list[list[Any]]:
     coordinates = [shifted / h for shifted, h in _coordinates(polynomials)]
-    return [[sympy.Add(*part) for part in parts] for parts in _terms(polynomials, coordinates)]
-
-
-def _printed(polynomials: Polynomials, show: Callable[..., str], brackets: str) -> list[list[str]]:
-    """Each coordinate is printed as one symbol, so that SymPy does not multiply it out."""
-    coordinates = []
-    for shifted, h in _coordinates(polynomials):
-        name = show(shifted) if shifted.is_Symbol else brackets % show(shifted)
-        if h != 1:
-            divisor = show(h) if h.is_Integer or h.is_Float else brackets % show(h)
-            name = brackets % f"{name}/{divisor}"
-        coordinates.append(sympy.Symbol(name))
+    powers = [sympy.Mul(*map(pow, coordinates, row)) for row in polynomials.exponents.tolist()]
     return [
-        [show(sympy.Add(*part, evaluate=False), order="none") for part in parts]
-        for parts in _terms(polynomials, coordinates)
+        [sympy.Add(*(number * powers[row] for number, row in part)) for part in parts]
+        for parts in _terms(polynomials)
     ]
 
 
-def _text(expression: Any, **options: Any) -> str:
-    return sympy.sstr(expression, full_prec=False, **options)
+def _printed(polynomials: Polynomials, notation: Notation) -> list[str]:
+    """Each function by increasing degree, in powers of (x - x0)/h, which SymPy would expand."""
+    bases = []
+    for shifted, h in _coordinates(polynomials):
+        base = notation.show(shifted)
+        if h != 1:
+            base = notation.divided(f"({base})" if shifted.is_Add and notation is TEXT else base, h)
+        bases.append(base if shifted.is_Symbol and h == 1 else notation.bracketed % base)
+    powers = [notation.monomial(bases, row) for row in polynomials.exponents.tolist()]
+    functions = [
+        [notation.sum((number, powers[row]) for number, row in part) for part in parts]
+        for parts in _terms(polynomials)
+    ]
+    return [row[0] if len(row) == 1 else notation.bracketed % ", ".join(row) for row in functions]
 
 
 def text_lines(polynomials: Polynomials) -> list[str]:
     """One line per function, which SymPy can read back, and one for a particular solution."""
-    rows = _printed(polynomials, _text, "(%s)")
-    lines = [row[0] if len(row) == 1 else f"({', '.join(row)})" for row in rows]
-    return lines + [f"particular: {text_lines(part)[0]}" for part in _particular(polynomials)]
+    particular = [f"particular: {_printed(part, TEXT)[0]}" for part in _particular(polynomials)]
+    return _printed(polynomials, TEXT) + particular
 
 
 def latex(polynomials: Polynomials) -> str:
     lines = [
-        rf"{name} &= {row[0] if len(row) == 1 else _ROUND % ', '.join(row)}"
+        ("u" if part._is_single else rf"\varphi_{{{number}}}") + f" &= {function}"
         for part in (polynomials, *_particular(polynomials))
-        for number, row in enumerate(_printed(part, sympy.latex, _ROUND), start=1)
-        for name in ["u" if part._is_single else rf"\varphi_{{{number}}}"]
+        for number, function in enumerate(_printed(part, LATEX), start=1)
     ]
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
-
-
-_ROUND = r"\left(%s\right)"
 
 
 def _particular(polynomials: Any) -> list[Polynomials]:
@@ -93,20 +92,33 @@ def _particular(polynomials: Any) -> list[Polynomials]:
 
 
 def operator_text(operator: Operator) -> str:
-    def shown(node: nodes.Node) -> Any:
-        try:
-            return to_sympy(node)
-        except (TypeError, ValueError):
-            return sympy.Symbol("(…)")
-
-    texts = []
     sources = operator._sources or [nodes.ZERO] * len(operator._equations)
+    texts = []
     for equation, source in zip(operator._equations, sources, strict=True):
-        terms = []
-        for term in sorted(equation, key=lambda t: (sum(t.orders), t.orders), reverse=True):
-            subscript = "".join(np.repeat(operator.variables, term.orders))
-            name = operator.unknowns[term.unknown] + f"_{subscript}" * bool(subscript)
-            terms.append(shown(equation[term]) * sympy.Symbol(name))
-        left = _text(sympy.Add(*terms, evaluate=False), order="none")
-        texts.append(f"{left} = {_text(shown(source))}")
+        order = sorted(equation, key=lambda t: (sum(t.orders), -t.unknown, t.orders), reverse=True)
+        terms = [(_shown(equation[term]), _derivative(operator, term)) for term in order]
+        texts.append(f"{TEXT.sum(t for t in terms if t[0] != 0)} = {coefficient_text(source)}")
     return "; ".join(texts)
+
+
+def _derivative(operator: Operator, term: Term) -> str:
+    names = np.repeat(operator.variables, term.orders).tolist()
+    is_short = all(len(name) == 1 for name in operator.variables)
+    subscript = "".join(names) if is_short else f"{{{','.join(names)}}}"
+    return operator.unknowns[term.unknown] + f"_{subscript}" * bool(names)
+
+
+def coefficient_text(node: nodes.Node) -> str:
+    return TEXT.show(_shown(node))
+
+
+def _shown(root: nodes.Node) -> Any:
+    """The SymPy form, or a placeholder where there is none or it is too long to read."""
+    sizes: dict[nodes.Node, int] = {}
+    for node in sorted(nodes.walk([root]), key=lambda node: node.depth):
+        growth = 3 if node.op is nodes.Op.DERIVATIVE else 1
+        sizes[node] = 1 + growth * sum(sizes[arg] for arg in node.args)
+    if sizes[root] <= _LONGEST_COEFFICIENT:
+        with suppress(TypeError, ValueError):
+            return _whole(to_sympy(root))
+    return sympy.Symbol("(…)")

@@ -1,4 +1,4 @@
-"""Exact polynomial solutions: the same sweep from the top down, with the elementary part as diagonal."""
+"""Exact polynomial solutions: the sweep from the top down, on the elementary part."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

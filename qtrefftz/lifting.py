@@ -31,7 +31,7 @@ _CHUNK_VALUES = 2**17
 
 
 class Lifting:
-    """An ansatz for one operator and degree. Polynomials are arrays (cells, monomials, functions)."""
+    """An ansatz for one operator and degree, on arrays (cells, monomials, functions)."""
 
     def __init__(
         self, ansatz: Ansatz, operator: Operator, degree: int, field: Any, *others: Node

@@ -17,12 +17,13 @@ from qtrefftz.declarations import (
     names_in_sympy,
     occurring_variables,
     read_names,
+    read_parameters,
 )
 from qtrefftz.expressions import nodes
-from qtrefftz.expressions.coefficients import Scope, is_sympy
 from qtrefftz.expressions.linear import Form, Term, linear_form
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.parser import parse_equations
+from qtrefftz.expressions.scope import Scope, is_sympy
 from qtrefftz.expressions.tracing import Expression, scalar_node
 
 
@@ -79,7 +80,7 @@ class Operator:
         if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
             raise TypeError(f"expected equation text or a list of it, not {equations!r:.60}")
         if variables is None:
-            variables = occurring_variables(texts, parameters or {}, unknowns)
+            variables = occurring_variables(texts, read_parameters(parameters), unknowns)
         operator = cls.__new__(cls)
         vocabulary = operator._declare(variables, unknowns, parameters).vocabulary
         whole_system = len(texts) == 1 and len(operator._sizes) > 1
@@ -100,7 +101,7 @@ class Operator:
         The unknowns default to the undefined functions, by name, and the variables to their
         arguments. Other symbols are parameters, or stay symbolic.
         """
-        expressions, functions, arguments = names_in_sympy(equations, parameters or {})
+        expressions, functions, arguments = names_in_sympy(equations, read_parameters(parameters))
         operator = cls.__new__(cls)
         unknowns = functions if unknowns is None else unknowns
         scope = operator._declare(
@@ -108,7 +109,13 @@ class Operator:
         )
         by_name = {symbol.name: symbol for symbol in arguments}
         operator._symbols = tuple(by_name.get(name, name) for name in operator.variables)
-        operator._finish([linear_form(scope.scalar(e), operator.variables) for e in expressions])
+        roots = list(map(scope.scalar, expressions))
+        if len(operator.unknowns) > 1 and any(root.nonlinearity > 1 for root in roots):
+            raise ValueError(
+                f"the equation is nonlinear in its unknowns {' '.join(operator.unknowns)}; "
+                "give any that is a coefficient its value in parameters="
+            )
+        operator._finish([linear_form(root, operator.variables) for root in roots])
         return operator
 
     def _declare(
@@ -119,7 +126,7 @@ class Operator:
         limits.require(len(self.variables), limits.VARIABLES, "the number of variables")
         is_list = isinstance(variables, list | tuple)
         self._symbols: tuple[Any, ...] = tuple(variables) if is_list else self.variables
-        self._scope = Scope(self.variables, parameters or {})
+        self._scope = Scope(self.variables, read_parameters(parameters))
         scope = self._scope.copy()
         self.unknowns, self._sizes = declare_unknowns(unknowns, scope)
         return scope
@@ -210,9 +217,12 @@ class Operator:
         return plan.operator_at(plan.read_cells(center, scale))
 
     def __repr__(self) -> str:
+        return f"<Operator in {' '.join(self.variables)}: {self}>"
+
+    def __str__(self) -> str:
         from qtrefftz.display import operator_text
 
-        return f"<Operator in {' '.join(self.variables)}: {operator_text(self)}>"
+        return operator_text(self)
 
 
 def _is_table(table: Any) -> bool:

@@ -219,7 +219,7 @@ def read_sources(operator: Operator, source: Any) -> list[Node] | None:
     sources = []
     for part in source if isinstance(source, list | tuple) else [source]:
         is_taylor = isinstance(part, np.ndarray) and part is not source
-        sources += np.ravel(scope.scalar(part) if is_taylor else scope.tensor(part)).tolist()
+        sources += [scope.scalar(part)] if is_taylor else list(np.ravel(scope.tensor(part)))
     if len(sources) != count:
         raise ValueError(f"the source has {len(sources)} components for {count} equations")
     return sources

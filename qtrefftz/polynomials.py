@@ -54,7 +54,7 @@ class Polynomials:
 
     def _with(self, coefficients: Array) -> Polynomials:
         shared = {item.name: getattr(self, item.name) for item in fields(Polynomials)}
-        return Polynomials(**shared | {"coefficients": coefficients})
+        return replace(Polynomials(**shared), coefficients=coefficients)
 
     def select(self, cells: Any) -> Self:
         """The part on one cell, or on a slice, list or mask of cells."""
@@ -116,9 +116,9 @@ class Polynomials:
                 values = scalars_for(self.field).to_sympy(values)
             return scalars_for(as_field(complex)).convert(values).copy()
 
-        coefficients = rounded(self.coefficients)
-        frame = {"center": rounded(self.center), "scale": rounded(self.scale)}
-        return replace(self._with(coefficients), **frame, field=as_field(coefficients.dtype))
+        coefficients, center, scale = map(rounded, (self.coefficients, self.center, self.scale))
+        field = as_field(coefficients.dtype)
+        return replace(self._with(coefficients), center=center, scale=scale, field=field)
 
     def to_sympy(self) -> Any:
         """A list of expressions in the variables, or one for a single function.

@@ -28,7 +28,7 @@ def _conjugated(operator: Operator, u: Expression, slopes: Sequence[Expression])
     total: Any = 0
     for orders, coefficient in operator.terms.items():
         image = u
-        for axis in np.repeat(np.arange(len(orders)), orders):
+        for axis in np.repeat(np.arange(len(orders)), orders).tolist():
             image = image.diff(operator.variables[axis]) + slopes[axis] * image
         total = total + coefficient * image
     return total

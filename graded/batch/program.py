@@ -101,7 +101,9 @@ def unroll(pattern: Pattern, pivot: Pivot, n_values: int, with_rhs: bool) -> Pro
 
 def _steps(rows: Sequence[_Row]) -> Steps:
     zero = np.zeros(1, np.intp)
-    targets, counts, pairs = zip(_Row(zero[:0], zero, np.zeros((0, 2))), *rows, strict=True)
+    targets, counts, pairs = zip(
+        _Row(zero[:0], zero, np.zeros((0, 2), np.intp)), *rows, strict=True
+    )
     tables = (
         np.cumsum(list(map(len, targets))),
         np.concatenate(targets),

@@ -56,7 +56,7 @@ class Batch:
             for start in range(0, len(unsafe), step) if doubles and 0 < height <= width else ():
                 members, condition = self._orthogonal(unsafe[start : start + step], to_beat)
                 amplification[members], choice[members], left[members] = condition, -1, False
-            for member in np.flatnonzero(left):
+            for member in np.flatnonzero(left).tolist():
                 amplification[member], choice[member] = self._sweep(member, None), -1
                 self.solutions.orthogonal[self.at[member]] = doubles
         self.solutions.error[self.at] = _ROUNDINGS * field.precision * amplification

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from enum import Enum, auto
 from fractions import Fraction
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from qtrefftz import limits
 
 EVERY_VARIABLE = "*"
+_OPEN_SUM = 256
 
 
 class Op(Enum):
@@ -78,6 +79,9 @@ class Node:
     def __reduce__(self) -> tuple[Any, ...]:
         return Node, (self.op, self.args, self.value)
 
+    def __deepcopy__(self, memo: Any) -> Node:
+        return self
+
 
 _INTERNED: WeakValueDictionary[Any, Node] = WeakValueDictionary()
 
@@ -123,11 +127,14 @@ def number(value: Any) -> Node:
         value = int(value) if value.denominator == 1 else value
     elif isinstance(value, float | complex) and not cmath.isfinite(value):
         raise ValueError(f"a coefficient is {value}; NaN and infinity are not allowed")
+    elif isinstance(value, float) and not value:
+        value = 0  # So that the zeros of a matrix of floats leave no terms behind.
     return Node(Op.NUMBER, value=value)
 
 
 ZERO, ONE, MINUS_ONE, HALF = map(number, (0, 1, -1, Fraction(1, 2)))
 PI, EULER, IMAGINARY = (Node(Op.CONSTANT, value=name) for name in ("pi", "E", "I"))
+UNDEFINED = Node(Op.FUNCTION, (ZERO,), "undefined")
 
 
 def _is_rational(node: Node) -> bool:
@@ -135,8 +142,12 @@ def _is_rational(node: Node) -> bool:
 
 
 def add(*terms: Node) -> Node:
-    if terms and terms[0].op is Op.SUM:
-        terms = (*terms[0].args, *terms[1:])
+    # A sum built up in a loop grows in batches, to be neither deep nor copied in full each time.
+    deepest = max(
+        range(len(terms)), key=lambda k: terms[k].depth * (terms[k].op is Op.SUM), default=0
+    )
+    if terms and terms[deepest].op is Op.SUM and len(terms[deepest].args) < _OPEN_SUM:
+        terms = (*terms[:deepest], *terms[deepest].args, *terms[deepest + 1 :])
     constant = number(sum(term.value for term in terms if _is_rational(term)))
     kept = [term for term in terms if not _is_rational(term)]
     if constant is not ZERO or not kept:
@@ -175,8 +186,8 @@ def divide(left: Node, right: Node) -> Node:
 def power(base: Node, exponent: Node) -> Node:
     if base is EULER:
         return Node(Op.FUNCTION, (exponent,), "exp")
-    value = exponent.value
-    if exponent.op is not Op.NUMBER or not isinstance(value, int | float | Fraction):
+    value: Any = exponent.value
+    if exponent.op is not Op.NUMBER or type(value) not in (int, float, Fraction):
         return Node(Op.FUNCTION, (base, exponent), "pow")
     limits.require(int(abs(value)), limits.EXPONENT, "an exponent")
     if value % 1:
@@ -216,3 +227,12 @@ def either(left: Node, right: Node) -> Node:
 
 def different(left: Node, right: Node) -> Node:
     return either(subtract(left, right), subtract(right, left))
+
+
+# Equality is a kink, where there is no series, so < and <= are the same.
+COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
+    **dict.fromkeys([">", ">="], subtract),
+    **dict.fromkeys(["<", "<="], lambda left, right: subtract(right, left)),
+    "!=": different,
+    "==": lambda left, right: negate(different(left, right)),
+}

@@ -259,8 +259,7 @@ class _Parser(Cursor):
         left, holds = self.at(self.next, vectors.scalar, self.sum()), None
         while symbol := self.take("<", ">"):
             right = self.at(self.next, vectors.scalar, self.sum())
-            sides = (left, right) if symbol.text == ">" else (right, left)
-            link, left = self.at(symbol, nodes.subtract, *sides), right
+            link, left = self.at(symbol, nodes.COMPARISONS[symbol.text], left, right), right
             holds = self.at(symbol, nodes.both, holds, link) if holds else link
         if holds is None:
             raise self.error("expected a comparison with < or >")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from math import inf, isnan
 from typing import Any, NoReturn
 
 import numpy as np
 
-from graded.arrays import map_entries
-from qtrefftz.expressions import nodes
+from qtrefftz import limits
+from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.nodes import Node, Op
 
@@ -31,6 +32,9 @@ def _operator(ufunc: Any, reflected: bool = False) -> Callable[..., Any]:
 class Expression:
     """A function of the variables. It supports arithmetic, comparisons and NumPy's ufuncs."""
 
+    # So that np.ones(x.shape) and the like give a scalar.
+    shape: tuple[int, ...] = ()
+
     def __init__(self, node: Node, is_condition: bool = False) -> None:
         self._node, self._is_condition = node, is_condition
 
@@ -48,6 +52,16 @@ class Expression:
         from qtrefftz.expressions.symbolic import to_sympy
 
         return to_sympy(scalar_node(self))
+
+    def __repr__(self) -> str:
+        from qtrefftz.display import coefficient_text
+
+        return f"<Expression: {coefficient_text(scalar_node(self))}>"
+
+    def astype(self, dtype: Any) -> Expression:
+        if np.dtype(dtype).kind not in "fc" and not self._is_condition:
+            raise TypeError(f"it rounds a coordinate to {np.dtype(dtype)}")
+        return self if np.dtype(dtype).kind == "b" else Expression(scalar_node(self))
 
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
@@ -69,7 +83,18 @@ class Expression:
     def __float__(self) -> NoReturn:
         raise TypeError("it drops to floats, as float() and math.sin do; use np.sin and the like")
 
-    __complex__ = __int__ = __float__
+    __complex__ = __int__ = __round__ = __float__
+
+    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+        raise TypeError("it assigns to a part of an array; use np.where")
+
+    def _sympy_(self) -> NoReturn:
+        """With this error, SymPy leaves a product such as sympy.pi * x to `__rmul__`."""
+        from sympy import SympifyError
+
+        raise SympifyError(
+            "a symbolic coordinate; use NumPy's functions, or pass a SymPy expression"
+        )
 
     def __getattr__(self, name: str) -> Any:
         """NumPy applies a ufunc to an array of objects through the method of that name."""
@@ -96,8 +121,8 @@ def scalar_node(value: Any) -> Node:
         return nodes.where(node, nodes.ONE, nodes.ZERO) if value._is_condition else node
     if type(value) is np.ndarray and not value.ndim:
         return scalar_node(value.item())
-    if value is None or isinstance(value, str | bytes) or not hasattr(value, "__neg__"):
-        raise TypeError(f"expected a number or an expression, not {value!r}")
+    if isinstance(value, str | bytes) or not hasattr(value, "__neg__"):
+        raise TypeError(f"expected a number or an expression, not {value!r:.60}")
     if getattr(value, "free_symbols", None):
         raise TypeError(f"it mixes in the SymPy symbols of {value}; pass a SymPy expression")
     return nodes.number(value)
@@ -111,17 +136,24 @@ def _condition(value: Any) -> Node:
     return value._node
 
 
+def _piece(value: Any) -> Node:
+    """NaN marks a branch that must not be reached."""
+    return nodes.UNDEFINED if isinstance(value, float) and isnan(value) else scalar_node(value)
+
+
 def _apply(name: str, *operands: Any) -> Any:
-    if any(isinstance(item, list | tuple) or getattr(item, "ndim", 0) for item in operands):
+    if any(map(vectors.has_entries, operands)):
         arrays = (np.array(item, dtype=object) for item in operands)
         return np.frompyfunc(partial(_apply, name), len(operands), 1)(*arrays)
+    if name == "add" and all(getattr(item, "_is_condition", False) for item in operands):
+        name = "logical_or"  # As in NumPy, where True + True is True.
     if name in _LOGIC:
         return Expression(_LOGIC[name](*map(_condition, operands)), is_condition=True)
     if name == "where":
-        return Expression(nodes.where(_condition(operands[0]), *map(scalar_node, operands[1:])))
+        return Expression(nodes.where(_condition(operands[0]), *map(_piece, operands[1:])))
     args = [scalar_node(operand) for operand in operands]
     if name in _COMPARISONS:
-        return Expression(_COMPARISONS[name](*args), is_condition=True)
+        return Expression(nodes.COMPARISONS[_COMPARISONS[name]](*args), is_condition=True)
     if name in _ARITHMETIC or name in FUNCTIONS:
         return Expression((_ARITHMETIC.get(name) or FUNCTIONS[name])(*args))
     return _special(name, args)
@@ -150,13 +182,15 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {
     "positive": lambda u: u,
     "square": lambda u: nodes.multiply(u, u),
     "reciprocal": lambda u: nodes.divide(nodes.ONE, u),
+    "deg2rad": lambda u: nodes.multiply(u, nodes.divide(nodes.PI, nodes.number(180))),
+    "expit": lambda u: nodes.divide(
+        nodes.ONE, nodes.add(FUNCTIONS["exp"](nodes.negate(u)), nodes.ONE)
+    ),
 }
-_COMPARISONS: dict[str, Callable[..., Node]] = {
-    **dict.fromkeys(["greater", "greater_equal"], nodes.subtract),
-    **dict.fromkeys(["less", "less_equal"], lambda a, b: nodes.subtract(b, a)),
-    "not_equal": nodes.different,
-    "equal": lambda a, b: nodes.negate(nodes.different(a, b)),
-}
+_COMPARISONS = {
+    "greater": ">", "greater_equal": ">=", "less": "<", "less_equal": "<=",
+    "not_equal": "!=", "equal": "==",
+}  # fmt: skip
 _LOGIC: dict[str, Callable[..., Node]] = {
     **dict.fromkeys(["logical_and", "bitwise_and"], nodes.both),
     **dict.fromkeys(["logical_or", "bitwise_or"], nodes.either),
@@ -170,24 +204,29 @@ def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0)
     return default
 
 
-def _piecewise(x: Any, conditions: Sequence[Any], pieces: Sequence[Any]) -> Any:
+def _piecewise(x: Any, conditions: Any, pieces: Sequence[Any]) -> Any:
+    conditions = conditions if vectors.has_entries(conditions) else [conditions]
     values = [piece(x) if callable(piece) else piece for piece in pieces]
     count = len(conditions)
     return _select(conditions[::-1], values[:count][::-1], *values[count:])
 
 
-def _clip(x: Any, low: Any, high: Any) -> Any:
-    x = x if low is None else _apply("max", x, low)
-    return x if high is None else _apply("min", x, high)
+def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for name, bound in (("max", a_min), ("max", min), ("min", a_max), ("min", max)):
+        if not (bound is None or (isinstance(bound, float) and abs(bound) == inf)):
+            x = _apply(name, x, bound)
+    return x
 
 
 _ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": partial(_apply, "where"),
+    "angle": partial(_apply, "arg"),
+    "sinc": lambda x: np.sin(x * Expression(nodes.PI)) / (x * Expression(nodes.PI)),
     "select": _select,
     "piecewise": _piecewise,
     "clip": _clip,
-    "zeros_like": lambda x, dtype=None: 0,
-    "ones_like": lambda x, dtype=None: 1,
+    "zeros_like": lambda x, dtype=None: Expression(nodes.ZERO),
+    "ones_like": lambda x, dtype=None: Expression(nodes.ONE),
     "full_like": lambda x, fill_value, dtype=None: fill_value,
 }
 
@@ -196,11 +235,19 @@ def trace(function: Callable[..., Any], variables: Sequence[str]) -> Any:
     """What a callable returns on symbolic coordinates: a node, or an array of nodes."""
     try:
         result = function(*(Expression(Node(Op.VARIABLE, value=name)) for name in variables))
-        if isinstance(result, list | tuple) or getattr(result, "ndim", 0):
-            return map_entries(scalar_node, result)
-        return scalar_node(result)
+        return _returned(result)
     except (TypeError, ValueError, AttributeError) as error:
         cause = error.__cause__ if isinstance(error.__cause__, TypeError) else error
         name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
         kind = ValueError if isinstance(cause, ValueError) else TypeError
-        raise kind(f"cannot expand the callable {name}: {cause}") from error
+        wants_arrays = any(word in str(cause) for word in ("subscriptable", "len()", "positional"))
+        hint = "; it gets one scalar argument for each variable" * wants_arrays
+        raise kind(f"cannot expand the callable {name}: {cause}{hint}") from error
+
+
+def _returned(result: Any) -> Any:
+    if not vectors.has_entries(result):
+        return scalar_node(result)
+    limits.require(len(result), limits.UNKNOWNS, "the length of a vector (see per_cell)")
+    entries = result.tolist() if isinstance(result, np.matrix) else result
+    return vectors.stack([_returned(entry) for entry in entries])

@@ -22,6 +22,10 @@ def describe(value: Tensor) -> str:
     return f"a {' x '.join(map(str, shape))} matrix" if shape else "a scalar"
 
 
+def has_entries(value: Any) -> bool:
+    return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
+
+
 def nonlinearity(value: Tensor) -> int:
     """That of the worst entry; 0 for anything without nodes."""
     entries = value.flat if isinstance(value, np.ndarray) else [value]

@@ -23,12 +23,15 @@ _SPECIAL_FUNCTIONS = (
 
 
 class Vocabulary:
-    """The user's names, which hide built-in constants and functions of the same name."""
+    """The user's names, which hide built-in constants and functions of the same name.
+
+    All names have their Greek letters spelled out.
+    """
 
     def __init__(self, names: Mapping[str, Tensor], variables: tuple[str, ...]) -> None:
         self.variables = {spell_out(name): name for name in variables}
         self.calculus = vectors.Calculus(tuple(name for name in variables if name != TIME))
-        self.declared = {spell_out(name): value for name, value in names.items()}
+        self.declared = names
         self.values = {
             "pi": nodes.PI,
             "eye": vectors.diagonal(*[nodes.ONE] * len(self.calculus.space)),

@@ -90,13 +90,14 @@ def _conjugate(u: Series) -> Series:
 def _absolute(u: Series) -> Series:
     if len(u.data) > 1:
         u.scalars.require_nonzero(u.value)
-    if u.scalars.field.precision and (u.data != (conjugate := _conjugate(u)).data).any():
+    if (u.data != (conjugate := _conjugate(u)).data).any():
         return _power(u * conjugate, u.constant(Fraction(1, 2)))
     return u.scaled(u.scalars.convert(u.scalars.sign(u.value)))
 
 
 def _angle(y: Series, x: Series) -> Series:
-    if (on_cut := (y.scalars.sign(y.value) == 0) & (x.scalars.sign(x.value) < 0)).any():
+    on_cut = (y.scalars.sign(y.value) == 0) & (x.scalars.sign(x.value) < 0)
+    if len(y.data) > 1 and on_cut.any():
         raise Undefined(on_cut, "jumps")
     slope = (x * y.euler() - y * x.euler()) / (x * x + y * y)
     return slope.integral(x.scalars.function("atan2", y.value, x.value))

@@ -136,7 +136,7 @@ class Expansion:
         array = array[None] if array.ndim == dimension else self.cells.pick(array, by_cell=True)
         box = np.minimum(array.shape[1:], order + 1)
         limits.require(int(box.prod(dtype=float)), limits.SUMMANDS, "an array of coefficients")
-        exponents = np.indices(box).reshape(dimension, -1).T
+        exponents = np.indices(box.tolist()).reshape(dimension, -1).T
         support = supports.support_of(exponents[exponents.sum(axis=1) <= order])
         values = self.scalars.convert(array[:, *support.exponents.T]).T
         data = self.scalars.zeros((len(support), len(self.cells)), values)

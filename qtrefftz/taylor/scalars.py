@@ -1,15 +1,17 @@
 """Constants, signs and function values in the field at hand."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from graded import Field, Multiprecision
 from graded.arrays import Array, Indices, map_entries
-from graded.fields.exact import FiniteField, SympyField
+from graded.fields.exact import FiniteField, Rationals, SympyField
 from graded.fields.floating import Doubles
 
 _NUMPY_NAMES = {"pow": "power", "atan2": "arctan2"}
+_OSCILLATING = "sin", "cos"
 _EXACT_VALUES = {
     **dict.fromkeys(["sin", "tan", "asin", "atan", "expm1", "log1p"], (0, 0)),
     **dict.fromkeys(["sinh", "tanh", "asinh", "atanh"], (0, 0)),
@@ -67,20 +69,28 @@ class Scalars:
         return np.array([bool(number > 0) - bool(number < 0) for number in numbers])
 
     def conjugate(self, values: Array) -> Array:
-        return self._through_sympy(lambda value: value.conjugate(), values)
+        """Symbols count as real."""
+        if isinstance(self.field, Rationals):
+            return values
+        return self._through_sympy(
+            lambda value: value.conjugate().subs({s.conjugate(): s for s in value.free_symbols}),
+            values,
+        )
 
     def function(self, name: str, *args: Array) -> Array:
         if name in _EXACT_VALUES:
             point, value = map(self.number, _EXACT_VALUES[name])
             if not self.field.magnitude(args[0] - point).any():
                 return value
-        from qtrefftz.expressions.symbolic import sympy_function
+        from qtrefftz.expressions.symbolic import apply_function
 
-        return self._through_sympy(sympy_function(name), *args)
+        return self._through_sympy(partial(apply_function, name), *args)
 
     def special(self, function: Any, values: Array) -> Array:
         """The values of a SymPy Lambda."""
-        return self._through_sympy(function, values)
+        from qtrefftz.expressions.symbolic import apply_special
+
+        return self._through_sympy(partial(apply_special, function), values)
 
     def _through_sympy(self, function: Any, *args: Array) -> Array:
         if self._is_finite:
@@ -114,8 +124,22 @@ class _Multiprecision(Scalars):
     field: Multiprecision
 
     def function(self, name: str, *args: Array) -> Array:
+        self._require_moderate(*args)
+        if name == "atan2":
+            args = tuple(map_entries(self.field.context.re, arg) for arg in args)
         function = getattr(self.field.context, "power" if name == "pow" else name)
-        return np.frompyfunc(function, len(args), 1)(*args)
+        values = np.frompyfunc(function, len(args), 1)(*args)
+        return _snapped(self.field, values, *args) if name in _OSCILLATING else values
+
+    def special(self, function: Any, values: Array) -> Array:
+        self._require_moderate(values)
+        return self._through_sympy(function, values)
+
+    def _require_moderate(self, *args: Array) -> None:
+        """mpmath never overflows, so it would work for ever on a tower of powers."""
+        for values in args:
+            if (huge := np.isinf(self.field.magnitude(values))).any():
+                raise Undefined(huge, "has an argument that overflows")
 
     def conjugate(self, values: Array) -> Array:
         return map_entries(self.field.context.conj, values)
@@ -157,20 +181,48 @@ class _Doubles(Scalars):
 
     def function(self, name: str, *args: Array) -> Array:
         inverse = "arc" + name[1:] if name[0] == "a" else name
-        return self._real_if_possible(getattr(np, _NUMPY_NAMES.get(name, inverse)), *args)
+        function = getattr(np, _NUMPY_NAMES.get(name, inverse))
+        if name == "atan2":  # Its arguments are real, whatever their dtype.
+            return function(*(arg.real + 0.0 for arg in args))
+        values = self._real_if_possible(function, *args, cut=name)
+        return _snapped(self.field, values, *args) if name in _OSCILLATING else values
 
     def special(self, function: Any, values: Array) -> Array:
         from qtrefftz.taylor.special import numeric
 
         return self._real_if_possible(numeric(function), values)
 
-    def _real_if_possible(self, function: Any, *args: Array) -> Array:
-        values = function(*args)
+    def _real_if_possible(self, function: Any, *args: Array, cut: str = "log") -> Array:
         if self.field.dtype is complex:
-            if np.isnan(values).any():
-                return function(*(arg.astype(complex) for arg in args))
-        elif (unreal := np.isnan(values)).any() or (
-            values.dtype.kind == "c" and (unreal := values.imag != 0).any()
-        ):
+            if all(arg.dtype.kind == "f" for arg in args):
+                values = function(*args)
+                if not np.isnan(values).any():
+                    return values
+            return function(*(_beside_cut(cut, arg) for arg in args))
+        values = function(*args)
+        unreal = np.isnan(values)
+        if values.dtype.kind == "c":
+            unreal |= values.imag != 0
+        if unreal.any():
             raise Undefined(unreal, "is singular or not real (see field=complex)")
-        return values if self.field.dtype is complex else values.real
+        return values.real
+
+
+def _beside_cut(name: str, values: Array) -> Array:
+    """NumPy picks the side of a branch cut by the sign of a zero. Pick mpmath's and SymPy's."""
+    values = values + 0j  # This leaves no negative zeros.
+    if name in ("asin", "acos", "atanh"):
+        values.imag[(values.imag == 0) & (values.real > 1)] = -0.0
+    elif name in ("atan", "asinh"):
+        values.real[(values.real == 0) & (values.imag < -1)] = -0.0
+    return values
+
+
+def _snapped(field: Field, values: Array, angles: Array) -> Array:
+    """Zero where that is within the rounding of the angle, so that tan(pi*x) has its poles."""
+    sizes = field.magnitude(values)
+    if (small := sizes < 1e4 * field.precision).any():
+        return np.where(
+            small & (sizes < field.precision * field.magnitude(angles)), 0 * values, values
+        )
+    return values
