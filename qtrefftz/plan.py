@@ -26,7 +26,7 @@ from qtrefftz.taylor.scalars import scalars_for
 from qtrefftz.threads import for_each_chunk, thread_count
 
 ACCURACY = 1e-9
-_CHUNK_VALUES = 2**17
+_CHUNK_VALUES = 2**18
 
 
 @dataclass(frozen=True)

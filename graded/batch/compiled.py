@@ -1,15 +1,11 @@
 """Running an unrolled sweep over a batch, in compiled code that releases the GIL."""
 
-import zlib
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
-from graded.batch import lanes
+from graded.batch.jit import jit
 from graded.batch.lanes import LANES, measure, run_step
 from graded.batch.program import Program, Steps
 
@@ -35,18 +31,7 @@ def _aligned(count: int, dtype: np.dtype[Any]) -> Array:
     return memory[start : start + size].view(dtype).reshape(count, LANES)
 
 
-def _jit(function: Callable[..., None]) -> Callable[..., None]:
-    # Numba's cache watches only this file. A new name makes it notice a change to the lanes too.
-    function.__qualname__ += f"_{zlib.crc32(Path(lanes.__file__).read_bytes()):x}"
-    # Nothing here allocates, so the reference counting on every array argument can go.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No cache directory is writable.
-        return numba.njit(**options)(function)
-
-
-@_jit
+@jit
 def _sweep(
     program: Program,
     inputs: Array,
@@ -75,27 +60,27 @@ def _sweep(
         _scatter(slots, program.particular, particular, at[group])
 
 
-@_jit
+@jit
 def _run(steps: Steps, row: int, factor: int, slots: Array) -> None:
     rows, targets, starts, pairs = steps
     for step in range(np.uintp(rows[row]), np.uintp(rows[row + 1])):
         run_step(slots, targets[step], factor, pairs, starts[step], starts[step + np.uintp(1)])
 
 
-@_jit
+@jit
 def _invert(pivots: Array, sizes: Reals) -> None:
     for lane in range(len(pivots)):
         sizes[lane] = inverse = 1 / sizes[lane]
         pivots[lane] = -pivots[lane].conjugate() * inverse * inverse
 
 
-@_jit
+@jit
 def _raise_to(bounds: Reals, sizes: Reals) -> None:
     for lane in range(len(bounds)):
         bounds[lane] = np.maximum(bounds[lane], sizes[lane])
 
 
-@_jit
+@jit
 def _gather(inputs: Array, members: Indices, slots: Array) -> None:
     """Lanes without a member keep what they held, and their results are not used."""
     first = np.uintp(members[0])
@@ -109,7 +94,7 @@ def _gather(inputs: Array, members: Indices, slots: Array) -> None:
                 slots[slot, lane] = inputs[slot, members[lane]]
 
 
-@_jit
+@jit
 def _scatter(slots: Array, outputs: Array, target: Array, at: Indices) -> None:
     for lane in range(len(at)):
         member = np.uintp(at[lane])

@@ -1,45 +1,56 @@
 """The route for members on which substitution is unsafe: QR of the row-scaled transpose."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Reals, adjoint, equilibrating
+from graded.arrays import Array, Reals, equilibrating
 from graded.batch.pattern import Pattern
-from graded.fields.base import Field
+
+_PROBES = 3
 
 
 def orthogonal_solutions(
-    pattern: Pattern, values: Array, rhs: Array | None, field: Field
+    pattern: Pattern, values: Array, rhs: Array | None
 ) -> tuple[Array, Array | None, Reals]:
     """Orthonormal kernels, solutions of least norm, and estimates of the condition numbers.
 
     The first two are meaningless for a member that is not onto; its estimate is then huge.
     """
-    (height, _), rows, count = pattern.shape, pattern.places.rows, values.shape[1]
-    occupied, starts = np.unique(rows, return_index=True)
-    row_sizes = np.zeros((height, count))
-    row_sizes[occupied] = np.maximum.reduceat(pattern.sizes(values, field), starts)
-    scale = equilibrating(row_sizes)
-    matrices = pattern.matrices(pattern.entries(values, field) * scale[rows], field)
-    q, r = np.linalg.qr(adjoint(matrices), mode="complete")
-    probes = _probes(height)
-    solved = field.zeros((count, height, probes.shape[1] + (rhs is not None)))
-    solved[..., : probes.shape[1]] = probes
+    (height, width), count = pattern.shape, values.shape[1]
+    to_entries, to_row_sizes, probes = _tables(pattern, len(values))
+    rows, columns, _ = pattern.places
+    scale = equilibrating(to_row_sizes @ np.abs(values))
+    adjoints = np.zeros((width, height, count), values.dtype)
+    adjoints[columns, rows] = (to_entries @ values.conj()) * scale[rows]
+    q, r = np.linalg.qr(np.moveaxis(adjoints, -1, 0), mode="complete")
+    solved = np.empty((height, _PROBES + (rhs is not None), count), values.dtype)
+    solved[:, :_PROBES] = probes[..., None]
     if rhs is not None:
-        solved[..., -1] = (rhs * scale).T
-    lower, diagonal = adjoint(r[:, :height]), np.arange(height)
-    lower[:, diagonal, diagonal] += 1e-150 * (lower[:, diagonal, diagonal] == 0)
+        solved[:, -1] = rhs * scale
+    lower = np.ascontiguousarray(r[:, :height].T.conj())
     with np.errstate(all="ignore"):
         for row in range(height):
-            solved[:, row] -= (lower[:, row, None, :row] @ solved[:, :row])[:, 0]
-            solved[:, row] /= lower[:, row, row, None]
-        condition = np.abs(solved[..., : probes.shape[1]]).reshape(count, -1).max(axis=1)
-        particular = None if rhs is None else (q[..., :height] @ solved[..., -1:])[..., 0]
-    return q[..., height:], particular, np.nan_to_num(condition, nan=np.inf, posinf=np.inf)
+            solved[row] -= np.einsum("jm,jkm->km", lower[row, :row], solved[:row])
+            solved[row] /= lower[row, row]
+        condition = np.abs(solved[:, :_PROBES]).max(axis=(0, 1))
+        particular = None if rhs is None else (q[..., :height] @ solved[:, -1].T[..., None])[..., 0]
+    return q[..., height:], particular, np.where(np.isnan(condition), np.inf, condition)
 
 
 @lru_cache(maxsize=32)
-def _probes(height: int) -> Reals:
-    """A random vector finds the norm of an inverse within a small factor; three rarely miss."""
-    return np.random.default_rng(0).standard_normal((height, 3))
+def _tables(pattern: Pattern, n_values: int) -> tuple[Any, Any, Reals]:
+    """The maps from values to entries and to the 1-norms of the rows, and random vectors.
+
+    A random vector finds the norm of an inverse within a small factor; three rarely miss.
+    """
+    from scipy.sparse import csr_array
+
+    (height, _), weights = pattern.shape, pattern.weights.astype(float)
+    places = pattern.places
+    return (
+        csr_array((weights, (places.of_summand, pattern.terms)), (len(places.rows), n_values)),
+        csr_array((weights, (pattern.rows, pattern.terms)), (height, n_values)),
+        np.random.default_rng(0).standard_normal((height, _PROBES)),
+    )

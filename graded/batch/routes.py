@@ -86,9 +86,8 @@ class Batch:
 
     def _orthogonal(self, members: Indices, to_beat: Reals) -> tuple[Indices, Reals]:
         rhs = None if self.rhs is None else self.rhs[:, members]
-        kernels, particular, condition = orthogonal_solutions(
-            self.pattern, self.values[:, members], rhs, self.solutions.field
-        )
+        values = self.values.take(members, axis=1)
+        kernels, particular, condition = orthogonal_solutions(self.pattern, values, rhs)
         if not (better := condition < to_beat[members]).all():
             members, kernels, condition = members[better], kernels[better], condition[better]
             particular = None if particular is None else particular[better]

@@ -6,10 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from graded.arrays import Array
 from qtrefftz.taylor import supports
 from qtrefftz.taylor.scalars import Scalars
-from qtrefftz.taylor.supports import Support
+from qtrefftz.taylor.supports import Products, Support
+
+# Below this many cells, loading the compiled loop takes longer than it saves.
+_COMPILED_FROM = 256
 
 
 @dataclass(eq=False, slots=True)
@@ -75,12 +80,10 @@ class Series:
 
     def _times(self, other: Series, order: int, constant: Array | None = None) -> Series:
         """The product; or `constant + (self - self.value) * other` if a constant is given."""
-        support, plan = supports.product(self.support, other.support, order)
         extra = () if constant is None else (constant,)
+        support, products = supports.product(self.support, other.support, order, len(extra))
         result = self._zeros(support, self.data, other.data, *extra)
-        for row in range(len(extra), len(plan)):
-            count, targets = plan[row]
-            result.data[targets] += self.data[row] * other.data[:count]
+        _accumulate(result.data, self.data, other.data, products)
         if constant is not None:
             result.data[0] = constant
         return result
@@ -88,11 +91,10 @@ class Series:
     def __truediv__(self, other: Series) -> Series:
         self.scalars.require_nonzero(other.value)
         inverse = self.scalars.field.reciprocal(other.value)
-        support, rows, steps = supports.quotient(self.support, other.support, self.order)
-        result, divisor = self._zeros(support, self.data, other.data), other.data * inverse
+        support, rows, products = supports.quotient(self.support, other.support, self.order)
+        result = self._zeros(support, self.data, other.data)
         result.data[rows] = self.data * inverse
-        for row, known, targets in steps:
-            result.data[targets] -= divisor[row] * result.data[known]
+        _accumulate(result.data, other.data * -inverse, result.data, products)
         return result
 
     def __pow__(self, exponent: int) -> Series:
@@ -135,3 +137,13 @@ class Series:
         result.data[0] = value
         result.data[1:] = self.data[1:] * self.scalars.field.reciprocal(degrees)[:, None]
         return result
+
+
+def _accumulate(result: Array, left: Array, right: Array, products: Products) -> None:
+    if result.dtype.kind in "fc" and min(left.shape[1], right.shape[1]) >= _COMPILED_FROM:
+        from qtrefftz.taylor.compiled import accumulate
+
+        accumulate(result, *map(np.ascontiguousarray, (left, right)), products.triples)
+    else:
+        for row, rows, targets in products.steps:
+            result[targets] += left[row] * right[rows]

@@ -41,6 +41,19 @@ class Support:
         return self.ranks.searchsorted(monomials.rank(exponents))
 
 
+@dataclass(frozen=True)
+class Products:
+    """Steps (row, rows, targets), each for `result[targets] += left[row] * right[rows]`."""
+
+    steps: list[tuple[int, slice, Rows]]
+
+    @cached_property
+    def triples(self) -> Indices:
+        """The same, as one (target, left row, right row) for each product."""
+        parts = [np.broadcast_arrays(np.r_[t], row, np.r_[rows]) for row, rows, t in self.steps]
+        return np.ascontiguousarray(np.hstack([np.zeros((3, 0), np.intp), *parts]).T)
+
+
 def support_of(*tables: Indices) -> Support:
     """The constant and all the exponents in these tables."""
     table = np.concatenate([np.zeros((1, tables[0].shape[1]), np.intp), *tables])
@@ -66,22 +79,21 @@ def union(supports: tuple[Support, ...]) -> tuple[Support, list[Rows]]:
 
 
 @lru_cache(maxsize=1024)
-def product(left: Support, right: Support, order: int) -> tuple[Support, list[tuple[int, Rows]]]:
-    """For each left exponent, how many right ones it meets within the order, and where they go."""
+def product(left: Support, right: Support, order: int, first: int = 0) -> tuple[Support, Products]:
+    """The support within the order, and the products of the left rows from `first` on."""
     counts = right.degrees.searchsorted(order - left.degrees[: left.count(order)], side="right")
     limits.require(int(counts.sum()), limits.SUMMANDS, "the number of terms in a series product")
     sums = np.repeat(left.exponents[: len(counts)], counts, axis=0)
     sums += right.exponents[monomials.ragged_range(counts)]
     joint = support_of(sums)
     targets = np.split(joint.find(sums), np.cumsum(counts)[:-1])
-    return joint, [(len(rows), _as_rows(rows)) for rows in targets]
+    steps = [(row, slice(len(rows)), _as_rows(rows)) for row, rows in enumerate(targets)]
+    return joint, Products(steps[first:])
 
 
 @lru_cache(maxsize=256)
-def quotient(
-    top: Support, bottom: Support, order: int
-) -> tuple[Support, Rows, list[tuple[int, slice, Rows]]]:
-    """The support, the numerator's rows, and (divisor's row, known rows, rows that they change)."""
+def quotient(top: Support, bottom: Support, order: int) -> tuple[Support, Rows, Products]:
+    """The support, the numerator's rows, and the products of the divisor and the known rows."""
     joint = top
     for _ in range(order):
         if (larger := product.__wrapped__(bottom, joint, order)[0]) == joint:
@@ -93,7 +105,7 @@ def quotient(
         for row in range(1, bottom.count(order - degree)) if known.stop > known.start else ():
             targets = joint.find(joint.exponents[known] + bottom.exponents[row])
             steps.append((row, known, _as_rows(targets)))
-    return joint, _as_rows(joint.find(top.exponents)), steps
+    return joint, _as_rows(joint.find(top.exponents)), Products(steps)
 
 
 @lru_cache(maxsize=1024)
