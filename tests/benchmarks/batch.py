@@ -1,9 +1,9 @@
 """Batched bases beside ngstrefftz, in microseconds per cell."""
 
-# ruff: noqa: I001
-from common import CASES, best, cells, operator, row, simplex_mesh, table
+from common import CASES, cells, operator, race, row, seconds, simplex_mesh, table
 
-import time
+# isort: split
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from math import comb
 
@@ -26,17 +26,22 @@ def peer_coefficients(d):
 
 def qtelliptic(d, p):
     mesh, (a, velocity, reaction) = simplex_mesh(d, PEER[d, p]), peer_coefficients(d)
-    elements, times = [ng.ElementId(ng.VOL, k) for k in range(mesh.ne)], []
-    while len(times) < 3 and sum(times) < 1:
+    elements, passes = [ng.ElementId(ng.VOL, k) for k in range(mesh.ne)], []
+
+    def visit():
+        for element in elements:
+            space.GetFE(element)
+
+    while len(passes) < 10 and np.sum(passes) < 2:
         space = ngstrefftz.trefftzfespace(mesh, order=p, eq="qtelliptic")
         space.SetCoeff(a * ng.Id(d), velocity, reaction)
-        clock = [time.perf_counter()]
-        for _ in range(2):
-            for element in elements:
-                space.GetFE(element)
-            clock.append(time.perf_counter())
-        times.append(2 * clock[1] - clock[0] - clock[2])
-    return min(times) / mesh.ne
+        passes.append([seconds(visit), seconds(visit)])
+    first, cached = np.min(passes, axis=0)
+    return float(first - cached) / mesh.ne
+
+
+def time_embedding(form, count, mesh):
+    return race(lambda: ngstrefftz.TrefftzEmbedding(top=form, ndof_trefftz=count))[0] / mesh.ne
 
 
 def embedding(d, p, equation):
@@ -46,7 +51,7 @@ def embedding(d, p, equation):
         ng.L2(mesh, order=p - 2).TestFunction(),
     )
     form, count = equation(d, u) * v * ng.dx, comb(p + d, d) - comb(p - 2 + d, d)
-    return best(lambda: ngstrefftz.TrefftzEmbedding(top=form, ndof_trefftz=count)) / mesh.ne
+    return time_embedding(form, count, mesh)
 
 
 def diffusion(d, u):
@@ -60,28 +65,27 @@ def advection(d, u):
     return -1e-6 * ng.Trace(u.Operator("hesse")) + velocity * ng.grad(u)
 
 
+def ones_on_two_threads(shape):
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda half: half.fill(1), np.array_split(np.empty(shape), 2)))
+
+
 def main_cases():
-    table(
-        "d, p",
-        "Cells",
-        "qtrefftz",
-        "qtelliptic",
-        "Embedding",
-        "Speed-up",
-        "Floor",
-        "× floor",
-        "Two threads",
-    )
+    table("d, p", "Cells", "qtrefftz", "qtelliptic", "Embedding", "Speed-up", "Floor", "× floor")
+    gains = []
     for d, p in CASES:
         center, scale = cells(d, OURS[d, p])
-        build = partial(qt.basis, operator(d), p, center, scale)
-        shape = build().coefficients.shape
-        one, two = (best(partial(build, threads=n)) / len(center) for n in (1, 2))
-        assert np.array_equal(build(threads=1).coefficients, build(threads=2).coefficients)
-        floor = best(partial(np.ones, shape)) / len(center)
+        one, two = (partial(qt.basis, operator(d), p, center, scale, threads=n) for n in (1, 2))
+        assert np.array_equal(one().coefficients, two().coefficients)
+        floors = (partial(f, one().coefficients.shape) for f in (np.ones, ones_on_two_threads))
+        ours, paired, floor, paired_floor = (t / len(center) for t in race(one, two, *floors))
         peers = qtelliptic(d, p), embedding(d, p, diffusion)
-        micro = [1e6 * t for t in (one, *peers)]
-        row(f"{d}, {p}", len(center), *micro, min(peers) / one, 1e6 * floor, one / floor, one / two)
+        micro = [1e6 * t for t in (ours, *peers)]
+        row(f"{d}, {p}", f"{len(center):,}", *micro, min(peers) / ours, 1e6 * floor, ours / floor)
+        gains.append((ours / paired, floor / paired_floor))
+    table("Gain from a second thread", *(f"{d}, {p}" for d, p in CASES))
+    for name, gain in zip(("qtrefftz", "Floor"), zip(*gains, strict=True), strict=True):
+        row(name, *gain)
 
 
 def orthogonal_cases():
@@ -91,7 +95,7 @@ def orthogonal_cases():
         text = "-1e-6*lap(u) + (1 + y)*u_x + (2 - x)*u_y" + " + u_z" * (d == 3)
         build = partial(qt.basis, qt.Operator.parse(text), p, center, scale, threads=1)
         assert build().orthogonal.all()
-        ours, peer = best(build) / len(center), embedding(d, p, advection)
+        ours, peer = race(build)[0] / len(center), embedding(d, p, advection)
         row(f"{d}, {p}", 1e6 * ours, 1e6 * peer, peer / ours)
 
 
@@ -105,16 +109,16 @@ def stokes():
         + ng.grad(u)[k] * q
         for k, (u, v) in enumerate(zip(velocity, tests, strict=True))
     )
-    peer = best(lambda: ngstrefftz.TrefftzEmbedding(top=form * ng.dx, ndof_trefftz=18)) / mesh.ne
+    peer = time_embedding(form * ng.dx, 18, mesh)
     equations = ["-div((2 + sin(x*y))*grad(u)) + grad(p)", "div(u)"]
     system, (center, scale) = qt.Operator.parse(equations, unknowns="u[2] p"), cells(2, 100)
-    ours = best(lambda: qt.basis(system, (4, 3), center, scale, threads=1)) / len(center)
+    ours = race(lambda: qt.basis(system, (4, 3), center, scale, threads=1))[0] / len(center)
     table("Stokes", "qtrefftz", "Embedding", "Speed-up")
     row("2, (4, 4, 3)", 1e6 * ours, 1e6 * peer, peer / ours)
 
 
 if __name__ == "__main__":
     ng.SetNumThreads(1)
-    for part in (main_cases, orthogonal_cases, stokes):
-        part()
-        print()
+    main_cases()
+    orthogonal_cases()
+    stokes()

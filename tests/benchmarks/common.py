@@ -5,6 +5,8 @@ import time
 
 # Before NumPy loads its BLAS.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+# SymPy would otherwise hand its arithmetic to python-flint, which is a peer of its own.
+os.environ["SYMPY_GROUND_TYPES"] = "python"
 
 import numpy as np
 
@@ -35,22 +37,26 @@ def cells(d, n):
     return corners.mean(axis=1), np.linalg.norm(edges, axis=-1).max(axis=(1, 2))
 
 
-def best(function, seconds=1.5, repeats=3):
-    """The shortest of several warm runs."""
+def seconds(function):
+    start = time.perf_counter()
     function()
-    times = []
-    while len(times) < repeats or sum(times) < seconds:
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return time.perf_counter() - start
+
+
+def race(*functions, budget=2):
+    """The shortest warm time of each. They take turns, so a busy spell slows them all alike."""
+    rounds = []
+    while len(rounds) < 4 or np.sum(rounds[1:]) < budget * len(functions):
+        rounds.append([seconds(function) for function in functions])
+    return np.min(rounds[1:], axis=0).tolist()
 
 
 def table(*header):
+    print()
     row(*header)
     row(*["---"] * len(header))
 
 
 def row(*entries):
-    shown = (f"{float(f'{e:.3g}'):,g}" if isinstance(e, float) else str(e) for e in entries)
+    shown = (f"{float(f'{e:.3g}'):,.10g}" if isinstance(e, float) else str(e) for e in entries)
     print("|", " | ".join(shown), "|", flush=True)

@@ -6,7 +6,7 @@ The time runs from the mesh to the solution, warm: space, basis, embedding, asse
 import sys
 from pathlib import Path
 
-from common import best, row, simplex_mesh, table
+from common import race, row, simplex_mesh, table
 
 # isort: split
 import ngsolve as ng
@@ -43,7 +43,7 @@ def compare(d, p, n):
 
     (few, ours), (many, theirs) = reduced(), full()
     errors = (f"{l2_error(u, exact):.1e}" for u in (ours, theirs))
-    row(f"{d}, {p}", f"{mesh.ne:,}", f"{few:,}", f"{many:,}", *errors, best(reduced), best(full))
+    row(f"{d}, {p}", f"{mesh.ne:,}", f"{few:,}", f"{many:,}", *errors, *race(reduced, full))
 
 
 if __name__ == "__main__":

@@ -1,20 +1,15 @@
-"""Time `graded` beside dense null spaces, and on banded operators. Prints Markdown tables.
+"""Time `graded` beside dense null spaces, and on banded operators.
 
-    python tests/benchmarks/graded_kernel.py
-
-Each time is the best of several runs, in CPU seconds on one thread, from the matrix to the basis.
-python-flint has two rows: "same types" starts and ends with the arrays that `graded` takes and
-returns, and "bare call" times only `nullspace` on a matrix that is already FLINT's.
+Each time runs from the matrix to the basis. python-flint has two rows: "same types" starts and
+ends with the arrays that `graded` takes and returns, and "bare call" times only `nullspace` on a
+matrix that is already FLINT's.
 """
 
-import os
+from common import race, row, table
 
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
-# SymPy would otherwise hand its matrices to python-flint, which has rows of its own below.
-os.environ["SYMPY_GROUND_TYPES"] = "python"
-
-import time
+# isort: split
 from fractions import Fraction
+from functools import partial
 
 import flint
 import galois
@@ -27,16 +22,6 @@ import graded
 
 MERSENNE = 2**61 - 1
 LARGE, SMALL, TINY = (20, 40, 50), (10, 20, 25), (10, 10, 15)
-
-
-def best_time(function, budget=3.0):
-    """The least time of up to 30 runs, and the result. The first run may have to compile."""
-    times = []
-    while len(times) < 2 or (len(times) < 30 and sum(times) < budget):
-        start = time.process_time()
-        result = function()
-        times.append(time.process_time() - start)
-    return min(times), result
 
 
 def lower_triangular(size, low, high):
@@ -100,16 +85,14 @@ def kernel(matrix, grades, height, width):
 
 
 def compare_kernels():
-    print("| Field | Grades × block | Peer | Peer (ms) | graded (ms) | Speed-up |")
-    print("|---|---|---|--:|--:|--:|")
+    table("Field", "Grades × block", "Peer", "Peer (ms)", "graded (ms)", "Speed-up")
     for field, size, matrix, peers in cases():
-        ours, basis = best_time(lambda: kernel(matrix, *size))  # noqa: B023
-        for name, peer in peers.items():
-            theirs, found = best_time(peer)
-            assert basis.shape[1] == (found if isinstance(found, int) else found.shape[1])
-            shape = "{} × ({} × {})".format(*size)
-            times = f"{1e3 * theirs:.1f} | {1e3 * ours:.1f} | {theirs / ours:.2f}"
-            print(f"| {field} | {shape} | {name} | {times} |", flush=True)
+        build, shape = partial(kernel, matrix, *size), "{} × ({} × {})".format(*size)
+        for found in (peer() for peer in peers.values()):
+            assert build().shape[1] == (found if isinstance(found, int) else found.shape[1])
+        ours, *others = race(build, *peers.values())
+        for name, theirs in zip(peers, others, strict=True):
+            row(field, shape, name, 1e3 * theirs, 1e3 * ours, theirs / ours)
 
 
 def banded_solve_time(field, grades, onto):
@@ -123,19 +106,17 @@ def banded_solve_time(field, grades, onto):
         return graded.BlockTriangular(blocks, [6] * grades, [4] * grades, field)
 
     b = build() @ rng.integers(-50, 51, 6 * grades)
-    return best_time(lambda: build().solve(b), budget=1.0)[0]
+    return race(lambda: build().solve(b))[0]
 
 
 def banded_scaling(counts=(250, 1000, 4000)):
-    print("| Field | Diagonal | " + " | ".join(f"{n} grades (µs each)" for n in counts) + " |")
-    print("|---|---|" + "--:|" * len(counts))
+    table("Field", "Diagonal", *(f"{n:,} grades (µs each)" for n in counts))
     for name, field in {"float64": float, "GF(101)": galois.GF(101)}.items():
         for onto in (True, False):
-            times = [f"{1e6 * banded_solve_time(field, n, onto) / n:.0f}" for n in counts]
-            print(f"| {name} | {'onto' if onto else 'not onto'} | {' | '.join(times)} |")
+            times = (1e6 * banded_solve_time(field, n, onto) / n for n in counts)
+            row(name, "onto" if onto else "not onto", *times)
 
 
 if __name__ == "__main__":
     compare_kernels()
-    print()
     banded_scaling()
