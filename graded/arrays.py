@@ -13,6 +13,10 @@ Reals: TypeAlias = NDArray[np.float64]
 
 def map_entries(function: Callable[[Any], Any], values: Any) -> Array:
     """Apply a scalar function to every entry, giving an object array of the same shape."""
+    if type(values) is np.ndarray and values.dtype.kind in "iu" and values.size > 64:
+        # Integers repeat, zeros above all.
+        distinct = np.unique(values)
+        return map_entries(function, distinct.tolist())[distinct.searchsorted(values)]
     entries = np.asarray(values, dtype=object)
     mapped = np.fromiter(map(function, entries.ravel().tolist()), object, entries.size)
     return mapped.reshape(entries.shape)

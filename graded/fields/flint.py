@@ -46,7 +46,18 @@ class _Flint(Field):
         return values.astype(bool).astype(float)
 
     def _product(self, left: Array, right: Array) -> Array:
-        return self._array(self._matrix(left) * self._matrix(right))
+        in_left = left.astype(bool)
+        used = np.flatnonzero(in_left.any(axis=0))
+        in_left, in_right = in_left[:, used], right[used].astype(bool)
+        if in_left.sum(axis=0) @ in_right.sum(axis=1) > left.size + right.size:
+            return self._array(self._matrix(left) * self._matrix(right))
+        # Fewer products than there are entries to hand over to FLINT.
+        rows, inner = np.nonzero(in_left)
+        pair, columns = np.nonzero(in_right[inner])
+        rows, inner = rows[pair], used[inner[pair]]
+        product = self.zeros((len(left), right.shape[1]))
+        np.add.at(product, (rows, columns), left[rows, inner] * right[inner, columns])
+        return product
 
     def _factor(self, matrix: Array, threshold: float) -> Factors:
         work = with_identity(self, matrix)
@@ -70,6 +81,8 @@ class FlintRationals(_Flint):
     public: Rationals
 
     def convert(self, values: Any) -> Array:
+        if type(values) is np.ndarray and values.dtype.kind in "iu":
+            return map_entries(flint.fmpq, values)
         fractions = self.public.convert(values)
         return self._map_nonzero(lambda x: flint.fmpq(*x.as_integer_ratio()), fractions, self)
 

@@ -15,26 +15,35 @@ SYMBOLS = sp.symbols("x y z")
 OPERATORS = {"Laplace": ("u_xx + u_yy + u_zz", 2), "Helmholtz": ("u_xx + u_yy + u_zz + 4*u", 0)}
 
 
-def undetermined_coefficients(operator, degree, excess):
-    """One linear solve for a general source, and then a solution for each of its monomials."""
-    sources, terms = (list(sp.itermonomials(SYMBOLS, n)) for n in (degree, degree + excess))
-    given, unknown = sp.symbols(f"f:{len(sources)}"), sp.symbols(f"c:{len(terms)}")
-    residual = operator(sp.Add(*map(sp.Mul, unknown, terms))) - sp.Add(*map(sp.Mul, given, sources))
-    (values,) = sp.linsolve(sp.poly(residual, *SYMBOLS).coeffs(), unknown)
-    return [[value.coeff(f) for value in values] for f in given]
+def general_polynomial(name, degree):
+    terms = list(sp.itermonomials(SYMBOLS, degree))
+    coefficients = sp.symbols(f"{name}:{len(terms)}")
+    return sp.Add(*map(sp.Mul, coefficients, terms)), coefficients
 
 
-def cold_sympy(*arguments):
+def undetermined_coefficients(operator, source, degree):
+    u, unknowns = general_polynomial("c", degree)
+    (values,) = sp.linsolve(sp.poly(operator(u) - source, *SYMBOLS).coeffs(), unknowns)
+    return values
+
+
+def one_by_one(operator, degree, excess):
     sp.core.cache.clear_cache()
-    undetermined_coefficients(*arguments)
+    for source in sp.itermonomials(SYMBOLS, degree):
+        undetermined_coefficients(operator, source, sp.total_degree(source, *SYMBOLS) + excess)
+
+
+def general_source(operator, degree, excess):
+    sp.core.cache.clear_cache()
+    undetermined_coefficients(operator, general_polynomial("f", degree)[0], degree + excess)
 
 
 if __name__ == "__main__":
-    table("Operator", "Degree", "SymPy (ms)", "Exact (ms)", "Speed-up", "Floats (ms)", "Speed-up")
+    table("Operator", "Degree", "Exact", "Floats", "SymPy", "Ratio, exact", "Ratio, floats")
     for name, (text, excess) in OPERATORS.items():
         operator = qt.Operator.parse(text)
-        for degree in (6, 12):
+        for degree, peer in ((6, one_by_one), (12, general_source)):
             build = partial(qt.monomial_solutions, operator, degree)
-            exact, floats = race(partial(build, Fraction), partial(build, float))
-            peer = min(seconds(partial(cold_sympy, operator, degree, excess)) for _ in range(2))
-            row(name, degree, 1e3 * peer, 1e3 * exact, peer / exact, 1e3 * floats, peer / floats)
+            ours = race(partial(build, Fraction), partial(build, float))
+            theirs = min(seconds(partial(peer, operator, degree, excess)) for _ in range(2))
+            row(name, degree, *(1e3 * t for t in (*ours, theirs)), *(theirs / t for t in ours))
