@@ -9,6 +9,7 @@ import numpy as np
 from graded.arrays import Array, Indices
 from graded.fields.exact import Rationals
 from graded.fields.floating import Doubles
+from qtrefftz import limits
 from qtrefftz.errors import CellError
 from qtrefftz.taylor.scalars import Scalars
 
@@ -127,6 +128,7 @@ def shape_scale(scale: Array, count: int | None, dimension: int) -> Array:
 
 
 def _read(values: Any, name: str, scalars: Scalars) -> Array:
+    limits.require_memory(getattr(values, "size", 0), 8, f"a copy of {name}")
     try:
         if isinstance(scalars.field, Doubles):
             return Doubles(float).convert(values).copy()

@@ -17,6 +17,8 @@ def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> A
 
     Among roots that tie, it is the one with the smallest real part, which decays along d.
     """
+    if not directions.any(axis=-1).all():
+        raise ValueError("a direction is zero")
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     terms = {orders: coefficient._node for orders, coefficient in operator.terms.items()}
     scalars, orders = scalars_for(as_field(complex)), demands((n, 0) for n in terms.values())

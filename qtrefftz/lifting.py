@@ -38,10 +38,8 @@ class Lifting:
     ) -> None:
         require_operator(operator)
         self.diagonal, self.remainder = traced(ansatz, operator)
-        form, grading = (
-            linear_form(self.diagonal, operator.variables),
-            grading_of(ansatz, operator, degree),
-        )
+        form = linear_form(self.diagonal, operator.variables)
+        grading = grading_of(ansatz, operator, degree)
         if grading.direction < 0:
             raise ValueError("lifting needs a grading with positive weights")
         if field is None:
@@ -86,12 +84,16 @@ class Lifting:
         self.problem.require_finite(image, expansion.cells, "the remainder")
         return image.reshape(len(image), cells, count).transpose(1, 0, 2)
 
+    def require_memory(self, functions: int) -> None:
+        size = self.field.zeros((0,)).itemsize
+        limits.require_memory(functions * len(self.domain.exponents), size, "the coefficients")
+
     def lift(
         self, cells: Cells, start: Sequence[Node], count: int, source: Node = nodes.ZERO
     ) -> Polynomials:
         """`start` holds an expression for each of `count` functions, or one for them all."""
+        self.require_memory(len(cells) * count)
         width = len(self.domain.exponents)
-        limits.require_memory(len(cells) * width * count, 16, "the coefficients")
         result = self.field.zeros((len(cells), width, count))
         equation = nodes.add(self.diagonal, self.remainder, nodes.negate(source))
 

@@ -80,10 +80,9 @@ class Polynomials:
         field, dimension = self.field, len(self.variables)
         if not field.precision and has_floats(points):
             return self._in_doubles()._evaluate(points, derivatives)
-        points, table = self._read_points(points), self._table
+        points, table = self._read_points(points, len(derivatives)), self._table
         frame = self.center.reshape(-1, dimension), self.scale.reshape(-1, dimension)
         shape = len(derivatives), len(self.unknowns), *points.shape[:2], table.shape[2]
-        limits.require_memory(int(np.prod(shape, dtype=float)), table.itemsize, "the values")
         values = np.empty(shape, table.dtype) if isinstance(field, Doubles) else field.zeros(shape)
         for unknown in range(len(self.unknowns)):
             rows = slice(*self.components.searchsorted([unknown, unknown + 1]))
@@ -93,8 +92,8 @@ class Polynomials:
         values = values[..., 0] if self._is_single else values
         return values if self._is_batch else values[:, 0]
 
-    def _read_points(self, points: Any) -> Array:
-        """Points with a cell axis."""
+    def _read_points(self, points: Any, n_derivatives: int = 1) -> Array:
+        """Points with a cell axis, if there is room for the values at them."""
         dimension, doubles = len(self.variables), isinstance(self.field, Doubles)
         array = (as_field(float) if doubles else self.field).convert(points)
         if array.ndim == self.center.ndim and dimension == 1:
@@ -106,6 +105,8 @@ class Polynomials:
             raise ValueError(
                 f"points has the shape {array.shape}, but needs ({cells}n_points, {dimension})"
             )
+        count = array.size // dimension * len(self.unknowns) * self._table.shape[2]
+        limits.require_memory(count * n_derivatives, self.coefficients.itemsize, "the values")
         if doubles and not np.isfinite(array).all():
             raise ValueError("points has entries that are NaN or infinite")
         return array if self._is_batch else array[None]

@@ -68,6 +68,7 @@ class Problem:
         self, cells: Cells, truncations: tuple[int, ...]
     ) -> tuple[Layout, Array, Array | None]:
         grading, field, step = self.grading, self.scalars.field, min(self.grading.weights)
+        grading.stack(grading.degrees)  # Refuses too many monomials, before any are computed.
         wanted = [
             (i, term, node, max(top, top - grading.reach(term), 0) // step)
             for i, (equation, top) in enumerate(zip(self.equations, truncations, strict=True))

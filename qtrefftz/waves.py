@@ -125,22 +125,22 @@ def plane_waves(
         raise ValueError("give either directions or wave_vectors")
     cells = read_cells(center, scale, operator.variables, scalars_for(as_field(complex)))
     if directions is None:
-        vectors = _read_vectors(wave_vectors, cells, "wave_vectors").copy()
+        vectors = _read_vectors(wave_vectors, cells, "wave_vectors")
     else:
-        directions = _read_vectors(directions, cells, "directions")
-        if not directions.any(axis=-1).all():
-            raise ValueError("a direction is zero")
-        vectors = wave_vectors_along(operator, cells, directions)
+        vectors = _read_vectors(directions, cells, "directions")
+    lifting = Lifting(_Phase(), operator, degree, complex)
+    lifting.require_memory(len(cells) * vectors.shape[1])
+    if kind == "phase" and not degree:
+        raise ValueError("the phase form needs a degree of 1 or more")
+    vectors = vectors.copy() if directions is None else wave_vectors_along(operator, cells, vectors)
     slopes = [Expression(Node(Op.PER_CELL, value=part)) for part in np.moveaxis(vectors, -1, 0)]
-    ansatz, start = _Amplitude(slopes) if kind == "amplitude" else _Phase(), nodes.ONE
-    if kind == "phase":
+    if kind == "amplitude":
+        lifting, start = Lifting(_Amplitude(slopes), operator, degree, complex), nodes.ONE
+    else:
         axes = (Expression(Node(Op.VARIABLE, value=name)) for name in operator.variables)
         start = nodes.add(
             *((s * (x - x.frozen()))._node for s, x in zip(slopes, axes, strict=True))
         )
-    lifting = Lifting(ansatz, operator, degree, complex)
-    if kind == "phase" and not degree:
-        raise ValueError("the phase form needs a degree of 1 or more")
     return PlaneWaves(kind, cells.public(vectors), lifting.lift(cells, [start], vectors.shape[1]))
 
 

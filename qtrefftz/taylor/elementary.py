@@ -1,6 +1,6 @@
 """The elementary functions of a series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from math import factorial
 from typing import Any
@@ -43,11 +43,18 @@ def _periodic(name: str, u: Series) -> Series:
     cycle = _DERIVATIVES[name]
     derivatives = [(1, name), *(cycle[k % len(cycle)] for k in range(1, u.reach + 1))]
     values = {f: u.scalars.function(f, u.value) for f in dict.fromkeys(f for _, f in derivatives)}
-    return u.compose([_over_factorial(u, s, k) * values[f] for k, (s, f) in enumerate(derivatives)])
+    return _from_derivatives(u, [(sign, values[f]) for sign, f in derivatives])
 
 
-def _over_factorial(u: Series, sign: int, k: int) -> Array:
-    return u.scalars.number(Fraction(sign, factorial(k)))
+def _from_derivatives(u: Series, derivatives: Sequence[tuple[int, Array]]) -> Series:
+    """f(u), from the derivatives of f at `u.value`, each given as a sign times an array."""
+    number, stretch = u.scalars.number, 1
+    if u.reach > 100:  # Beyond 170, 1/k! alone underflows.
+        stretch = u.reach // 3
+        u = u.scaled(number(Fraction(1, stretch)))
+    return u.compose(
+        [number(Fraction(s * stretch**k, factorial(k))) * f for k, (s, f) in enumerate(derivatives)]
+    )
 
 
 def _tangent(u: Series, hyperbolic: bool) -> Series:
@@ -73,7 +80,7 @@ def _power(base: Series, exponent: Series) -> Series:
     else:
         logarithm = apply("log", base)
     product = logarithm * exponent
-    growth = product.compose([_over_factorial(base, 1, k) for k in range(product.reach + 1)])
+    growth = _from_derivatives(product, [(1, scalars.number(1))] * (product.reach + 1))
     return growth.scaled(scalars.function("pow", base.value, exponent.value))
 
 
