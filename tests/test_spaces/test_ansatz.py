@@ -16,8 +16,8 @@ def lowest_parabolic_degree(expression):
     return min((i + 2 * j for (i, j), c in sp.Poly(expression, x, t).terms() if c), default=np.inf)
 
 
-def test_the_parabolic_basis(run_example):
-    example = run_example("parabolic.py")
+def test_the_parabolic_basis(run_page):
+    example = run_page("docs/extending.md")
     heat, ansatz = example["heat"], example["Parabolic"]()
     B = qt.basis(heat, 6, field=Fraction, ansatz=ansatz)
     assert len(B.exponents) == 16
@@ -29,8 +29,8 @@ def test_the_parabolic_basis(run_example):
     assert np.allclose(B.evaluate([(0.3, 0.2)], (0, 1)), np.array(expected, float))
 
 
-def test_the_nonlinear_lift(run_example):
-    example = run_example("parabolic.py")
+def test_the_nonlinear_lift(run_page):
+    example = run_page("docs/extending.md")
     (u,) = example["Logarithmic"]().lift(example["heat"], ["2*x"], 6, field=Fraction).to_sympy()
     assert u.coeff(x, 1).subs(t, 0) == 2
     assert lowest_parabolic_degree(sp.expand(example["heat"](sp.exp(u)) / sp.exp(u))) == 5

@@ -1,3 +1,4 @@
+import runpy
 from fractions import Fraction
 from math import comb
 
@@ -213,8 +214,9 @@ def test_a_field_of_the_users_own():
     assert (mine.particular == built_in.particular).all()
 
 
-def test_the_nine_equations_of_the_paper(run_example):
-    equations = run_example("nine_equations.py")["EQUATIONS"]
+def test_the_nine_equations_of_the_paper(pytestconfig):
+    example = pytestconfig.rootpath / "docs" / "examples" / "nine_equations.py"
+    equations = runpy.run_path(str(example), run_name="__main__")["EQUATIONS"]
     assert len(equations) == 9
     for L in equations.values():
         symbols = sp.symbols(L.variables)
