@@ -26,7 +26,8 @@ from qtrefftz.taylor.scalars import scalars_for
 from qtrefftz.threads import for_each_chunk, thread_count
 
 ACCURACY = 1e-9
-_CHUNK_VALUES = 2**18
+# Smaller chunks make threads queue for the GIL; larger ones only take more memory.
+_CHUNK_VALUES = 2**20
 
 
 @dataclass(frozen=True)

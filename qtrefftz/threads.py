@@ -1,13 +1,17 @@
-"""Work on a batch in chunks that fit the cache, on several threads."""
+"""Work on a batch in chunks of bounded memory, on several threads."""
 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from math import ceil
 from numbers import Integral
 
 import numpy as np
 
 from qtrefftz.errors import CellError
+
+# Each thread takes about 50 MB for its chunk.
+_MOST_BY_DEFAULT = 8
 
 
 def thread_count(threads: int | None) -> int:
@@ -18,7 +22,8 @@ def thread_count(threads: int | None) -> int:
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if (setting := os.environ.get(name, "")).isdecimal() and int(setting):
             return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
 
 
 def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads: int) -> None:
@@ -26,7 +31,9 @@ def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads
 
     If cells are at fault, the error names all those that have the first fault found.
     """
-    size = -(-count // -(-count // size))
+    if count > size // 4:
+        # An even number of equal chunks, so that no thread is left to do the last one alone.
+        size = ceil(count / (2 * ceil(count / (2 * size))))
     chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
     if len(chunks) > 1:
