@@ -51,7 +51,8 @@ for request in sys.argv[1:]:
         print("accepted:", request)
     except Exception as error:
         print(isinstance(error, ValueError) and "too large" in str(error) or (request, error))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss < 500_000)
+# getrusage would count the parent's memory too.
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) < 500_000)
 """
 
 
