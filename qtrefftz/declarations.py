@@ -34,6 +34,8 @@ def read_parameters(parameters: Any) -> dict[str, Any]:
 
 
 def _listed(names: Any) -> list[Any]:
+    if isinstance(names, Mapping):
+        raise TypeError(f"expected names, not {names!r:.60}; pass values as parameters=")
     if isinstance(names, str):
         return names.replace(",", " ").split()
     return list(names) if isinstance(names, list | tuple) else [names]
@@ -43,6 +45,17 @@ def read_names(names: Any, what: str) -> tuple[str, ...]:
     found = tuple(map(name_of, _listed(names)))
     if not found or len(set(map(spell_out, found))) < len(found):
         raise ValueError(f"{what} needs one or more distinct names, not {names!r}")
+    return found
+
+
+def read_variables(names: Any) -> tuple[str, ...]:
+    found = read_names(names, "variables")
+    limits.require(len(found), limits.VARIABLES, "the number of variables")
+    if isinstance(names, str) and (joined := re.search(r"\b[xyztrθφ]{2,}\b", names)):
+        raise ValueError(
+            f"separate the variables, as in {' '.join(joined[0])!r}, "
+            f"or pass a list if {joined[0]} is one name"
+        )
     return found
 
 
@@ -114,3 +127,18 @@ def names_in_sympy(
         if (first := by_name.setdefault(function.name, function)).args != function.args:
             raise ValueError(f"{first} and {function} must have the same arguments")
     return sides, list(by_name), list(max((f.args for f in by_name.values()), key=len))
+
+
+def require_clear_unknowns(expressions: Sequence[Any], functions: Sequence[str]) -> None:
+    """A spare function that is never differentiated may well be a source or a coefficient."""
+    from sympy import Derivative
+    from sympy.core.function import AppliedUndef
+
+    derivatives = {d for e in expressions for d in e.atoms(Derivative)}
+    differentiated = {f.name for d in derivatives for f in d.atoms(AppliedUndef)}
+    doubtful = [name for name in functions if name not in differentiated]
+    if doubtful and len(functions) > len(expressions):
+        raise ValueError(
+            f"it is ambiguous whether to solve for {', '.join(doubtful)}; name the unknowns with "
+            "unknowns=, and give each source or coefficient its value in parameters="
+        )

@@ -16,8 +16,9 @@ from qtrefftz.declarations import (
     default_variables,
     names_in_sympy,
     occurring_variables,
-    read_names,
     read_parameters,
+    read_variables,
+    require_clear_unknowns,
 )
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Form, Term, linear_form
@@ -98,12 +99,14 @@ class Operator:
     ) -> Self:
         """Read an expression or `Eq` in u(x, y), or a list or matrix of them.
 
-        The unknowns default to the undefined functions, by name, and the variables to their
-        arguments. Other symbols are parameters, or stay symbolic.
+        The unknowns default to the undefined functions in alphabetical order, and the variables
+        to their arguments. Other symbols are parameters, or stay symbolic.
         """
         expressions, functions, arguments = names_in_sympy(equations, read_parameters(parameters))
+        if unknowns is None:
+            require_clear_unknowns(expressions, functions)
+            unknowns = functions
         operator = cls.__new__(cls)
-        unknowns = functions if unknowns is None else unknowns
         scope = operator._declare(
             arguments if variables is None else variables, unknowns, parameters
         )
@@ -122,8 +125,7 @@ class Operator:
         self, variables: Any, unknowns: Any, parameters: Mapping[Any, Any] | None
     ) -> Scope:
         """Set the names, and return a scope that has the unknowns too."""
-        self.variables = read_names(variables, "variables")
-        limits.require(len(self.variables), limits.VARIABLES, "the number of variables")
+        self.variables = read_variables(variables)
         is_list = isinstance(variables, list | tuple)
         self._symbols: tuple[Any, ...] = tuple(variables) if is_list else self.variables
         self._scope = Scope(self.variables, read_parameters(parameters))

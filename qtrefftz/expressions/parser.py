@@ -15,6 +15,7 @@ from qtrefftz.expressions.vectors import Tensor
 from qtrefftz.expressions.vocabulary import Vocabulary
 
 _PREFIXES = "∇", "Δ", "∂", "√"
+_ARGUMENTS = "(…) is ambiguous here; write *(…) for a factor, or leave out the arguments"
 
 
 def parse_equations(text: str, vocabulary: Vocabulary, whole_system: bool) -> list[Tensor]:
@@ -42,6 +43,8 @@ class _Parser(Cursor):
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
         super().__init__(text, vocabulary.declared)
         self.vocabulary, self.lines_are_ambiguous = vocabulary, False
+        # By token index, the roots and exponents that the factor there might belong to.
+        self.open_ends: dict[int, str] = {}
 
     def sees_factor(self) -> bool:
         return self.next.kind in ("name", "number") or self.sees("(", "[", *_PREFIXES)
@@ -75,17 +78,32 @@ class _Parser(Cursor):
                 return value
 
     def juxtaposed(self, left: Tensor, divided: bool) -> Tensor:
-        token = self.next
+        token, open_end = self.next, self.open_ends.get(self.index)
         if self.on_new_line:
             raise self.error("an operator is missing, or a ';' between equations")
         if token.kind == "number":
             raise self.error("an operator is missing")
         if token.text == "j" and self.last.kind == "number" and "j" not in self.vocabulary.declared:
             raise self.error("write an imaginary number without a space, as 2j")
+        may_be_function = vectors.nonlinearity(left) or self.vocabulary.is_given(self.last.text)
+        if may_be_function and self.sees_point():
+            raise self.error(_ARGUMENTS)
         right = self.signed()
+        # A factor with an unknown can be in no denominator, root or exponent.
         if divided and not vectors.nonlinearity(right):
             raise self.error("a/b c is ambiguous; add parentheses or *", token)
+        if open_end and not vectors.nonlinearity(right):
+            raise self.error(f"it is ambiguous where {open_end} ends; add parentheses", token)
         return self.at(token, vectors.multiply, left, right)
+
+    def sees_point(self) -> bool:
+        """Whether something like (x, y) or (0) comes next."""
+        if not self.sees("("):
+            return False
+        index, listed = self.index + 1, (",", *self.vocabulary.variables)
+        while (token := self.tokens[index]).kind == "number" or token.text in listed:
+            index += 1
+        return token.text == ")"
 
     def signed(self) -> Tensor:
         with self.nested():
@@ -100,23 +118,28 @@ class _Parser(Cursor):
 
     def root(self, sign: Token) -> Tensor:
         value = self.signed()
-        self.require_clear_end("the root")
+        self.note_open_end("the root")
         return self.at(sign, self.vocabulary.functions["sqrt"], value)
 
-    def require_clear_end(self, what: str) -> None:
-        """In √2x and e^2x, some mean the x to be inside."""
-        if self.last.text != ")" and self.touching and self.next.kind == "name":
-            raise self.error(f"it is ambiguous where {what} ends; add parentheses")
+    def note_open_end(self, what: str, despite_space: bool = False) -> None:
+        """In √2x, e^2x and e^i x, some mean the x to be inside."""
+        if self.last.text != ")" and (self.touching or despite_space):
+            self.open_ends[self.index] = what
 
     def differentiated(self, prefix: Token) -> Tensor:
         """A derivative reaches as far as the next factor: Δu/2 is (Δu)/2."""
         derivative, repeats = (self.partial_derivative if prefix.text == "∂" else self.nabla)(
             prefix
         )
+        if not self.sees_factor():
+            fix = "multiply out, as Δu + k*u for (Δ + k)u, or b·∇u for (b·∇)u"
+            raise self.error(f"{prefix.text} needs its operand right after it; {fix}", prefix)
         value = self.signed()
         if prefix.text == "Δ" and not np.ndim(value) and value.op is Op.VARIABLE:
             raise self.error(f"Δ{value.value} is ambiguous, unless it is a parameter", prefix)
-        if not vectors.nonlinearity(value) and (self.sees_factor() or self.sees("*")):
+        # ∇a·∇u has one reading, but ∇·A·∇u has two.
+        products = ("*", "/") if derivative == self.vocabulary.calculus.grad else _PRODUCTS
+        if not vectors.nonlinearity(value) and (self.sees_factor() or self.sees(*products)):
             raise self.error("it is ambiguous how far this derivative reaches; add parentheses")
         for _ in range(repeats):
             value = self.at(prefix, derivative, value)
@@ -152,7 +175,7 @@ class _Parser(Cursor):
         return self.at(self.next, self.vocabulary.subscript, self.advance().text)
 
     def power(self) -> Tensor:
-        base = self.suffixed()
+        start, base = self.next, self.suffixed()
         if self.next.kind == "superscript":
             token = self.advance()
             exponent = self.at(token, _number, token.text)
@@ -161,17 +184,20 @@ class _Parser(Cursor):
             if self.last.kind == "subscript" or self.last.text == "'":
                 raise self.error("a derivative after a power is ambiguous; add parentheses", token)
             if base is nodes.EULER:
-                self.require_clear_end("the exponent")
+                self.note_open_end("the exponent", despite_space=not vectors.varies(exponent))
         else:
             return base
+        if base is nodes.EULER and start.text == "E" and not vectors.varies(exponent):
+            raise self.error(self.vocabulary.unknown_name("E"), start)
         return self.at(token, _power, base, exponent)
 
     def suffixed(self) -> Tensor:
         value = self.atom()
+        if self.last.kind == "number":
+            return value
+        start = self.index
         while True:
             token = self.next
-            if self.last.kind == "number":
-                return value
             if token.kind == "subscript":
                 value = self.at(token, vectors.derivative, value, self.subscript())
             elif self.take("'"):
@@ -180,6 +206,8 @@ class _Parser(Cursor):
                 value = self.at(token, vectors.derivative, value, list(variables.values()))
             elif np.ndim(value) and self.take("["):
                 value = self.at(token, _entry, value, self.arguments("]"))
+            elif self.index > start and self.sees("(") and self.touching:
+                raise self.error(_ARGUMENTS)
             else:
                 return value
 
@@ -219,12 +247,7 @@ class _Parser(Cursor):
     def named(self, token: Token) -> Tensor:
         name, vocabulary = token.text, self.vocabulary
         if name in vocabulary.values:
-            is_call = self.sees("(") and self.touching
-            if is_call and name in vocabulary.declared and name not in vocabulary.variables:
-                reason = f"{name}(…) is ambiguous; write {name}*(…) or leave out the arguments"
-                raise self.error(reason)
-            if vocabulary.hides_derivative(name):
-                raise self.error(f"{name} is both a derivative and a given name; rename it", token)
+            self.require_one_reading(token)
             return vocabulary.values[name]
         if name in ("e", "E") and (self.sees("^") or self.next.kind == "superscript"):
             return nodes.EULER
@@ -235,6 +258,22 @@ class _Parser(Cursor):
         if name in vocabulary.functions and self.take("("):
             return self.at(token, vocabulary.functions[name], *self.arguments(")"))
         raise self.error(vocabulary.unknown_name(name), token)
+
+    def require_one_reading(self, token: Token) -> None:
+        name, vocabulary = token.text, self.vocabulary
+        if vocabulary.is_given(name) and self.sees("(") and self.touching:
+            raise self.error(f"{name}(…) is ambiguous; write {name}*(…) or leave out the arguments")
+        if vocabulary.hides_derivative(name):
+            raise self.error(f"{name} is both a derivative and a given name; rename it", token)
+        if (self.next.kind == "subscript" or self.sees("'")) and vocabulary.may_be_stem(name):
+            fix = f"give it as a parameter, or write diff({name}, …) for the derivative"
+            raise self.error(f"this may be another name, not a derivative of {name}; {fix}", token)
+        if name == "E" and not vectors.nonlinearity(vocabulary.values[name]):
+            # Next to Young's modulus, I is the second moment of area.
+            factor = self.tokens[self.index + self.sees("*", "·")]
+            if factor.text == "I" and "I" not in vocabulary.declared:
+                fix = "give I as a parameter, or write i for the imaginary unit"
+                raise self.error(f"E*I is ambiguous; {fix}", factor)
 
     def condition(self) -> Node:
         holds = self.conjunction()
@@ -274,6 +313,8 @@ def _number(text: str) -> Node:
 
 
 def _power(base: Tensor, exponent: Tensor) -> Node:
+    if vectors.nonlinearity(base):
+        raise ValueError("a power of an unknown is nonlinear; for a derivative, write as in u_xx")
     return nodes.power(vectors.scalar(base), vectors.scalar(exponent))
 
 

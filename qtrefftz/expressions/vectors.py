@@ -32,6 +32,10 @@ def nonlinearity(value: Tensor) -> int:
     return max((getattr(entry, "nonlinearity", 0) for entry in entries), default=0)
 
 
+def varies(value: Tensor) -> bool:
+    return any(entry.varies for entry in np.ravel(value))
+
+
 def stack(items: Sequence[Tensor]) -> Tensor:
     if len({np.shape(item) for item in items}) != 1 or np.ndim(items[0]) > 1:
         raise ValueError(

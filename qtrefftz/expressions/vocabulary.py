@@ -66,6 +66,17 @@ class Vocabulary:
         limits.require(len(found), limits.ORDER, "the order of a derivative")
         return found
 
+    def is_given(self, name: str) -> bool:
+        """Whether this is a parameter or an unknown."""
+        return name in self.declared and name not in self.variables
+
+    def may_be_stem(self, name: str) -> bool:
+        """Whether k_y or k' is more likely a forgotten parameter than a derivative of k."""
+        if not (self.is_given(name) and vectors.varies(self.declared[name])):
+            return True
+        has_siblings = any(f"{name}_{x}" in self.declared for x in self.variables)
+        return has_siblings and not vectors.nonlinearity(self.declared[name])
+
     def hides_derivative(self, name: str) -> bool:
         """Whether a given name such as u_x also reads as a derivative of an unknown."""
         head, _, tail = name.partition("_")
@@ -84,7 +95,7 @@ class Vocabulary:
 
     def _hint(self, name: str) -> str:
         if name in ("e", "E"):
-            return "give it as a parameter, or write exp(1)"
+            return "give it as a parameter, or write exp(1) for Euler's number"
         for head, tail in ((name[:1], name[1:]), (name[1:], next(iter(self.variables)))):
             is_unknown = vectors.nonlinearity(self.declared.get(head))
             if is_unknown and name in (head + tail, "d" + head) and self._is_subscript(tail):

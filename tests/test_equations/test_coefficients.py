@@ -160,6 +160,17 @@ def test_an_operator_from_sympy():
         qt.Operator.from_sympy(u * u.diff(x))
 
 
+def test_unknowns_are_inferred_only_where_that_is_clear():
+    f, u, v = (sp.Function(name)(x, y) for name in "fuv")
+    poisson = sp.Eq(u.diff(x, 2) + u.diff(y, 2), f)
+    with pytest.raises(ValueError, match="whether to solve for f; .* unknowns="):
+        qt.Operator.from_sympy(poisson)
+    assert qt.Operator.from_sympy(poisson, parameters={"f": 1}).unknowns == ("u",)
+    assert qt.Operator.from_sympy(poisson, unknowns="u f").unknowns == ("u", "f")
+    assert qt.Operator.from_sympy(v.diff(x) + u.diff(y)).unknowns == ("u", "v")
+    assert qt.Operator.from_sympy([u.diff(x) - f, u.diff(y) + f]).unknowns == ("f", "u")
+
+
 @pytest.mark.parametrize(
     ("f", "kind", "reason"),
     [

@@ -51,6 +51,16 @@ SPELLINGS = {
     U.diff(x) + sp.I * U: ["u_x + i*u", "u_x + I*u", "u_x + 1j*u", "u_x + i u", "u_x - u/1J"],
     U.diff(x) + sp.pi * sp.log(x) * U: ["u_x + pi*log(x)*u", "u_x + π ln(x) u"],
     U.diff(x) + sp.exp(-x) * sp.sqrt(y) * U: ["u_x + e^(-x) √y u", "u_x + exp(-x)*y^(1/2)*u"],
+    U.diff(x) + sp.exp(x + 2) * sp.sin(y) * U: [
+        "u_x + e^x sin(y) e^2 u",
+        "u_x + sin(y)*e^2*e^x(u)",
+    ],
+    U.diff(x) * y + U.diff(y) * x: [
+        "∇(x*y)·∇u",
+        "u_x*(y) + u_y (2x - x)",
+        "(x*y)_x u_x + x u_y + diff(beta, x)*u + ∇beta·∇u",
+    ],
+    U.diff(x) + 7 * sp.I * U: ["u_x + I*E*u", "u_x + E*i*u"],
     U.diff(x) + 2 * 3 * 5 * 7 * U: ["u_x + lambda*gamma*beta*E*u", "u_x + λ γ β E u"],
     U.diff(x) + 11 * 13 * 17 * U: ["u_x + kappa*omega*k_0*u", "u_x + κω k_{0} u"],
     (U.diff(x) * (1 + x) + U.diff(y) * y).diff(x) + 3 * U.diff(y, 2): [
@@ -86,6 +96,23 @@ def test_primes():
         ("u'' + u_y", "'' +", "ambiguous with several variables"),
         ("u_xx + 1/2x u", "x u", "ambiguous"),
         ("u_xx + e^2x u", "x u", "ambiguous"),
+        ("u_xx + e^2(x + 1) u", "(x + 1)", "where the exponent ends"),
+        ("u_xx + e^i x u", "x u", "where the exponent ends"),
+        ("u_xx + √2(x + 1) u", "(x + 1)", "where the root ends"),
+        ("u_xx + E^2*u", "E^2", "unknown name 'E'"),
+        ("(Δ + 1)u + x*u", "Δ", "multiply out"),
+        ("I*u_y = (-∇² + x^2)u", "∇", "multiply out"),
+        ("(∂_y - 1)u = u_xx", "∂", "multiply out"),
+        ("([1, y]·∇)u", "∇", "multiply out"),
+        ("∂_x 1/x u", "/x", "how far"),
+        ("∇·diag(x, 1)·∇u", "·∇u", "how far"),
+        ("u_xx(x, y) + u_yy(x, y)", "(x, y) +", "leave out the arguments"),
+        ("u_xx(x - 1) + u_x", "(x - 1)", "leave out the arguments"),
+        ("u_xx (0) + u_x", "(0)", "leave out the arguments"),
+        ("lap(u)(x, y)", "(x, y)", "leave out the arguments"),
+        ("grad(u)[0](x - 1)", "(x - 1)", "leave out the arguments"),
+        ("u_xx + u^(1)", "^(1)", "for a derivative"),
+        ("u_xx + u^(0)", "^(0)", "for a derivative"),
         ("u_xx + 2 3 u", "3 u", "operator is missing"),
         ("u_xx + 1,5*u", ",5", "decimals with '.'"),
         ("u_xx + (1 + x*u", "", r"expected '\)'"),
@@ -109,10 +136,47 @@ def test_an_error_points_at_the_place(text, place, reason):
     assert "\n" not in str(caught.value)
 
 
-@pytest.mark.parametrize("text", ["u_x + 2E+1*u", "u_x + gamma(x)*u"])
+@pytest.mark.parametrize(
+    "text",
+    ["u_x + 2E+1*u", "u_x + gamma(x)*u", "u_x + gamma (x) u", "E*I*u_xxxx", "(E I u'')''"],
+)
 def test_a_parameter_does_not_silently_change_a_reading(text):
     with pytest.raises(qt.ParseError, match="ambiguous"):
         qt.Operator.parse(text, parameters=PARAMETERS)
+
+
+@pytest.mark.parametrize("text", ["u''(x) = 1", "u''(t) + u'(t)", "u'' + a'(x)*u"])
+def test_arguments_after_a_prime(text):
+    with pytest.raises(qt.ParseError, match="leave out the arguments"):
+        qt.Operator.parse(text, parameters={"a": "x^2"} if "a" in text else None)
+
+
+@pytest.mark.parametrize(
+    ("text", "parameters"),
+    [
+        ("k_x*u_xx + k_y*u_yy", {"k": 2, "k_x": 3}),
+        ("k_x*u_xx + k_y*u_yy", {"k": "1 + x", "k_x": 3}),
+        ("u'' + k'*u", {"k": qt.per_cell([1, 2])}),
+    ],
+)
+def test_a_forgotten_parameter_is_not_a_derivative(text, parameters):
+    with pytest.raises(qt.ParseError, match="not a derivative of k"):
+        qt.Operator.parse(text, parameters=parameters)
+
+
+def test_parameters_with_derivatives_and_built_in_names():
+    L = qt.Operator.parse("E*I*u_xx + k_x*u_y", parameters={"E": 2, "I": 3, "k": "x^2"})
+    assert L(U) == 6 * U.diff(x, 2) + 2 * x * U.diff(y)
+
+
+def test_slips_in_the_declarations():
+    for variables in "xy", "xy t":
+        with pytest.raises(ValueError, match="as in 'x y'"):
+            qt.Operator.parse("lap(u)", variables)
+    assert qt.Operator.parse("lap(u)", ["xy"]).variables == ("xy",)
+    for names in (), ("x",):
+        with pytest.raises(TypeError, match="parameters="):
+            qt.Operator.parse("u_xx + k*u", *names, {"k": 1})
 
 
 def test_text_is_never_run(tmp_path):
