@@ -44,13 +44,15 @@ def write_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
             draft.unlink()
 
 
-def read_arrays(path: str | PathLike[str]) -> dict[str, Array]:
+def read_arrays(path: str | PathLike[str], only: str | None = None) -> dict[str, Array]:
+    """All arrays by name, or `only` one if it is there."""
     with Path(path).open("rb") as stream:
         if stream.read(2) != b"PK":
             raise ValueError("it is not a .npz file")
         try:
             with ZipFile(stream) as archive:
                 members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
+                members = [item for item in members if only in (None, Path(item.filename).stem)]
                 limits.require_memory(sum(item.file_size for item in members), 1, "its arrays")
                 return {
                     item.filename.removesuffix(".npy"): _read(archive.open(item), item.file_size)

@@ -11,8 +11,10 @@ import numpy as np
 from graded.arrays import Array, largest
 from graded.fields.base import join_columns
 from qtrefftz.cells import Cells
-from qtrefftz.polynomials import Polynomials
+from qtrefftz.polynomials import Polynomials, read_selection
 from qtrefftz.problem import Local, Problem
+
+_RECORDS = "shift", "pivot", "orthogonal", "error_estimate"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,10 +33,7 @@ class Basis(Polynomials):
     """Roughly, a bound on the sine of the largest angle to the exact space."""
     _origin: tuple[Problem, Cells] | None = None
 
-    _BY_CELL: ClassVar[tuple[str, ...]] = (
-        *Polynomials._BY_CELL,
-        *("particular", "shift", "pivot", "orthogonal", "error_estimate"),
-    )
+    _BY_CELL: ClassVar[tuple[str, ...]] = (*Polynomials._BY_CELL, "particular", *_RECORDS)
 
     @property
     def particular_solution(self) -> Polynomials:
@@ -44,7 +43,9 @@ class Basis(Polynomials):
         return self._with(self.particular)
 
     def select(self, cells: Any) -> Self:
-        part = super().select(cells)
+        part = super().select(cells := read_selection(cells))
+        if not part._is_batch:
+            part = replace(part, **{name: plain(getattr(part, name)) for name in _RECORDS})
         if self._origin is None:
             return part
         problem, whole = self._origin
@@ -87,3 +88,9 @@ class Basis(Polynomials):
         from qtrefftz.files import save
 
         save(self, path)
+
+
+def plain(record: Any) -> Any:
+    """The record of one centre as Python values."""
+    values = np.asarray(record).tolist()
+    return tuple(values) if isinstance(values, list) else values

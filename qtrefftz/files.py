@@ -10,14 +10,15 @@ import numpy as np
 
 from graded import Field, as_field
 from graded.arrays import Array
-from graded.fields.exact import FiniteField, Rationals
+from graded.fields.exact import FiniteField, Rationals, SympyField
 from graded.fields.floating import Doubles
 from qtrefftz import limits
 from qtrefftz.archive import read_arrays, write_arrays
-from qtrefftz.bases import Basis
+from qtrefftz.bases import Basis, plain
 
 FORMAT, VERSION = "qtrefftz basis", 1
 _FIELDS = {"float": float, "complex": complex, "rational": Fraction}
+_DOMAINS = "QQ", "QQ_I"
 _ELEMENTS = "coefficients", "particular", "center", "scale"
 _RECORDS = {"shift": "iu", "pivot": "iu", "orthogonal": "b", "error_estimate": "f"}
 _OPTIONAL = "particular", "pivot"
@@ -35,7 +36,10 @@ def save(basis: Basis, path: str | PathLike[str]) -> None:
         if values is None:
             continue
         if name in _ELEMENTS and not basis.field.precision:
-            arrays |= {name: _to_text(values), f"{name}_shape": values.shape}
+            arrays |= {
+                name: _to_text(_rationals(values, basis.field)),
+                f"{name}_shape": values.shape,
+            }
         else:
             arrays[name] = values
     write_arrays(path, arrays)
@@ -49,13 +53,23 @@ def load(path: str | PathLike[str]) -> Basis:
         raise ValueError(f"cannot load {path}: {error}") from None
 
 
+def is_saved_basis(path: str | PathLike[str]) -> bool:
+    """Whether `save` wrote this file, in any version of the format."""
+    try:
+        return str(read_arrays(path, only="format").get("format")) == FORMAT
+    except ValueError:
+        return False
+
+
 def _describe(field: Field) -> dict[str, Any]:
     if isinstance(field, Doubles | Rationals):
         return {"field": next(name for name, kind in _FIELDS.items() if as_field(kind) == field)}
+    if isinstance(field, SympyField) and str(field) in _DOMAINS:
+        return {"field": str(field)}
     if not isinstance(field, FiniteField):
         raise TypeError(
-            f"cannot save a basis over {field}: a file holds float, complex, Fraction "
-            "or a galois field"
+            f"cannot save a basis over {field}: a file holds float, complex, Fraction, "
+            "SymPy's QQ or QQ_I, or a galois field"
         )
     kind = field.array_class
     return {
@@ -64,6 +78,18 @@ def _describe(field: Field) -> dict[str, Any]:
         "irreducible_poly": _to_text(kind.irreducible_poly.coeffs),
         "primitive_element": _to_text(kind.primitive_element),
     }
+
+
+def _is_gaussian(field: Field) -> bool:
+    return isinstance(field, SympyField) and field.domain.is_QQ_I
+
+
+def _rationals(values: Array, field: Field) -> Any:
+    """Exact elements as Python numbers. A Gaussian rational gives two."""
+    if not isinstance(field, SympyField):
+        return values
+    parts = [q for z in values.flat for q in (z.x, z.y)] if _is_gaussian(field) else values.flat
+    return [Fraction(int(q.numerator), int(q.denominator)) for q in parts]
 
 
 def _to_text(values: Any) -> Array:
@@ -127,6 +153,9 @@ class _Contents:
             array = field.array_class(self.labels(name, field.array_class.order))
         else:
             array = field.convert(self.exact(name))
+        if _is_gaussian(field):
+            _require(len(array) % 2 == 0, name)
+            array = array[::2] + array[1::2] * field.domain.imag_unit  # type: ignore[attr-defined]
         _require(_fits(shape, shapes) and min(shape) >= 0 and prod(shape) == len(array), name)
         return array.reshape(shape)
 
@@ -137,6 +166,10 @@ class _Contents:
 
     def _field(self) -> Field:
         name = self.array("field", "U", ()).item()
+        if name in _DOMAINS:
+            import sympy
+
+            return as_field(getattr(sympy, name))
         _require(name in _FIELDS or name == "finite", "field")
         return as_field(_FIELDS.get(name) or self._finite_field())
 
@@ -171,7 +204,8 @@ class _Contents:
         _require(complete and (np.diff(components) >= 0).all(), "components")
         center = self.elements("center", (len(variables),), (None, len(variables)))
         scale, cells = self.elements("scale", center.shape), center.shape[:-1]
-        _require((scale != 0 if isinstance(self.field, FiniteField) else scale > 0).all(), "scale")
+        is_ordered = isinstance(self.field, Doubles | Rationals)
+        _require((scale > 0 if is_ordered else self.field.magnitude(scale)).all(), "scale")
         shapes: dict[str, list[tuple[int | None, ...]]] = {
             "coefficients": [(*cells, len(exponents), None)],
             "particular": [(*cells, len(exponents))],
@@ -200,7 +234,7 @@ class _Contents:
         if name in _ELEMENTS:
             return self.elements(name, *shapes)
         record = self.array(name, _RECORDS[name], *shapes)
-        return record if is_batch else tuple(record.tolist()) if record.ndim else record.item()
+        return record if is_batch else plain(record)
 
 
 def _fits(shape: tuple[int, ...], allowed: tuple[tuple[int | None, ...], ...]) -> bool:

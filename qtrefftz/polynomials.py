@@ -39,6 +39,11 @@ class Polynomials:
     _BY_CELL: ClassVar[tuple[str, ...]] = ("coefficients", "center", "scale")
 
     @property
+    def degree(self) -> int:
+        """The highest total degree among the monomials, of any unknown."""
+        return int(self.exponents.sum(axis=1).max())
+
+    @property
     def _is_batch(self) -> bool:
         return self.center.ndim == 2
 
@@ -60,6 +65,7 @@ class Polynomials:
         """The part on one cell, or on a slice, list or mask of cells."""
         if not self._is_batch:
             raise ValueError("there are no cells to select from, only one centre")
+        cells = read_selection(cells)
         present = (name for name in self._BY_CELL if getattr(self, name) is not None)
         return replace(self, **{name: getattr(self, name)[cells] for name in present})
 
@@ -138,7 +144,7 @@ class Polynomials:
         place = f"on {cells} cells" if self._is_batch else "at one centre"
         return (
             f"<{type(self).__name__}: {count} function{'s' * (count != 1)} of degree "
-            f"{self.exponents.sum(axis=1).max()} in {' '.join(self.variables)}, {place}, "
+            f"{self.degree} in {' '.join(self.variables)}, {place}, "
             f"over {self.field}>"
         )
 
@@ -151,6 +157,18 @@ class Polynomials:
         from qtrefftz.display import latex
 
         return None if self._is_batch or not 0 < self._table.size <= 4000 else f"$${latex(self)}$$"
+
+
+def read_selection(cells: Any) -> Any:
+    """An index for the cell axis alone; NumPy would spread a tuple over several axes."""
+    if isinstance(cells, slice):
+        return cells
+    index = np.asarray(cells)
+    if index.shape == (0,):
+        return index.astype(np.intp)
+    if index.ndim > 1 or index.dtype.kind not in ("biu" if index.ndim else "iu"):
+        raise TypeError(f"expected a cell number, or a slice, list or mask, not {cells!r:.60}")
+    return index if index.ndim else int(index)
 
 
 def has_floats(points: Any) -> bool:

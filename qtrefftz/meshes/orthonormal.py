@@ -22,7 +22,7 @@ def orthonormalize(basis: Basis, mesh: Mesh, numbers: Indices, threads: int | No
     """Overwrite the coefficients of a new basis on these cells of the mesh."""
     functions, defects = basis._with(basis.coefficients), np.zeros(len(numbers))
     width = basis.coefficients.shape[2] * len(basis.unknowns)
-    degree = 2 * int(basis.exponents.sum(axis=1).max())
+    degree = 2 * basis.degree
     if not width:
         return basis
     for size, alike in mesh._by_size(numbers):

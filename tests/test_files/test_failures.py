@@ -160,6 +160,8 @@ def test_compressed_and_big_endian_files(tmp_path):
         ("rational", "center", text("1 2")),
         ("rational", "scale", text("-1")),
         ("rational", "coefficients_shape", None),
+        ("gaussian", "center", text("0 0 0")),
+        ("gaussian", "scale", text("1 0 0 0")),
         ("finite", "coefficients", text("1 7 31")),
         ("finite", "coefficients", text("1 7 1/2")),
         ("finite", "characteristic", text("6")),

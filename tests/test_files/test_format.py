@@ -20,6 +20,8 @@ FIELDS = {
     "float": lambda: float,
     "complex": lambda: complex,
     "rational": lambda: Fraction,
+    "QQ": lambda: sympy.QQ,
+    "QQ_I": lambda: sympy.QQ_I,
     "prime": lambda: galois.GF(101),
     "large prime": lambda: galois.GF(2**89 - 1),
     "extension": lambda: galois.GF(7, 2, irreducible_poly=50, primitive_element=9, verify=False),
@@ -49,7 +51,7 @@ def round_trip(basis, folder):
 @pytest.mark.parametrize("center", [(1, 2), [(1, 2), (2, 0), (3, 1)]], ids=["single", "batch"])
 @pytest.mark.parametrize("field", FIELDS)
 def test_every_field(field, center, tmp_path):
-    source = "1 + I*x" if field == "complex" else "1 + x/3"
+    source = "1 + I*x" if field in ("complex", "QQ_I") else "1 + x/3"
     round_trip(qt.basis(SCALAR, 3, center, 2, source, FIELDS[field]()), tmp_path)
 
 
@@ -69,9 +71,33 @@ def test_a_loaded_basis_works(tmp_path):
         loaded.residual()
 
 
+def test_exact_solutions_of_the_schroedinger_equation(tmp_path):
+    round_trip(qt.trefftz_basis(qt.Operator.parse("I*u_t - u_xx/3"), 4), tmp_path)
+
+
 def test_one_cell_of_a_batch(tmp_path):
     qt.basis(SCALAR, 3, [(1, 2), (2, 0)], field=Fraction).select(1).save(tmp_path / "one")
     assert_same(load(tmp_path / "one"), qt.basis(SCALAR, 3, (2, 0), field=Fraction))
+
+
+@pytest.mark.parametrize("operator", [SCALAR, STOKES])
+def test_a_selected_cell_is_like_a_single_centre(operator):
+    batch = qt.basis(operator, 2, [(1, 2), (2, 0)], field=Fraction)
+    assert_same(batch.select(np.int64(-1)), qt.basis(operator, 2, (2, 0), field=Fraction))
+
+
+def test_selections_index_only_the_cells(tmp_path):
+    batch = qt.basis(SCALAR, 2, [(1, 2), (2, 0)])
+    assert round_trip(batch.select([]), tmp_path).coefficients.shape == (0, 6, 5)
+    assert batch.select([]).residual().shape == (0,)
+    assert batch.select((1, 0)).center.tolist() == [[2, 0], [1, 2]]
+    for wrong in (True, 0.5, None, [[0]]):
+        with pytest.raises(TypeError, match="expected a cell number"):
+            batch.select(wrong)
+
+
+def test_the_degree_of_a_system_is_the_highest():
+    assert qt.basis(STOKES, (3, 2)).degree == 3
 
 
 def test_integers_too_long_for_decimal_text(tmp_path):
@@ -80,13 +106,13 @@ def test_integers_too_long_for_decimal_text(tmp_path):
     assert max(abs(c.numerator) for c in loaded.coefficients.flat) > 10**10000
 
 
-@pytest.mark.parametrize("field", [float, Fraction])
+@pytest.mark.parametrize("field", [float, Fraction, sympy.QQ_I])
 def test_a_space_without_functions(field, tmp_path):
     basis = qt.basis(qt.Operator.parse("(1 + x)*u"), 2, field=field)
     assert round_trip(basis, tmp_path).coefficients.shape == (3, 0)
 
 
-@pytest.mark.parametrize("field", [mpmath.mp, sympy.QQ_I])
+@pytest.mark.parametrize("field", [mpmath.mp, sympy.QQ.algebraic_field(sympy.sqrt(2))])
 def test_other_fields_are_refused_before_writing(field, tmp_path):
     with pytest.raises(TypeError, match="cannot save a basis over"):
         qt.basis(SCALAR, 2, field=field).save(tmp_path / "basis.npz")
@@ -113,6 +139,13 @@ def test_format_1_rationals():
     basis = load(KEPT / "rational.npz")  # Airy's equation about 1/3
     assert basis.center.tolist() == [Fraction(1, 3)] and basis.pivot == (2,)
     assert basis.coefficients[:, 0].tolist() == [1, 0, Fraction(1, 6), Fraction(1, 6)]
+
+
+def test_format_1_gaussian_rationals():
+    basis, (x, t) = load(KEPT / "gaussian.npz"), sympy.symbols("x t")
+    assert basis.to_sympy() == [x**2 - 2 * sympy.I * t, x, 1]  # I u_t = u_xx
+    with np.load(KEPT / "gaussian.npz") as arrays:
+        assert arrays["scale"].tobytes() == b"1 0 1 0"
 
 
 def test_format_1_extension_field():
