@@ -110,13 +110,16 @@ class LazyBasis:
     coefficients: Any
     particular: Any
     _chunks: list[tuple[slice, Any]]
+    _plan: Plan
 
     def compute(self, **options: Any) -> Basis:
         """The whole `Basis`, in memory. The options are Dask's."""
         import dask
 
         slices, tasks = zip(*self._chunks, strict=True)
-        return join(zip(slices, dask.compute(*tasks, **options), strict=True), slices[-1].stop)
+        whole = join(zip(slices, dask.compute(*tasks, **options), strict=True), slices[-1].stop)
+        cells = self._plan.read_cells(whole.center, whole.scale)
+        return replace(whole, _origin=(self._plan.problem, cells))
 
 
 def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
@@ -152,7 +155,7 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     stack = plan.problem.grading.stack(plan.problem.grading.degrees)
     particular = None if plan.problem.sources is None else lazy("particular", width)
     coefficients = lazy("coefficients", width, nullity)
-    return LazyBasis(stack.exponents, stack.components, coefficients, particular, chunks)
+    return LazyBasis(stack.exponents, stack.components, coefficients, particular, chunks, plan)
 
 
 def _build_chunk(

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 from graded.arrays import Array, Indices, Reals
 from qtrefftz.errors import AccuracyWarning, CellError, optional
 from qtrefftz.meshes.matching import columns_on
+from qtrefftz.meshes.sources import require_undeformed
 from qtrefftz.polynomials import Polynomials
 
 ngsolve = optional("ngsolve", "ngsolve")
@@ -55,14 +56,22 @@ class Embedding:
         )
 
     def reduce(self, a: Any, f: Any) -> tuple[Any, Array]:
-        """The SciPy matrix and the right-hand side on the subspace, from assembled forms."""
+        """The SciPy matrix and the right-hand side on the subspace.
+
+        A form that has not been assembled yet is assembled first.
+        """
+        if not (isinstance(a, ngsolve.BilinearForm) and isinstance(f, ngsolve.LinearForm)):
+            raise TypeError(
+                "expected a BilinearForm and a LinearForm, as in (a, f) rather than "
+                f"(a.mat, f.vec), not {type(a).__name__} and {type(f).__name__}"
+            )
+        require_undeformed(self.space.mesh)
         if a.condense:
             raise ValueError("the bilinear form must not use static condensation")
-        size = self.space.ndof
-        if a.mat.shape != (size, size) or len(f.vec) != size:
+        full, load, size = _matrix(a), _vector(f), self.space.ndof
+        if full.shape != (size, size) or len(load) != size:
             raise ValueError("the forms belong to another space than the embedding")
-        full = _to_scipy(a.mat)
-        vector = self.matrix.T @ (f.vec.FV().NumPy() - full @ self.particular)
+        vector = self.matrix.T @ (load - full @ self.particular)
         # Products of dense blocks are several times faster than those of single entries.
         height, width = self._block
         blocks = self.matrix.tobsr((height, width))
@@ -75,11 +84,27 @@ class Embedding:
         return function
 
     def solve(self, a: Any, f: Any) -> Any:
-        """Reduce assembled forms, solve with SciPy's sparse LU, and extend."""
+        """Reduce the forms, solve with SciPy's sparse LU, and extend."""
         return self.extend(_solve(*self.reduce(a, f)))
 
 
-def _to_scipy(matrix: Any) -> Any:
+def _vector(form: Any) -> Array:
+    # Only its zeros tell that a linear form was never assembled. Other entries may be the user's.
+    if not form.vec.FV().NumPy().any():
+        form.Assemble()
+    return form.vec.FV().NumPy()
+
+
+def _matrix(form: Any) -> Any:
+    try:
+        matrix = form.mat
+    except TypeError:  # How NGSolve says that there is none yet.
+        matrix = form.Assemble().mat
+    flags = form.flags.ToDict()
+    if flags.get("diagonal") and not flags.get("nonassemble"):
+        return sparse.diags_array(matrix.AsVector().FV().NumPy().copy(), format="csr")
+    if not hasattr(matrix, "CSR"):
+        raise ValueError("the bilinear form has no sparse matrix; leave out flags like nonassemble")
     values, columns, starts = map(np.asarray, matrix.CSR())
     stored = sparse.csr_array((values, columns, starts.astype(np.intp)), shape=matrix.shape)
     is_lower_half = "Symmetric" in type(matrix).__name__
@@ -169,7 +194,7 @@ def _project(
     """Chunks of cells that are alike, with the coefficients and the relative error of the fit."""
     mesh, element = space.mesh, ngsolve.ElementId(ngsolve.VOL, int(cells[0]))
     shapes = space.GetFE(element)
-    if shapes.order < (degree := functions.exponents.sum(axis=1).max()):
+    if shapes.order < (degree := functions.degree):
         raise ValueError(f"the space has the order {shapes.order}, but the basis needs {degree}")
     # More points than shape functions, so that a misfit shows.
     rule = ngsolve.IntegrationRule(mesh[element].type, 2 * shapes.order + 2)

@@ -77,4 +77,8 @@ def _mask(key: Hashable, members: Any, count: int) -> Array:
         )
     mask = np.zeros(count, bool)
     mask[members.astype(np.intp)] = True
+    if mask.sum() < members.size:
+        raise ValueError(
+            f"the subdomain {key!r} repeats cell numbers; if it is a mask, use astype(bool)"
+        )
     return mask

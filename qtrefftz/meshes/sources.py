@@ -28,12 +28,24 @@ def from_skfem(mesh: Any) -> Parts:
     corners = nodes[:, _SKFEM_HEXAHEDRON] if size == 8 else nodes[:, :size]
     points = mesh.doflocs.T
     curved = _is_curved(points, nodes, size)
-    return Parts(
-        points, *flatten(corners), _named(mesh.subdomains or {}), mesh.refdom.dim(), curved
-    )
+    subdomains = {
+        name: cells if np.asarray(cells).dtype == bool else np.unique(cells)
+        for name, cells in _named(mesh.subdomains or {}).items()
+    }
+    return Parts(points, *flatten(corners), subdomains, mesh.refdom.dim(), curved)
+
+
+def require_undeformed(mesh: Any) -> None:
+    """NGSolve integrates over the deformed cells, but reports the vertices of the others."""
+    if mesh.deformation is not None:
+        raise ValueError(
+            "a mesh with SetDeformation is not supported; "
+            "call UnsetDeformation, or build the mesh in its deformed shape"
+        )
 
 
 def from_ngsolve(mesh: Any) -> Parts:
+    require_undeformed(mesh)
     cells, materials = [], []
     for element in mesh.Elements():
         cells.append([vertex.nr for vertex in element.vertices])

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from fractions import Fraction
 
+import dask.array as da
 import meshio
 import numpy as np
 import pytest
@@ -134,6 +135,20 @@ def test_coefficients_by_subdomain(make):
 
 def _k(x):
     return np.where(x < 0.5, 2, 1 + x)
+
+
+@pytest.mark.parametrize("mask", [[0, 0, 1], [1, 1, 1], [0, 2, 2]])
+def test_an_integer_mask_is_not_taken_for_cell_numbers(mask):
+    with pytest.raises(ValueError, match=r"astype\(bool\)"):
+        Mesh(POINTS, MIXED, {"a": np.array(mask)})
+
+
+def test_a_computed_lazy_basis_has_its_residual():
+    centers, operator = np.array(POINTS) / 2, qt.Operator.parse("u_xx + exp(x)*u_yy = y")
+    basis = qt.basis(operator, 3, da.from_array(centers, chunks=4), 0.1).compute()
+    assert basis.residual().max() < 1e-14
+    basis.coefficients[4] += 1
+    assert np.flatnonzero(basis.residual() > 1e-3).tolist() == [4]
 
 
 @pytest.mark.parametrize("subdomains", [[1, 2], {"a": [3]}, {"a": [True]}, {"a": [0.5]}])

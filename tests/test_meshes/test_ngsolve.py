@@ -146,3 +146,36 @@ def test_spaces_and_forms_that_do_not_fit():
         embedding.reduce(ng.BilinearForm(u * v * ng.dx).Assemble(), f)
     with pytest.raises(ValueError, match="condensation"):
         embedding.reduce(ng.BilinearForm(u * v * ng.dx, condense=True), f)
+
+
+@pytest.mark.parametrize("options", [{}, {"diagonal": True}])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_forms_are_assembled_if_need_be(options, is_complex):
+    mesh, exact = square(), ng.x**2 + ng.y**3
+    space = ng.L2(mesh, order=3, complex=is_complex)
+    (u, v), embedding = space.TnT(), Embedding(qt.basis(POISSON, 3, mesh=mesh), space)
+    a, f = ng.BilinearForm(u * v * ng.dx, **options), ng.LinearForm(exact * v * ng.dx)
+    assert ng.Integrate(ng.Norm(embedding.solve(a, f) - exact), mesh) < 1e-11
+    # What the user has added to an assembled vector stays.
+    f.vec.data += ng.LinearForm(ng.x * v * ng.dx).Assemble().vec
+    assert ng.Integrate(ng.Norm(embedding.solve(a, f) - exact - ng.x), mesh) < 1e-11
+    with pytest.raises(TypeError, match=r"rather than \(a.mat, f.vec\)"):
+        embedding.solve(a.mat, f.vec)
+    with pytest.raises(ValueError, match="no sparse matrix"):
+        embedding.solve(ng.BilinearForm(u * v * ng.dx, nonassemble=True), f)
+
+
+def test_a_deformed_mesh_is_refused():
+    mesh = square()
+    basis, space = qt.basis(POISSON, 2, mesh=mesh), ng.L2(mesh, order=2)
+    (u, v), embedding = space.TnT(), Embedding(basis, space)
+    mesh.SetDeformation(ng.GridFunction(ng.VectorH1(mesh, order=1)))
+    for call in (
+        lambda: qt.basis(POISSON, 2, mesh=mesh),
+        lambda: Embedding(basis, space),
+        lambda: embedding.solve(ng.BilinearForm(u * v * ng.dx), ng.LinearForm(v * ng.dx)),
+    ):
+        with pytest.raises(ValueError, match="SetDeformation"):
+            call()
+    mesh.UnsetDeformation()
+    assert_reproduces(basis, space)
