@@ -1,11 +1,13 @@
 """A basis as a scikit-fem element."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from graded.arrays import Array
 from qtrefftz.errors import optional
+from qtrefftz.meshes import shapes
 from qtrefftz.meshes.matching import columns_on, require_same_cells
 from qtrefftz.polynomials import Polynomials
 
@@ -14,7 +16,25 @@ if TYPE_CHECKING:
 else:
     skfem = optional("skfem", "skfem")
 
-__all__ = ["Element"]
+__all__ = ["Element", "quadrature"]
+
+# The highest order in scikit-fem's tables. Its rules on prisms are wrong at every order.
+_LAST_ORDER = {skfem.refdom.RefTri: 19, skfem.refdom.RefTet: 9, skfem.refdom.RefWedge: -1}
+
+
+def quadrature(refdom: Any, degree: int) -> tuple[Array, Array]:
+    """A rule for `quadrature=` that is exact up to any degree, on a mesh's refdom or brefdom."""
+    if (order := _table_order(refdom, degree)) is not None:
+        return skfem.quadrature.get_quadrature(refdom, order)
+    points, weights = shapes.quadrature(refdom.p.T[None].astype(float), degree)
+    return points[0].T, weights[0]
+
+
+def _table_order(refdom: Any, degree: int) -> int | None:
+    """The order of scikit-fem's rule that is exact up to this degree, if it has one."""
+    # On tetrahedra, the rules from order 5 are one degree short.
+    order = degree + (refdom is skfem.refdom.RefTet and degree > 4)
+    return order if order <= _LAST_ORDER.get(refdom, order) else None
 
 
 class Element(skfem.Element):
@@ -31,10 +51,21 @@ class Element(skfem.Element):
         self._mesh, self._hessian = mesh, hessian
         self._pending: tuple[tuple[Any, Array, Array], list[Any]] | None = None
         self.refdom = mesh.refdom
-        self.maxdeg = int(basis.exponents.sum(axis=1).max())
         self.interior_dofs = self._functions.coefficients.shape[2]
         self.dofnames = ["u"] * self.interior_dofs
         self.doflocs = np.tile(mesh.refdom.p.mean(axis=1), (self.interior_dofs, 1))
+
+    @cached_property
+    def maxdeg(self) -> float:
+        """Half the order of the default quadrature, which must hold products of two functions."""
+        degree = self._functions.degree
+        if (order := _table_order(self.refdom, 2 * degree)) is None:
+            raise ValueError(
+                f"scikit-fem has no quadrature for degree {degree} on these cells; pass "
+                f"quadrature=qtrefftz.skfem.quadrature(mesh.refdom, {2 * degree}) to a cell basis, "
+                "and the same with mesh.brefdom to a facet basis"
+            )
+        return order / 2 if order % 2 else degree
 
     def constrain(self, matrix: Any, vector: Array) -> tuple[Any, Array, Array, Array]:
         """The arguments for `skfem.solve`, whose result then includes the particular solution."""

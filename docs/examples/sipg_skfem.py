@@ -7,16 +7,17 @@ import numpy as np
 import skfem
 from skfem.helpers import dot
 
-import qtrefftz.skfem
+from qtrefftz.skfem import Element, quadrature
 
 
 def solve(basis, mesh, k, c, f, g, b=lambda *x: [0] * len(x)):
     """Returns a scikit-fem cell basis, and the solution's coefficients in it."""
-    element = qtrefftz.skfem.Element(basis, mesh)
-    order, penalty = 2 * element.maxdeg + 2, 10 * element.maxdeg**2
-    cells = skfem.CellBasis(mesh, element, intorder=order)
-    boundary = skfem.FacetBasis(mesh, element, intorder=order)
-    sides = [skfem.InteriorFacetBasis(mesh, element, intorder=order, side=s) for s in (0, 1)]
+    element = Element(basis, mesh)
+    order, penalty = 2 * basis.degree + 2, 10 * basis.degree**2
+    inside, across = quadrature(mesh.refdom, order), quadrature(mesh.brefdom, order)
+    cells = skfem.CellBasis(mesh, element, quadrature=inside)
+    boundary = skfem.FacetBasis(mesh, element, quadrature=across)
+    sides = [skfem.InteriorFacetBasis(mesh, element, quadrature=across, side=s) for s in (0, 1)]
 
     def in_cells(u, v, w):
         return dot(w.k * u.grad - w.b * u, v.grad) + w.c * u * v

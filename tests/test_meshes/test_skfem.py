@@ -1,4 +1,5 @@
 from fractions import Fraction
+from math import factorial
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import skfem
 
 import qtrefftz as qt
 from qtrefftz.polynomials import Polynomials
-from qtrefftz.skfem import Element
+from qtrefftz.skfem import Element, quadrature
 
 MESH = skfem.MeshTri().refined()
 POISSON = qt.Operator.parse("lap(u) = 2 + 6*y", "x y")
@@ -51,6 +52,36 @@ def test_a_projection_includes_the_particular_solution():
     np.testing.assert_allclose(cells.interpolator(u)(points), x**2 + y**3)
     with pytest.raises(ValueError, match="the matrix has the shape"):
         element.constrain(mass[1:, 1:], load[1:])
+
+
+@pytest.mark.parametrize(
+    ("mesh", "degree", "has_default"),
+    [
+        *((skfem.MeshTet(), degree, degree < 5) for degree in range(2, 6)),
+        *((skfem.MeshTri(), degree, degree < 10) for degree in (9, 10)),
+        (skfem.MeshQuad(), 10, True),
+        (skfem.MeshTri() * skfem.MeshLine(), 2, False),
+    ],
+)
+def test_the_mass_matrix_of_an_orthonormal_basis(mesh, degree, has_default):
+    operator = qt.Operator.parse("lap(u) + x*u", list("xyz"[: mesh.dim()]))
+    element = Element(qt.basis(operator, degree, mesh=mesh, orthonormal=True), mesh)
+    rule = None if has_default else quadrature(mesh.refdom, 2 * degree)
+    cells = skfem.CellBasis(mesh, element, quadrature=rule)
+    mass = skfem.BilinearForm(lambda u, v, w: u * v).assemble(cells).toarray()
+    np.testing.assert_allclose(mass, np.eye(cells.N), atol=1e-8)
+    if not has_default:
+        with pytest.raises(ValueError, match=rf"quadrature\(mesh.refdom, {2 * degree}\)"):
+            skfem.CellBasis(mesh, element)
+
+
+@pytest.mark.parametrize("refdom", [skfem.refdom.RefTri, skfem.refdom.RefTet])
+def test_quadrature_is_exact_on_simplices(refdom):
+    for n in range(23):
+        points, weights = quadrature(refdom, n)
+        assert weights @ points[0] ** n == pytest.approx(
+            factorial(n) / factorial(n + refdom.dim()), rel=1e-9
+        )
 
 
 def test_a_system_is_a_vector_element():
