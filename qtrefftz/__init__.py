@@ -14,6 +14,8 @@ from qtrefftz.operators import Operator
 from qtrefftz.polynomials import Polynomials
 from qtrefftz.waves import PlaneWaves, plane_waves
 
+__version__ = "0.1.0"
+
 __all__ = [
     "AccuracyWarning",
     "Ansatz",

@@ -1,5 +1,6 @@
 """Polynomials and operators as SymPy expressions, text and LaTeX."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ import sympy
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.symbolic import to_sympy
+from qtrefftz.expressions.tokens import spell_out
 from qtrefftz.notation import LATEX, TEXT, Notation
 from qtrefftz.operators import Operator
 from qtrefftz.polynomials import Polynomials
@@ -83,7 +85,13 @@ def latex(polynomials: Polynomials) -> str:
         for part in (polynomials, *_particular(polynomials))
         for number, function in enumerate(_printed(part, LATEX), start=1)
     ]
-    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+    body = re.sub(r"[^\x00-\x7f]", _letter_command, " \\\\\n".join(lines))
+    return "\\begin{aligned}\n" + body + "\n\\end{aligned}"
+
+
+def _letter_command(letter: re.Match[str]) -> str:
+    """SymPy knows lambda but not λ, which pdfLaTeX refuses."""
+    return f"{{{sympy.latex(sympy.Symbol(spell_out(letter[0])))}}}"
 
 
 def _particular(polynomials: Any) -> list[Polynomials]:

@@ -2,6 +2,8 @@ import json
 import shlex
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import meshio
 import numpy as np
@@ -70,6 +72,60 @@ def test_latex(run):
     assert r"= 1 - \frac{" in run("basis u_xx+u --degree 2 --field rational --format latex")[1]
 
 
+def test_latex_has_commands_for_greek_letters(run):
+    out = run("basis u_xx+λ*Ω*u --degree 2 --parameter λ --parameter Ω --format latex")[1]
+    assert out.isascii() and r"\lambda" in out and r"\Omega" in out
+
+
+def test_systems_may_start_with_signs(run):
+    assert len(run("basis 'u_xx; -u_yy' --degree 2")[1].splitlines()) == 4  # 1, x, y, xy
+    assert len(run("basis u_x-v_y -u_y-v_x --unknowns u,v --degree 1")[1].splitlines()) == 4
+
+
+def test_a_source_brings_its_variables_and_parameters(run):
+    out = run("polynomial-solution u_xx+u --source a*x --parameter a=2*b --parameter b=t")[1]
+    assert sp.sympify(out) == sp.sympify("2*x*t")
+    assert sp.sympify(run("polynomial-solution u_xx+u --source x*y")[1]) == sp.sympify("x*y")
+
+
+def test_an_empty_basis_prints_nothing(run):
+    for style in ("text", "latex"):
+        status, out, err = run(f"trefftz-basis u_xx+u --degree 3 --format {style}")
+        assert (status, out) == (0, "") and "empty" in err
+    assert run("basis u=x --degree 2")[1] == "particular: x\n"
+
+
+def test_the_version(run, pytestconfig):
+    project = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())["project"]
+    assert qt.__version__ == project["version"]
+    assert run("--version") == (0, f"qtrefftz {qt.__version__}\n", "")
+
+
+@pytest.mark.parametrize(
+    ("equation", "variables"), [("-lap(u)=1", "xy"), ("lap(u)+x*u", "xy"), ("u_tt-u_xx", "xt")]
+)
+def test_a_mesh_supplies_the_variables(run, equation, variables):
+    assert run(f"basis '{equation}' --degree 2 --mesh domain.msh --output b.npz")[0] == 0
+    assert qt.load("b.npz").variables == tuple(variables)
+
+
+@pytest.mark.parametrize("names", [("left", "right"), (1, 2)])
+def test_a_coefficient_by_subdomain(run, names):
+    tags = {"gmsh:physical": [[1, 2]], "gmsh:geometrical": [[1, 1]]}
+    groups = {"left": [1, 1], "right": [2, 1]}
+    rod = meshio.Mesh(
+        np.outer([0, 1, 2.0], [1, 0, 0]), [("line", [(0, 1), (1, 2)])], {}, tags, groups
+    )
+    meshio.write("rod.msh", rod, "gmsh22")
+    values = "k={}:max(2,x),{}:10".format(*names)
+    assert (
+        run(f"basis 'k*lap(u)=1' --degree 2 --mesh rod.msh --parameter '{values}' --output b")[0]
+        == 0
+    )
+    second = qt.load("b").particular_solution.evaluate([[[0.5]], [[1.5]]], (2,))
+    assert np.allclose(second.ravel(), [1 / 2, 1 / 10])
+
+
 def test_exact_solutions_systems_and_symbols(run):
     assert len(run("trefftz-basis u_t-u_xx --degree 4")[1].splitlines()) == 5
     assert sp.sympify(run("polynomial-solution u_xx+k*u=x --parameter k")[1]) == sp.sympify("x/k")
@@ -100,6 +156,43 @@ def test_pictures(run, tmp_path, picture):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("basis", "b.npz"),
+        ("basis", "b"),
+        *(("plot basis", f"p.{s}") for s in ("png", "pdf", "SVG")),
+    ],
+)
+def test_a_command_replaces_only_its_own_files(run, command, name):
+    path = Path(name)
+    path.write_text("keep")
+    assert "overwrite" in run(f"{command} u_xx --degree 2 --output {name}")[2]
+    assert path.read_text() == "keep"
+    path.write_text("")
+    assert run(f"{command} u_xx --degree 2 --output {name}")[0] == 0
+    first = path.read_bytes()
+    assert run(f"{command} u_xx+u --degree 3 --output {name}")[0] == 0
+    assert path.read_bytes() != first
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        *(("basis", name) for name in ("domain.msh", "a.json", "data.npz")),
+        ("trefftz-basis", "domain.msh"),
+        *(("plot basis", name) for name in ("pic", "pic.pgf", "data.npz")),
+    ],
+)
+def test_a_refused_output_changes_no_file(run, command, name):
+    Path("pic.png").write_text("keep")
+    np.savez("data.npz", format="mine")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, _, err = run(f"{command} u_xx --degree 2 --output {name}")
+    assert (status, err.count("\n")) == (1, 1)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
 def test_every_example_in_the_help_runs(run):
     examples = run("--help")[1].split("examples:\n")[1].splitlines()
     assert len(examples) > 4
@@ -122,7 +215,19 @@ def test_every_example_in_the_help_runs(run):
         ("basis u_xx+u/x --degree 2", "pole"),
         ("basis u_xx --degree 2 --mesh missing.msh --output b.npz", "missing.msh"),
         ("basis u_xx+u_yy --degree 2 --mesh domain.msh", "--output"),
-        ("basis u_xx+u_yy --degree 2 --mesh domain.msh --output domain.msh", "overwrite"),
+        ("basis u_xx -u_yy --degree 2", "quotes"),
+        ("basis u_xx + u_yy --degree 2", "quotes"),
+        ("basis u_xx =1 --degree 2", "quotes"),
+        ("basis u_x -v_y u_y+v_x --unknowns u,v --degree 2", "quotes"),
+        ("trefftz-basis u_xx=1 --degree 2", "polynomial-solution"),
+        ("basis u_xx --degree 2 --parameter q=y", "does not use --parameter q"),
+        ("basis u_xx --degree 2 --parameter q=r --parameter r=1", "--parameter q, r"),
+        ("basis u_xx --degree 2 --at 1 --at 2", "--at is given twice"),
+        ("basis u_xx --degree 2 --source 1 --source 2", "--source is given twice"),
+        ("basis k*u_xx --degree 2 --parameter k=a:1,b:2", "needs --mesh"),
+        ("basis k*u_xx --degree 2 --parameter k=a:1,a:2 --mesh domain.msh --output b", "one value"),
+        ("basis k*u_xx --degree 2 --parameter k=a:1 --mesh domain.msh --output b", "subdomain 'a'"),
+        ("basis u_xx+u_zz+u_t --degree 2 --mesh domain.msh --output b", "the mesh is 2D"),
         ("basis u_xx --degree 2 --output nowhere/b.npz", "does not exist"),
         ("trefftz-basis u_xx+x*u --degree 2", "use basis"),
     ],

@@ -1,19 +1,26 @@
 """The command line's options, and reading their values."""
 
 import re
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from argparse import (
+    Action,
+    ArgumentParser,
+    ArgumentTypeError,
+    Namespace,
+    RawDescriptionHelpFormatter,
+)
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NoReturn
 
 from graded import Multiprecision
+from qtrefftz import __version__
 
 _EXAMPLES = {
     "basis": [
         'basis "u_xx + x*u_yy" --degree 4 --at 0,0 --field rational',
         'basis "-lap(u) - k^2*(1 + x*y)*u = sin(x)" --degree 5 --at 0.5,0.5 --parameter k=3',
         'basis "-lap(u) + grad(p)" "div(u)" --variables x,y --unknowns "u[2] p" --degree 3,2',
-        'basis "u_xx + x*u_yy" --degree 4 --mesh domain.msh --output basis.npz',
+        'basis "-lap(u) = 1" --degree 4 --mesh domain.msh --output basis.npz',
     ],
     "trefftz-basis": ['trefftz-basis "u_t - u_xx" --degree 4 --format latex'],
     "polynomial-solution": ['polynomial-solution "u_xx + u_yy + 4u = x^2*y"'],
@@ -32,6 +39,17 @@ class _Parser(ArgumentParser):
         self.exit(2, f"qtrefftz: error: {' '.join(message.split())}\n")
 
 
+class _Once(Action):
+    """Stores a value. argparse's own action would let a repeated option replace it."""
+
+    def __call__(self, parser: Any, namespace: Namespace, values: Any, option: Any = None) -> None:
+        given = vars(namespace).setdefault("given", set())
+        if self.dest in given:
+            parser.error(f"{option} is given twice")
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
 def parse_arguments(argv: Sequence[str]) -> Namespace:
     parser = _Parser(
         prog="qtrefftz",
@@ -39,6 +57,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
         epilog=_examples(*_EXAMPLES),
         formatter_class=RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"qtrefftz {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _SUMMARIES.items():
         command = commands.add_parser(
@@ -63,18 +82,24 @@ def _examples(*commands: str) -> str:
 
 
 def _add_options(parser: ArgumentParser, command: str) -> None:
+    parser.register("action", None, _Once)
     add = parser.add_argument
     if command == "plot":
         add("picture", choices=["basis", "residual", "blocks"])
     add("equations", nargs="+", type=str.strip, metavar="EQUATION", help="several make a system")
-    add("--variables", metavar="x,y", help="default: those of x, y, z, t that occur")
+    add(
+        "--variables",
+        metavar="x,y",
+        help="default: the mesh's axes, or those of x, y, z, t that occur",
+    )
     add("--unknowns", default="u", metavar="u,v", help='default: u; "u[2]" is a vector')
     add(
         "--parameter",
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="may be repeated; a name without a value stays a symbol",
+        help="may be repeated; a name without a value stays a symbol; "
+        "k=left:1,right:10 gives a value for each subdomain of the mesh",
     )
     add("--field", type=_field, help="float, complex, rational, GF(q), or mp(digits)")
     if command != "polynomial-solution":

@@ -1,33 +1,19 @@
 """What each command does."""
 
 import json
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import qtrefftz as qt
 from graded.arrays import Array
 from qtrefftz.chunks import join
+from qtrefftz.cli import outputs
+from qtrefftz.cli.equations import read_operator
 from qtrefftz.taylor.scalars import scalars_for
 
 _QUIET_SECONDS = 1
-
-
-def _operator(arguments: Namespace) -> qt.Operator:
-    parameters = {}
-    for item in arguments.parameter:
-        name, has_value, value = (part.strip() for part in item.partition("="))
-        if name in parameters:
-            raise ValueError(f"the parameter {name} is given twice")
-        if not has_value:
-            import sympy
-
-            value = sympy.Symbol(name)
-        parameters[name] = value
-    return qt.Operator.parse(
-        arguments.equations, arguments.variables, arguments.unknowns, parameters
-    )
 
 
 def _space(arguments: Namespace) -> dict[str, Any]:
@@ -45,15 +31,15 @@ def _basis(arguments: Namespace) -> None:
         "pivot": arguments.pivot,
         "orthonormal": arguments.orthonormal,
     }
-    operator = _operator(arguments)
     _check_output(arguments)
     if arguments.mesh is None:
-        return _emit(qt.basis(operator, **options), arguments)
+        return _emit(qt.basis(read_operator(arguments), **options), arguments)
     if arguments.output is None:
         raise ValueError("--mesh needs --output FILE")
     from tqdm import tqdm
 
     mesh = qt.Mesh.read(arguments.mesh)
+    operator = read_operator(arguments, mesh)
     with tqdm(total=len(mesh), unit=" cells", delay=_QUIET_SECONDS) as bar:
 
         def chunks() -> Iterator[tuple[slice, qt.Basis]]:
@@ -67,45 +53,49 @@ def _basis(arguments: Namespace) -> None:
 
 def _trefftz_basis(arguments: Namespace) -> None:
     _check_output(arguments)
-    _emit(qt.trefftz_basis(_operator(arguments), **_space(arguments)), arguments)
+    operator = read_operator(arguments)
+    if operator._sources is not None:
+        raise ValueError(
+            "trefftz-basis solves L u = 0, but the equation has a right-hand side; "
+            "leave it out, and get a solution for it from polynomial-solution"
+        )
+    _emit(qt.trefftz_basis(operator, **_space(arguments)), arguments)
 
 
 def _polynomial_solution(arguments: Namespace) -> None:
-    solution = qt.polynomial_solution(_operator(arguments), arguments.source, arguments.field)
+    solution = qt.polynomial_solution(read_operator(arguments), arguments.source, arguments.field)
     print(_formatted(solution, arguments.format))
 
 
 def _plot(arguments: Namespace) -> None:
     from qtrefftz import plot
 
-    _check_output(arguments)
-    operator, options = _operator(arguments), _space(arguments) | {"pivot": arguments.pivot}
+    outputs.check_picture_path(arguments.output)
+    operator, options = read_operator(arguments), _space(arguments) | {"pivot": arguments.pivot}
     if arguments.picture == "blocks":
         figure = plot.blocks(operator.graded(**options))
     else:
         figure = getattr(plot, arguments.picture)(qt.basis(operator, **options))
-    figure.savefig(arguments.output)
+    outputs.save_picture(figure, arguments.output)
 
 
 def _check_output(arguments: Namespace) -> None:
     """Before the work, so that none of it is lost."""
     if arguments.output is None:
         return
-    path = Path(arguments.output)
-    if path.is_dir() or not path.resolve().parent.is_dir():
-        raise ValueError(f"--output {path} is a directory, or lies in one that does not exist")
-    if getattr(arguments, "format", "text") != "text":
+    if arguments.format != "text":
         raise ValueError("--output saves a .npz file; to keep --format, redirect the output")
-    if getattr(arguments, "mesh", None) and path.resolve() == Path(arguments.mesh).resolve():
-        raise ValueError("--output would overwrite the mesh")
+    outputs.check_basis_path(arguments.output)
 
 
 def _emit(basis: qt.Basis, arguments: Namespace) -> None:
-    if arguments.output is None:
-        print(_formatted(basis, arguments.format))
-    else:
+    if is_empty := not basis.coefficients.size:
+        warnings.warn("the basis is empty: the space holds only 0", stacklevel=1)
+    if arguments.output is not None:
         basis.save(arguments.output)
         print(f"{arguments.output}: {repr(basis).strip('<>')}")
+    elif not is_empty or basis.particular is not None or arguments.format == "json":
+        print(_formatted(basis, arguments.format))
 
 
 def _formatted(result: qt.Polynomials, style: str) -> str:
