@@ -118,13 +118,28 @@ class Pattern:
         matrices[:, self.places.rows, self.places.columns] = entries.T
         return matrices
 
-    def operator(self, values: Array, field: Field, pivot: Pivot | None = None) -> BlockTriangular:
-        """The one member with these values."""
+    def member(self, values: Array, field: Field) -> Entries:
+        """The nonzero entries of the one member with these values."""
         work = field._workspace
         entries = self.entries(work.convert(values)[:, None], work)[:, 0]
         # What is left of summands that cancel is rounding error, and must not count as rank.
         noise = field.precision and 8 * field.precision * self.sizes(values[:, None], field)[:, 0]
-        return self._from_entries(entries, work.magnitude(entries) > noise, field, pivot)
+        kept, (rows, columns, _) = work.magnitude(entries) > noise, self.places
+        return Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
+
+    def operator(
+        self,
+        values: Array,
+        field: Field,
+        pivot: Pivot | None = None,
+        scaling: tuple[Reals, Reals] | None = None,
+    ) -> BlockTriangular:
+        """One member, maybe with factors for its rows and columns."""
+        entries = self.member(values, field)
+        if scaling is not None:
+            scaled = entries.values * scaling[0][entries.rows] * scaling[1][entries.columns]
+            entries = entries._replace(values=scaled)
+        return self._from_entries(entries, pivot)
 
     def sizes(self, values: Array, field: Field) -> Reals:
         """The entries as they would be if nothing cancelled."""
@@ -134,21 +149,18 @@ class Pattern:
         """A bound on how much substitution amplifies the free components, and its own errors."""
         comparison = -field.magnitude(self.entries(values[:, None], field))[:, 0]
         comparison[pivot.places] *= -1
+        kept, (rows, columns, _) = comparison != 0, self.places
+        entries = Entries(DOUBLES, self.shape, rows[kept], columns[kept], comparison[kept])
         with np.errstate(all="ignore"):
-            operator = self._from_entries(comparison, comparison != 0, DOUBLES, pivot)
-            parts = operator._sweep(with_kernel=True).parts
+            parts = self._from_entries(entries, pivot)._sweep(with_kernel=True).parts
             return float(np.concatenate([[1.0], *(part.sum(axis=1) for part in parts)]).max())
 
-    def _from_entries(
-        self, entries: Array, kept: Array, field: Field, pivot: Pivot | None
-    ) -> BlockTriangular:
-        rows, columns, _ = self.places
+    def _from_entries(self, entries: Entries, pivot: Pivot | None) -> BlockTriangular:
         splittings = {}
         if pivot:
             grade, offset = (index[pivot.free] for index in self.domain._locate())
             for position, label in enumerate(self.domain.labels):
                 splittings[label] = Splitting(free=offset[grade == position].tolist())
-        nonzero = Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
         return BlockTriangular._from_entries(
-            nonzero, self.domain, self.codomain, splittings=splittings
+            entries, self.domain, self.codomain, splittings=splittings
         )

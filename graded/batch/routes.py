@@ -1,10 +1,12 @@
 """Choosing, for each member of a batch, the cheapest way to its kernel that is accurate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
+from graded.batch.general import Attempt, attempt, best_attempt, independent_rows
 from graded.batch.orthogonal import orthogonal_solutions
 from graded.batch.pattern import Pattern, Pivot
 from graded.batch.program import unroll
@@ -44,23 +46,38 @@ class Batch:
         for number, pivot in enumerate(pattern.pivots):
             if len(members := np.flatnonzero(choice == number)):
                 amplification[members] = substitute(pivot, members)
-        unsafe = np.flatnonzero(~(amplification <= SAFE_AMPLIFICATION))
-        if len(unsafe):
+        amplification[np.isnan(amplification)] = np.inf
+        if not insist and amplification.max() > SAFE_AMPLIFICATION:
             choice = choice.copy()
-            amplification[np.isnan(amplification)] = np.inf
-        if len(unsafe) and not insist:
-            # Without a pivot to show that it is onto, only a good condition number does.
-            to_beat = np.where(choice >= 0, amplification, SAFE_AMPLIFICATION)
-            left = choice < 0 if doubles else amplification > SAFE_AMPLIFICATION
-            step = max(1, _QR_ENTRIES // width**2)
-            for start in range(0, len(unsafe), step) if doubles and 0 < height <= width else ():
-                members, condition = self._orthogonal(unsafe[start : start + step], to_beat)
-                amplification[members], choice[members], left[members] = condition, -1, False
-            for member in np.flatnonzero(left).tolist():
-                amplification[member], choice[member] = self._sweep(member, None), -1
-                self.solutions.orthogonal[self.at[member]] = doubles
+            self._replace_unsafe(choice, amplification)
         self.solutions.error[self.at] = _ROUNDINGS * field.precision * amplification
         return choice
+
+    def _replace_unsafe(self, choice: Indices, amplification: Reals) -> None:
+        """Take the slower routes, and update both arguments to match."""
+        field, (height, width) = self.solutions.field, self.pattern.shape
+        doubles, unsafe = isinstance(field, Doubles), amplification > SAFE_AMPLIFICATION
+        # Without a pivot to show that it is onto, only a good condition number does.
+        to_beat = np.where(choice >= 0, amplification, SAFE_AMPLIFICATION)
+        left = choice < 0 if doubles else unsafe
+
+        def factor(members: Indices, rows: Indices | None = None) -> None:
+            for done, condition in self._orthogonal(members, to_beat, rows):
+                amplification[done], choice[done], left[done] = condition, -1, False
+
+        if doubles and 0 < height <= width:
+            factor(np.flatnonzero(unsafe))
+        for turn, member in enumerate(np.flatnonzero(left).tolist()):
+            if not left[member]:
+                continue
+            found, amplification[member] = best_attempt(self.pattern, self.values[:, member], field)
+            self._store(member, found)
+            choice[member], left[member] = -1, False
+            self.solutions.orthogonal[self.at[member]] = doubles
+            rank = width - found.kernel.shape[1]
+            if doubles and not turn and left.any() and 0 < rank < height:
+                # Most likely, the same equations are redundant in the other members.
+                factor(np.flatnonzero(left), independent_rows(found.operator.to_matrix(), rank))
 
     def _compiled(self, pivot: Pivot, members: Indices) -> Reals:
         from graded.batch.compiled import substitute
@@ -79,32 +96,32 @@ class Batch:
             if field.precision:
                 growth[position] = self.pattern.growth(self.values[:, member], field, pivot)
             if growth[position] < 1e300:
-                self._sweep(member, pivot)
+                self._store(member, attempt(self.pattern, self.values[:, member], field, pivot))
             else:
                 growth[position] = np.inf
         return growth
 
-    def _orthogonal(self, members: Indices, to_beat: Reals) -> tuple[Indices, Reals]:
-        rhs = None if self.rhs is None else self.rhs[:, members]
-        values = self.values.take(members, axis=1)
-        kernels, particular, condition = orthogonal_solutions(self.pattern, values, rhs)
-        if not (better := condition < to_beat[members]).all():
-            members, kernels, condition = members[better], kernels[better], condition[better]
-            particular = None if particular is None else particular[better]
-        self.solutions.store(self.at[members], kernels, particular)
-        self.solutions.orthogonal[self.at[members]] = True
-        return members, condition
+    def _orthogonal(
+        self, members: Indices, to_beat: Reals, rows: Indices | None
+    ) -> Iterator[tuple[Indices, Reals]]:
+        """Store the results that beat these amplifications, and yield whose they are."""
+        step = max(1, _QR_ENTRIES // self.pattern.shape[1] ** 2)
+        for some in np.split(members, range(step, len(members), step)):
+            rhs = None if self.rhs is None else self.rhs[:, some]
+            values = self.values.take(some, axis=1)
+            kernels, particular, condition = orthogonal_solutions(self.pattern, values, rhs, rows)
+            if not (better := condition < to_beat[some]).all():
+                some, kernels, condition = some[better], kernels[better], condition[better]
+                particular = None if particular is None else particular[better]
+            self.solutions.store(self.at[some], kernels, particular)
+            self.solutions.orthogonal[self.at[some]] = True
+            yield some, condition
 
-    def _sweep(self, member: int, pivot: Pivot | None) -> float:
-        """Solve one member by the general sweep, and return how close a call its rank was."""
-        operator = self.pattern.operator(self.values[:, member], self.solutions.field, pivot)
-        swept = operator._sweep(with_kernel=True)
-        kernel = operator.field._workspace._export(operator._gather(swept))
+    def _store(self, member: int, found: Attempt) -> None:
         particular = None
         try:
             if self.rhs is not None:
-                particular = operator.solve(self.rhs[:, member])[None]
+                particular = found.solve(self.rhs[:, member])[None]
         except NoSolutionError:
             self.solutions.solvable[self.at[member]] = False
-        self.solutions.store(self.at[member : member + 1], kernel[None], particular)
-        return max(1.0, 1 / swept.smallest_pivot) if operator.field.precision else 1.0
+        self.solutions.store(self.at[member : member + 1], found.kernel[None], particular)
