@@ -7,6 +7,7 @@ from graded.arrays import Array
 from qtrefftz.cells import Cells
 from qtrefftz.operators import Operator
 from qtrefftz.taylor.expansion import Expansion, demands
+from qtrefftz.taylor.refinement import refine
 from qtrefftz.taylor.scalars import scalars_for
 
 _TIE = 1e-7
@@ -26,6 +27,9 @@ def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> A
     polynomial = np.zeros((*directions.shape[:2], operator.order + 1), complex)
     sizes = np.zeros(polynomial.shape)
     with np.errstate(all="ignore"):
+        for node in terms.values():
+            expansion.series(node, 0)
+        refine(expansion)
         for powers, node in terms.items():
             term = expansion.series(node, 0).value[:, None] * (directions**powers).prod(axis=-1)
             polynomial[..., sum(powers)] += term

@@ -1,7 +1,11 @@
 """What qtrefftz raises and warns about, and the messages that several modules share."""
 
+import warnings
 from collections.abc import Iterable
 from importlib import import_module
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
@@ -37,6 +41,13 @@ class ParseError(ValueError):
 
 class AccuracyWarning(UserWarning):
     """A floating-point space may be further than 1e-9 from the exact one."""
+
+
+def warn_inaccurate(error: CellError) -> None:
+    """Warn at the user's line, however deep inside the package the trouble was found."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe()))
+    inside = takewhile(lambda name: name.startswith("qtrefftz."), modules)
+    warnings.warn(str(error), AccuracyWarning, stacklevel=len(list(inside)) + 1)
 
 
 def in_cells(cells: Any, shown: int = 8) -> str:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from graded import NoSolutionError
-from graded.arrays import Array
+from graded import BlockTriangular, NoSolutionError
+from graded.arrays import Array, largest
 from graded.batch.pattern import Pivot
 from qtrefftz.ansatz import Ansatz
 from qtrefftz.bases import Basis
+from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.operators import Operator
@@ -84,14 +85,28 @@ def _solve(plan: Plan, source_degrees: Sequence[int], rhs: Callable[[Local], Any
             continue
         field = problem.scalars.field
         operator = local.layout.pattern.operator(local.values[:, 0], field, _pivot(local, plan))
+        source = rhs(local)
         try:
-            return Polynomials(**attempt.frame(cells), coefficients=operator.solve(rhs(local)))
+            solution = operator.solve(source)
         except NoSolutionError as error:
             grade = error.grade
+        else:
+            _warn_if_unmet(operator, solution, source)
+            return Polynomials(**attempt.frame(cells), coefficients=solution)
     raise NoSolutionError(
         grade,
         f"the right-hand side is incompatible: there is no polynomial solution up to degree {last}",
     )
+
+
+def _warn_if_unmet(operator: BlockTriangular, solution: Array, source: Array) -> None:
+    """A huge solution can pass for one within rounding, although there is none."""
+    field = operator.field
+    if field.precision and operator.rank() < operator.shape[0]:
+        unmet = largest(field.magnitude(operator @ solution - source), axis=0)
+        if (unmet > 1e-6 * largest(field.magnitude(source), axis=0)).any():
+            reason = "rounding hides whether the right-hand side is compatible; use an exact field"
+            warn_inaccurate(CellError(reason))
 
 
 def _pivot(local: Local, plan: Plan) -> Pivot | None:

@@ -23,6 +23,7 @@ from qtrefftz.polynomials import Polynomials
 from qtrefftz.problem import Problem
 from qtrefftz.taylor import supports
 from qtrefftz.taylor.expansion import Expansion, demands
+from qtrefftz.taylor.refinement import refine
 from qtrefftz.taylor.scalars import scalars_for
 from qtrefftz.taylor.series import Series
 from qtrefftz.threads import for_each_chunk, thread_count
@@ -121,6 +122,8 @@ class Lifting:
         field, matrices = self.field, self.diagonal_matrices(cells)
         expansion = self.expansion([equation], cells, start.shape[2], *self.problem.truncations)
         image = partial(self.apply, equation, expansion)
+        image(start, 0)  # Expands the coefficients.
+        refine(expansion)
 
         def join(parts: Sequence[Array]) -> Array:
             u = field.zeros(start.shape)

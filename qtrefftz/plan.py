@@ -1,6 +1,5 @@
 """A checked request for a basis, which can be carried out on any cells."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -15,7 +14,7 @@ from qtrefftz import limits
 from qtrefftz.ansatz import Ansatz, grading_of, only_regrades, traced
 from qtrefftz.bases import Basis
 from qtrefftz.cells import Cells, read_cells
-from qtrefftz.errors import AccuracyWarning
+from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import linear_form
 from qtrefftz.expressions.nodes import Node
@@ -191,9 +190,9 @@ class Plan:
             reason = "the source is incompatible: no polynomial solves the equations"
             raise cells.error(reason, ~solutions.solvable)
         if error.max() > ACCURACY:
-            advice = "leave the pivot open" if self.pivot else "try another scale or a lower degree"
+            advice = "leave the pivot open" if self.pivot else "try another scale, or more digits"
             reason = f"the space may be off by an angle of {min(error.max(), 1):.0e}; {advice}"
-            warnings.warn(str(cells.error(reason, error > ACCURACY)), AccuracyWarning, stacklevel=4)
+            warn_inaccurate(cells.error(reason, error > ACCURACY))
 
 
 def _plain(values: Any, cells: Cells) -> Any:

@@ -14,6 +14,7 @@ from qtrefftz.expressions.nodes import Node
 from qtrefftz.grading import Grading, Layout, layout_for
 from qtrefftz.taylor import supports
 from qtrefftz.taylor.expansion import Expansion, demands
+from qtrefftz.taylor.refinement import refine
 from qtrefftz.taylor.scalars import Scalars
 from qtrefftz.taylor.series import Series
 
@@ -78,9 +79,12 @@ class Problem:
             (node, max(top, 0) // step)
             for node, top in zip(self.sources or (), truncations, strict=False)
         ]
-        orders = demands([(node, order) for _, _, node, order in wanted] + sources)
-        expansion = Expansion(self.variables, cells, self.scalars, orders)
+        roots = [(node, order) for _, _, node, order in wanted] + sources
+        expansion = Expansion(self.variables, cells, self.scalars, demands(roots))
         with np.errstate(all="ignore"):
+            for root in roots:
+                expansion.series(*root)
+            refine(expansion)
             series = [expansion.series(node, order) for _, _, node, order in wanted]
             if cells.total is None:
                 series = [_without_zeros(one) for one in series]

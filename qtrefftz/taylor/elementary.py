@@ -19,6 +19,7 @@ _DERIVATIVES = {
     "sinh": [(1, "sinh"), (1, "cosh")],
     "cosh": [(1, "cosh"), (1, "sinh")],
 }
+ENTIRE = frozenset(_DERIVATIVES)
 
 
 def apply(name: str, *args: Series) -> Series:

@@ -8,12 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from graded.arrays import Array, Indices
+from graded.fields.floating import Doubles
 from qtrefftz import limits
 from qtrefftz.cells import Cells
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.taylor import elementary, supports
 from qtrefftz.taylor.scalars import Scalars, Undefined
-from qtrefftz.taylor.series import Series
+from qtrefftz.taylor.series import Series, patched
+
+_STEEP = 1e4
 
 
 def demands(wanted: Iterable[tuple[Node, int]]) -> dict[Node, int]:
@@ -39,6 +42,8 @@ class Expansion:
     ) -> None:
         self.variables, self.cells, self.scalars, self.orders = variables, cells, scalars, orders
         self.known: dict[Node, Series] = {}
+        self.steep = np.zeros(len(cells), bool)
+        """The cells on which some series of doubles grows fast enough to swamp another."""
         self._inverse_powers: dict[tuple[int, ...], Array] = {}
 
     def series(self, node: Node, order: int) -> Series:
@@ -55,7 +60,9 @@ class Expansion:
         if len(self._inverse_scale) == 1:
             exponent = (sum(exponent),)
         if exponent not in self._inverse_powers:
-            self._inverse_powers[exponent] = self._power(self._inverse_scale, exponent)
+            power = self._inverse_powers[exponent] = self._power(self._inverse_scale, exponent)
+            if (tiny := self.scalars.field.magnitude(power) < np.finfo(float).tiny).any():
+                raise self.cells.error("the scale is too large for floating point", tiny)
         return self._inverse_powers[exponent]
 
     @cached_property
@@ -97,23 +104,48 @@ class Expansion:
             case Op.WHERE:
                 signs = scalars.sign(self.series(node.args[0], 0).value)
                 if not signs.all():
-                    raise Undefined(signs == 0, "has a kink or a jump")
+                    self._require_no_kink(node, order, signs == 0)
                 return self._pieces(node.args[1:], (signs < 0) * 1, order)
             case Op.SUBDOMAIN:
                 return self._pieces(node.args, self.cells.subdomain(node.value), order)
         first, *others = (self.series(arg, order) for arg in node.args)
         match node.op:
             case Op.SUM:
-                return first.plus(*others)
+                return first.plus(*others).cleaned([first, *others])
             case Op.PRODUCT:
                 return first * others[0]
             case Op.QUOTIENT:
+                self._watch(others[0], _STEEP ** (1 / max(order, 1)))
                 return first / others[0]
             case Op.INTEGER_POWER:
                 return first**node.value
             case Op.SPECIAL:
-                return elementary.special(node.value, first)
-        return elementary.apply(node.value, first, *others)
+                return self._watch(elementary.special(node.value, first), _STEEP)
+        result = elementary.apply(node.value, first, *others)
+        return result if node.value in elementary.ENTIRE else self._watch(result, _STEEP)
+
+    def _watch(self, series: Series, limit: float) -> Series:
+        if isinstance(self.scalars.field, Doubles):
+            sizes = np.abs(series.data)
+            self.steep |= sizes.sum(axis=0) > limit * sizes[0]
+        return series
+
+    def _require_no_kink(self, node: Node, order: int, tied: Array) -> None:
+        """A tie is harmless if it lasts and the pieces agree, as in max(max(x, 0), 0) for x < 0."""
+        members = np.flatnonzero(np.broadcast_to(tied, len(self.cells)))
+        part, kink = self._on(members), np.zeros(len(self.cells), bool)
+        magnitude, (condition, one, other) = self.scalars.field.magnitude, node.args
+        kink[members] = magnitude(part.series(condition, order).data).any(axis=0)
+        if not kink.any():
+            gap = part.series(one, order) - part.series(other, order)
+            kink[members] = magnitude(gap.data).any(axis=0)
+        if kink.any():
+            raise Undefined(kink, "has a kink or a jump")
+
+    def _on(self, members: Indices) -> Expansion:
+        part = type(self)(self.variables, self.cells.take(members), self.scalars, self.orders)
+        part.known = {node: series.on(members) for node, series in self.known.items()}
+        return part
 
     def _axis(self, name: str) -> int:
         if name not in self.variables:
@@ -151,14 +183,10 @@ class Expansion:
         parts = []
         for number in np.unique(choice):
             members = np.flatnonzero(choice == number)
-            part = Expansion(self.variables, self.cells.take(members), self.scalars, self.orders)
-            part.known = {node: series.on(members) for node, series in self.known.items()}
+            part = self._on(members)
             parts.append((members, part.series(pieces[number], order)))
-        support, places = supports.union(tuple(series.support for _, series in parts))
-        data = self.scalars.zeros((len(support), len(choice)), *(s.data for _, s in parts))
-        for rows, (members, series) in zip(places, parts, strict=True):
-            data[np.ix_(np.arange(len(support))[rows], members)] = series.data
-        return Series(self.scalars, order, support, data)
+            self.steep[members] |= part.steep
+        return patched(parts, len(choice))
 
 
 def _describe(node: Node) -> str:

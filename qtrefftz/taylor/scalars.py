@@ -133,7 +133,7 @@ class _Multiprecision(Scalars):
 
     def special(self, function: Any, values: Array) -> Array:
         self._require_moderate(values)
-        return self._through_sympy(function, values)
+        return self._through_sympy(lambda value: function(value).n(self.field.digits), values)
 
     def _require_moderate(self, *args: Array) -> None:
         """mpmath never overflows, so it would work for ever on a tower of powers."""

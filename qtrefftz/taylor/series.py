@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array
+from graded.arrays import Array, Indices
 from qtrefftz.taylor import supports
 from qtrefftz.taylor.scalars import Scalars
 from qtrefftz.taylor.supports import Products, Support
 
 # Below this many cells, loading the compiled loop takes longer than it saves.
 _COMPILED_FROM = 256
+_ROUNDINGS = 4
 
 
 @dataclass(eq=False, slots=True)
@@ -59,6 +61,28 @@ class Series:
         for rows, term in zip(places[1:], others, strict=True):
             total.data[rows] += term.data
         return total
+
+    def cleaned(self, terms: Sequence[Series]) -> Series:
+        """This sum of the terms, with zeros for what is left of them only by rounding.
+
+        Only the cells where the value vanishes matter: there it decides on a pole or a shift.
+        """
+        field = self.scalars.field
+        if not field.precision:
+            return self
+        noise = _ROUNDINGS * field.precision
+        sizes = reduce(np.maximum, (field.magnitude(term.value) for term in terms))
+        cells = np.flatnonzero(field.magnitude(self.value) <= noise * sizes)
+        if len(cells):
+            parts = [term.on(cells) for term in terms]
+            bound = np.zeros((len(self.data), len(cells)))
+            _, places = supports.union(tuple(term.support for term in terms))
+            for rows, part in zip(places, parts, strict=True):
+                bound[rows] = np.maximum(bound[rows], field.magnitude(part.data))
+            data = self.data[:, cells]
+            data[field.magnitude(data) < noise * bound] = self.scalars.number(0)[0]
+            self.data[:, cells] = data
+        return self
 
     def scaled(self, factors: Array) -> Series:
         return self._like(self.support, self.data * factors)
@@ -137,6 +161,16 @@ class Series:
         result.data[0] = value
         result.data[1:] = self.data[1:] * self.scalars.field.reciprocal(degrees)[:, None]
         return result
+
+
+def patched(parts: Sequence[tuple[Indices, Series]], count: int) -> Series:
+    """A series on `count` cells, from series on some of them. Later parts take precedence."""
+    support, places = supports.union(tuple(series.support for _, series in parts))
+    first = parts[0][1]
+    data = first.scalars.zeros((len(support), count), *(series.data for _, series in parts))
+    for rows, (members, series) in zip(places, parts, strict=True):
+        data[np.ix_(np.arange(len(support))[rows], members)] = series.data
+    return first._like(support, data)
 
 
 def _accumulate(result: Array, left: Array, right: Array, products: Products) -> None:

@@ -103,3 +103,73 @@ def test_a_constant_factor_changes_nothing(factor):
     plain = qt.basis(qt.Operator.parse(text), 6, (0.5, 0.5))
     for B in both_paths(qt.Operator.parse(f"{factor}*({text})"), 6, (0.5, 0.5), 1):
         assert np.allclose(B.coefficients, plain.coefficients, atol=1e-13)
+
+
+@pytest.mark.parametrize("ratio", [2**10, 2**20])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {(2, 0): x, (0, 2): x, (1, 0): 1, (0, 0): x * (1 + y)},
+        {(2, 0): x**2 + y**2, (0, 2): x**2 + y**2, (0, 0): x},
+    ],
+)
+def test_singular_points_on_stretched_cells(terms, ratio):
+    for B in both_paths(qt.Operator(terms), 7, (0, 0), (1, 1 / ratio), source="x^4"):
+        exact = bf.orthonormal_kernel(bf.matrix([[terms]], B))
+        assert B.coefficients.shape == exact.shape
+        assert bf.distance(B.coefficients, exact) < 1e-9
+        assert B.residual() < 1e-12
+
+
+def test_errors_that_add_up_over_the_grades_are_reported():
+    terms = {(2, 0): x, (0, 2): x, (1, 0): 1, (0, 1): -(10**6) * x * (1 - x**2)}
+    with pytest.warns(qt.AccuracyWarning) as caught:
+        B = qt.basis(qt.Operator(terms), 8, (0, 0.5), 0.125)
+    assert caught[0].filename == __file__
+    exact = bf.orthonormal_kernel(bf.matrix([[terms]], B))
+    assert bf.distance(B.coefficients, exact) < B.error_estimate
+
+
+@pytest.mark.parametrize("coefficient", ["3*x - 0.3", "x^2 - 0.2*x + 0.01", "x + y - 0.3"])
+def test_a_principal_part_that_vanishes_up_to_rounding(coefficient):
+    L = qt.Operator.parse(f"({coefficient})*lap(u) + u_x + u", "x y")
+    exact = qt.basis(L, 5, (Fraction(1, 10), Fraction(1, 5)), field=Fraction)
+    for B in both_paths(L, 5, (0.1, 0.2), 1):
+        assert B.shift == exact.shift == 1
+        assert B.coefficients.shape == exact.coefficients.shape
+
+
+REMOVABLE = {
+    "sin(x)/x": sp.sin(x) / x,
+    "x/(exp(x) - 1)": x / (sp.exp(x) - 1),
+    "1 + 1/x - 1/tan(x)": 1 + 1 / x - sp.cot(x),
+    "cos(sqrt(x))": sp.cos(sp.sqrt(x)),
+    "where(x < 0.3, sin(x)/x, 2)": sp.sin(x) / x,
+    "besselj(1, x)/x + I": sp.besselj(1, x) / x + sp.I,
+}
+
+
+@pytest.mark.parametrize("text", REMOVABLE)
+def test_cells_beside_a_removable_singularity(text):
+    smooth = qt.Operator({(2,): 1, (0,): REMOVABLE[text].series(x, 0, 14).removeO()})
+    L, centers = qt.Operator.parse(f"u'' + ({text})*u"), [[1e-3], [1e-10], [0.5]]
+    found, expected = (qt.basis(operator, 8, centers, 0.1) for operator in (L, smooth))
+    assert np.abs(found.coefficients - expected.coefficients)[:2].max() < 1e-14
+    found, expected = (qt.plane_waves(operator, 8, centers, [[1]]) for operator in (L, smooth))
+    gap = found.polynomials.coefficients - expected.polynomials.coefficients
+    assert np.abs(gap[:2]).max() < 1e-11
+
+
+def test_what_more_digits_cannot_save_is_an_error():
+    with pytest.raises(qt.CellError, match=r"pole.*\(cell 1\)"):
+        qt.basis(qt.Operator.parse("u'' + sin(3*x)/x*u"), 11, [[1], [1e-35]])
+    with pytest.raises(qt.CellError, match="scale is too large"):
+        qt.basis(qt.Operator.parse("u'' + x*u' + u"), 3, 0, 1e170)
+
+
+def test_a_tie_between_equal_pieces_is_no_kink():
+    L = qt.Operator.parse("u'' + max(max(x - 1, 0), max(x - 2, 0))*u")
+    B = qt.basis(L, 4, [[0], [3]])
+    assert np.array_equal(B.coefficients[0], np.eye(5, 2))
+    with pytest.raises(qt.CellError, match=r"kink.*\(cell 1\)"):
+        qt.basis(qt.Operator.parse("u'' + where(max(x, 0) > 0, 1, 2)*u"), 4, [[1], [-1]])

@@ -123,3 +123,24 @@ def test_values_have_a_component_axis():
     assert B.particular_solution.evaluate(points).shape == (3, 4, 3)
     expected = sp.Matrix(B.to_sympy()[1]).T.diff(y).subs({x: points[1, 2, 0], y: points[1, 2, 1]})
     assert np.allclose(B.evaluate(points, (0, 1))[1, 2], np.array(expected, float))
+
+
+def test_each_cell_of_a_batch_with_redundant_equations():
+    L, centers = maxwell(), np.random.default_rng(0).integers(0, 8, (4, 3)) / 8
+    B = qt.basis(L, 3, centers, [0.5, 2.0**-6, 1, 0.125], source=["y", "z", "x", 0])
+    for cell in map(B.select, range(4)):
+        bf.assert_near_kernel(cell.coefficients, bf.matrix(table_of(L), cell))
+    assert B.residual().max() < 1e-13
+
+
+def test_equations_that_are_redundant_only_in_the_first_cell():
+    with pytest.raises(qt.CellError, match="differ in dimension"):
+        qt.basis(parse(["u_x", "u_y - x^2*(x - 1)^9*u"]), 2, [(1, 0), (0.5, 0), (0.5, 1)])
+
+
+def test_a_source_whose_compatibility_is_lost_in_rounding():
+    source = ["y^3*z^2 + x", "x^3", "x*y", 0]
+    with pytest.warns(qt.AccuracyWarning, match="compatible"):
+        qt.polynomial_solution(maxwell("1e-8"), source, float)
+    with pytest.raises(ValueError, match="incompatible"):
+        qt.polynomial_solution(maxwell("1e-8"), source)

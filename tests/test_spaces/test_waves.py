@@ -115,3 +115,8 @@ def test_a_cut_off_asks_for_wave_vectors_which_then_work(kind):
 def test_bad_input(kind, options, message):
     with pytest.raises(ValueError, match=message):
         qt.plane_waves(**{"operator": AIRY, "degree": 3, "kind": kind} | options)
+
+
+def test_short_waves_with_constant_coefficients_stay_plane(kind):
+    W = qt.plane_waves(qt.Operator.parse("lap(u) + 1e4*u", "x y"), 16, None, [(3, 4)], kind)
+    assert abs(W.evaluate([(0.3, 0.2)]).item() - np.exp(34j)) < 1e-13

@@ -1,0 +1,78 @@
+"""Expanding again, with more digits, on the few cells where doubles lose the series.
+
+Near a removable singularity, as of sin(x)/x, large terms cancel and leave only their rounding.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from graded import Multiprecision
+from graded.arrays import Indices
+from qtrefftz.errors import CellError
+from qtrefftz.expressions.nodes import Node
+from qtrefftz.taylor.expansion import Expansion
+from qtrefftz.taylor.scalars import scalars_for
+from qtrefftz.taylor.series import Series, patched
+
+_TOLERABLE = 1e-12
+
+
+class _Shaken(Expansion):
+    """Every operation makes rounding errors of its own."""
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def _expand(self, node: Node, order: int) -> Series:
+        series = super()._expand(node, order)
+        noise = self._random.choice([-3, -2, -1, 1, 2, 3], (len(series.data), 1))
+        return series.scaled(1 + self.scalars.field.precision * noise) if node.args else series
+
+
+def refine(expansion: Expansion) -> None:
+    """Correct the series of the coefficients that the expansion has computed so far."""
+    members = np.flatnonzero(expansion.steep)
+    if not len(members):
+        return
+    known = {n: series for n, series in expansion.known.items() if n.varies and not n.nonlinearity}
+    variables, cells, orders = expansion.variables, expansion.cells, expansion.orders
+    shaken = _Shaken(variables, cells.take(members), expansion.scalars, orders)
+    try:
+        lost = np.zeros(len(members), bool)
+        for node, series in known.items():
+            lost |= _disagree(series.on(members), shaken.series(node, series.order))
+        members = members[lost]
+    except CellError:  # A rounding error is enough to reach a pole or a kink.
+        pass
+    if not len(members):
+        return
+    precise, check = (_with_digits(expansion, members, digits) for digits in (300, 280))
+    for node, series in known.items():
+        better, other = (_rounded(e.series(node, series.order), series) for e in (precise, check))
+        if (lost := _disagree(better, other)).any():
+            raise precise.cells.error("a coefficient has a pole too close to the centre", lost)
+        parts = [(np.arange(len(cells)), series), (members, better)]
+        expansion.known[node] = patched(parts, len(cells))
+
+
+def _with_digits(expansion: Expansion, members: Indices, digits: int) -> Expansion:
+    scalars, cells = scalars_for(Multiprecision(digits)), expansion.cells.take(members)
+    cells = replace(cells, center=scalars.convert(cells.center), scale=scalars.convert(cells.scale))
+    return Expansion(expansion.variables, cells, scalars, expansion.orders)
+
+
+def _rounded(precise: Series, like: Series) -> Series:
+    data = precise.data.astype(complex)
+    data = data if np.iscomplexobj(like.data) else data.real
+    return replace(precise, scalars=like.scalars, data=data)
+
+
+def _disagree(one: Series, other: Series) -> Any:
+    """For each cell, whether a term differs visibly, beside itself and those of lower degree."""
+    gap = one - other
+    sizes = np.abs((one + gap.scaled(np.zeros(1))).data)
+    return (np.abs(gap.data) > _TOLERABLE * np.maximum.accumulate(sizes)).any(axis=0)
