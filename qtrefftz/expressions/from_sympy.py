@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
+from numbers import Real
 from typing import Any
 
 import sympy
@@ -10,6 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from qtrefftz import limits
 from qtrefftz.expressions import nodes
+from qtrefftz.expressions.callables import in_argument_order
 from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.symbolic import special
@@ -37,7 +39,8 @@ def from_sympy(expression: Any, names: Mapping[str, Any], variables: Sequence[st
     if isinstance(expression, sympy.Lambda):
         if len(expression.variables) != len(variables):
             raise ValueError(f"{expression} needs one argument for each of {' '.join(variables)}")
-        expression = expression(*map(sympy.Symbol, variables))
+        order = in_argument_order([symbol.name for symbol in expression.variables], variables)
+        expression = expression(*map(sympy.Symbol, order))
     return _Reader(names, variables).scalar(expression)
 
 
@@ -79,11 +82,19 @@ class _Reader:
         raise TypeError(f"cannot expand {part!r:.60}: SymPy's {name} is not supported")
 
     def _condition(self, part: Any) -> Node:
+        if part.has(sympy.im):
+            # real_root asks whether im(x) = 0, which holds everywhere and so marks no kink.
+            real = filter(self._is_real, part.free_symbols)
+            part = part.xreplace({x: sympy.Symbol(x.name, real=True) for x in real})
         if part.is_Relational:
             return nodes.COMPARISONS[part.rel_op](*map(self.scalar, part.args))
         if type(part).__name__ not in _LOGIC:
             raise TypeError(f"the condition {part} is not made of comparisons, &, | and ~")
         return _LOGIC[type(part).__name__](*map(self._condition, part.args))
+
+    def _is_real(self, symbol: Any) -> bool:
+        node = self._named(symbol)
+        return node.op is Op.VARIABLE or (node.op is Op.NUMBER and isinstance(node.value, Real))
 
     def _derivative(self, part: Any) -> Node:
         node = self.scalar(part.expr)

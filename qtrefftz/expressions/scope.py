@@ -9,11 +9,12 @@ from graded.fields.scalars import is_galois, is_instance
 from qtrefftz import limits
 from qtrefftz.errors import ParseError
 from qtrefftz.expressions import nodes, vectors
+from qtrefftz.expressions.callables import trace
 from qtrefftz.expressions.coefficients import taylor
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.parser import parse_expression
 from qtrefftz.expressions.tokens import spell_out, tokenize
-from qtrefftz.expressions.tracing import Expression, scalar_node, trace
+from qtrefftz.expressions.tracing import Expression, scalar_node
 from qtrefftz.expressions.vectors import Tensor
 from qtrefftz.expressions.vocabulary import Vocabulary
 
@@ -112,7 +113,9 @@ class Scope:
 
 
 def _is_function(value: Any) -> bool:
-    """The elements of some fields are polynomials, and so can be called too."""
+    """NGSolve's coefficients can be called too, as can field elements that are polynomials."""
+    if is_instance(value, "ngsolve", "CoefficientFunction"):
+        return False
     is_element = is_galois(value) or type(value).__module__.startswith(("sympy.polys", "flint"))
     return callable(value) and not is_element
 

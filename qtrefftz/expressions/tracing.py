@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from qtrefftz import limits
+from graded.fields.scalars import is_instance
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.functions import FUNCTIONS
-from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.nodes import Node
 
 _SCIPY_SPECIALS = {
     "erf": "erf", "erfc": "erfc", "erfi": "erfi", "gamma": "gamma", "loggamma": "loggamma",
@@ -20,6 +20,8 @@ _SCIPY_SPECIALS = {
     "hankel1": "hankel1", "hankel2": "hankel2",
 }  # fmt: skip
 _AIRY = "airyai", "airyaiprime", "airybi", "airybiprime"
+_REDUCTIONS = "max", "min", "amax", "amin", "ptp", "sum", "prod", "mean", "median", "std", "var"
+_DEGREE = nodes.divide(nodes.PI, nodes.number(180))
 
 
 def _operator(ufunc: Any, reflected: bool = False) -> Callable[..., Any]:
@@ -100,13 +102,15 @@ class Expression:
         """NumPy applies a ufunc to an array of objects through the method of that name."""
         if name in ("real", "imag"):
             return _apply(name[:2], self)
+        if name in _REDUCTIONS:
+            return _reduction
         if name in FUNCTIONS:
             return partial(_apply, name, self)
         raise AttributeError(f"a symbolic coordinate has no attribute {name!r}")
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
-            raise TypeError(f"np.{ufunc.__name__} only works as a plain call")
+            raise TypeError(f"np.{ufunc.__name__} only works as a plain call, without out= or +=")
         return _apply(ufunc.__name__, *inputs)
 
     def __array_function__(self, function: Any, _: Any, args: Any, options: Any) -> Any:
@@ -121,6 +125,11 @@ def scalar_node(value: Any) -> Node:
         return nodes.where(node, nodes.ONE, nodes.ZERO) if value._is_condition else node
     if type(value) is np.ndarray and not value.ndim:
         return scalar_node(value.item())
+    if is_instance(value, "ngsolve", "CoefficientFunction"):
+        raise TypeError(
+            "an NGSolve CoefficientFunction cannot be expanded in a Taylor series; "
+            "give the coefficient as text, as a NumPy-style callable or with qt.taylor"
+        )
     if isinstance(value, str | bytes) or not hasattr(value, "__neg__"):
         raise TypeError(f"expected a number or an expression, not {value!r:.60}")
     if getattr(value, "free_symbols", None):
@@ -145,8 +154,10 @@ def _apply(name: str, *operands: Any) -> Any:
     if any(map(vectors.has_entries, operands)):
         arrays = (np.array(item, dtype=object) for item in operands)
         return np.frompyfunc(partial(_apply, name), len(operands), 1)(*arrays)
-    if name == "add" and all(getattr(item, "_is_condition", False) for item in operands):
-        name = "logical_or"  # As in NumPy, where True + True is True.
+    if all(getattr(item, "_is_condition", False) for item in operands):
+        if name == "add":  # True + True is True in NumPy, but np.sum counts, and both come here.
+            raise TypeError("a sum of comparisons is ambiguous; write a | b, or 1*a + 1*b to count")
+        name = "logical_and" if name == "multiply" else name
     if name in _LOGIC:
         return Expression(_LOGIC[name](*map(_condition, operands)), is_condition=True)
     if name == "where":
@@ -182,7 +193,8 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {
     "positive": lambda u: u,
     "square": lambda u: nodes.multiply(u, u),
     "reciprocal": lambda u: nodes.divide(nodes.ONE, u),
-    "deg2rad": lambda u: nodes.multiply(u, nodes.divide(nodes.PI, nodes.number(180))),
+    **dict.fromkeys(["deg2rad", "radians"], lambda u: nodes.multiply(u, _DEGREE)),
+    **dict.fromkeys(["rad2deg", "degrees"], lambda u: nodes.divide(u, _DEGREE)),
     "expit": lambda u: nodes.divide(
         nodes.ONE, nodes.add(FUNCTIONS["exp"](nodes.negate(u)), nodes.ONE)
     ),
@@ -218,9 +230,14 @@ def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return x
 
 
+def _reduction(*args: Any, **options: Any) -> NoReturn:
+    raise TypeError("it reduces over all points, as np.max(x) does, but sees one point at a time")
+
+
 _ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(_REDUCTIONS, _reduction),
     "where": partial(_apply, "where"),
-    "angle": partial(_apply, "arg"),
+    "angle": lambda z, deg=False: _apply("degrees" if deg else "positive", _apply("arg", z)),
     "sinc": lambda x: np.sin(x * Expression(nodes.PI)) / (x * Expression(nodes.PI)),
     "select": _select,
     "piecewise": _piecewise,
@@ -229,25 +246,3 @@ _ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ones_like": lambda x, dtype=None: Expression(nodes.ONE),
     "full_like": lambda x, fill_value, dtype=None: fill_value,
 }
-
-
-def trace(function: Callable[..., Any], variables: Sequence[str]) -> Any:
-    """What a callable returns on symbolic coordinates: a node, or an array of nodes."""
-    try:
-        result = function(*(Expression(Node(Op.VARIABLE, value=name)) for name in variables))
-        return _returned(result)
-    except (TypeError, ValueError, AttributeError) as error:
-        cause = error.__cause__ if isinstance(error.__cause__, TypeError) else error
-        name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
-        kind = ValueError if isinstance(cause, ValueError) else TypeError
-        wants_arrays = any(word in str(cause) for word in ("subscriptable", "len()", "positional"))
-        hint = "; it gets one scalar argument for each variable" * wants_arrays
-        raise kind(f"cannot expand the callable {name}: {cause}{hint}") from error
-
-
-def _returned(result: Any) -> Any:
-    if not vectors.has_entries(result):
-        return scalar_node(result)
-    limits.require(len(result), limits.UNKNOWNS, "the length of a vector (see per_cell)")
-    entries = result.tolist() if isinstance(result, np.matrix) else result
-    return vectors.stack([_returned(entry) for entry in entries])

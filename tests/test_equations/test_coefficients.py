@@ -61,6 +61,70 @@ def test_other_functions(expression):
         assert_expands(f, expression, degree=3)
 
 
+@pytest.mark.parametrize("field", [complex, graded.Multiprecision(20)], ids=str)
+@pytest.mark.parametrize(
+    ("f", "truth"),
+    [
+        (sp.loggamma(x), mpmath.loggamma),
+        (sp.Ci(x), mpmath.ci),
+        (sp.factorial(x), mpmath.factorial),
+        (sp.jn(1, x), lambda s: mpmath.sin(s) / s**2 - mpmath.cos(s) / s),
+        (sp.yn(0, x), lambda s: -mpmath.cos(s) / s),
+        (sp.hn1(0, x), lambda s: -1j * mpmath.exp(1j * s) / s),
+        (sp.real_root(x, 3), lambda s: mpmath.sign(s) * mpmath.cbrt(abs(s))),
+    ],
+    ids=lambda f: type(f).__name__,
+)
+def test_functions_on_both_sides_of_zero(f, truth, field):
+    B = qt.basis(qt.Operator({0: 1}), 4, [[0.25], [-0.25]], source=f, field=field)
+    expected = [mpmath.taylor(truth, center, 4) for center in (0.25, -0.25)]
+    np.testing.assert_allclose(B.particular.astype(complex), np.array(expected, complex), 1e-11)
+
+
+def test_real_functions_stay_in_the_real_field():
+    assert_expands(sp.jn(1, x), sp.sin(x) / x**2 - sp.cos(x) / x)
+    assert_expands(sp.real_root(-x, 3), -sp.cbrt(x))
+    with pytest.raises(qt.CellError, match="field=complex"):
+        series(sp.loggamma(-x))
+
+
+@pytest.mark.parametrize(
+    "f", [lambda y, x, k=2: x + k * y, sp.Lambda((y, x), x + 2 * y), sp.lambdify((y, x), x + 2 * y)]
+)
+def test_arguments_named_as_the_variables_bind_by_name(f):
+    assert_expands(f, x + 2 * y)
+
+
+def cancelling(x, y):
+    return (np.cosh(x / 3) ** 2 - np.sinh(x / 3) ** 2 - 1) + ((y + 1) - 1 - y)
+
+
+@pytest.mark.parametrize(
+    ("f", "expression"),
+    [
+        (lambda a, b: a + 2 * b, x + 2 * y),
+        (lambda x, y: np.radians(x) + np.degrees(y), x * sp.pi / 180 + y * 180 / sp.pi),
+        (lambda x, y: np.angle(x + 1j * y, deg=True), sp.atan(y / x) * 180 / sp.pi),
+        (lambda x, y: np.linalg.norm([x, y]), sp.sqrt(x**2 + y**2)),
+        (lambda x, y: (x > 0) * (y > 0) * x + sum([x > 0, y > 0]), x + 2),
+        (lambda x, y: np.where(abs(np.log(x)) > 1, 1, y), y),
+        (lambda x, y: x.astype(np.float32), x),
+        (cancelling, sp.Integer(0)),
+    ],
+)
+def test_callables_that_agree_with_numpy(f, expression):
+    assert_expands(f, expression, degree=2)
+
+
+def test_callables_over_exact_fields():
+    import galois
+
+    GF = galois.GF(7)
+    for field, c in (Fraction, Fraction(1, 3)), (Fraction, 10**400), (GF, GF(3)):
+        B = qt.basis(qt.Operator({0: 1}), 1, source=lambda x, c=c: x * c, field=field)
+        assert B.particular[1] == c
+
+
 def test_scipy_functions():
     def f(x, y):
         return special.erf(x) + special.airy(y)[0] + special.j1(x + y)
@@ -163,7 +227,7 @@ def test_an_operator_from_sympy():
 def test_unknowns_are_inferred_only_where_that_is_clear():
     f, u, v = (sp.Function(name)(x, y) for name in "fuv")
     poisson = sp.Eq(u.diff(x, 2) + u.diff(y, 2), f)
-    with pytest.raises(ValueError, match="whether to solve for f; .* unknowns="):
+    with pytest.raises(ValueError, match=r"whether to solve for f; .* unknowns="):
         qt.Operator.from_sympy(poisson)
     assert qt.Operator.from_sympy(poisson, parameters={"f": 1}).unknowns == ("u",)
     assert qt.Operator.from_sympy(poisson, unknowns="u f").unknowns == ("u", "f")
@@ -171,9 +235,32 @@ def test_unknowns_are_inferred_only_where_that_is_clear():
     assert qt.Operator.from_sympy([u.diff(x) - f, u.diff(y) + f]).unknowns == ("f", "u")
 
 
+def aliased(x, y):
+    k = j = 1 + y
+    j += x
+    return k
+
+
+def masked(x, y):
+    k = np.zeros(np.shape(x))
+    k[x > 0] = 3
+    return k
+
+
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
 @pytest.mark.parametrize(
     ("f", "kind", "reason"),
     [
+        (lambda t, x: x, ValueError, "x stands in the place of y"),
+        (lambda x, y: np.sum([x > 0, y > 0]), TypeError, "sum of comparisons"),
+        (lambda x, y: (x > 0) * (y > 0) + (x > 0), TypeError, "sum of comparisons"),
+        (lambda x, y: np.asarray(np.exp(1j * x)).imag, TypeError, "on floats but"),
+        (lambda x, y: np.exp(1j * x).astype(float), TypeError, "on floats but"),
+        (lambda x, y: 1e-30 * np.linalg.norm([x, 1j * y]), TypeError, "on floats but"),
+        (aliased, TypeError, "on floats but"),
+        (masked, TypeError, "np.where"),
+        (lambda x, y: x / np.max(x), TypeError, "reduces over all points"),
+        (lambda x, y: x - x.mean(), TypeError, "reduces over all points"),
         (lambda x, y: math.sin(x), TypeError, "drops to floats"),
         (lambda x, y: float(x) + y, TypeError, "drops to floats"),
         (lambda x, y: np.asarray(x, dtype=float), TypeError, "drops to floats"),
@@ -192,6 +279,14 @@ def test_unknowns_are_inferred_only_where_that_is_clear():
 def test_bad_coefficients(f, kind, reason):
     with pytest.raises(kind, match=reason):
         qt.Operator({(1, 0): 1, (0, 0): f})
+
+
+def test_ngsolve_coefficients_get_a_short_error():
+    ngsolve = pytest.importorskip("ngsolve")
+    for f in 1 + ngsolve.x, lambda x, y: ngsolve.y, lambda x, y: ngsolve.IfPos(x, 1, 2):
+        with pytest.raises(TypeError, match="NumPy") as caught:
+            qt.Operator({(1, 0): 1, (0, 0): f})
+        assert "\n" not in str(caught.value)
 
 
 @pytest.mark.parametrize("text", ["0", "0*u_x", "u_x - u_x", "u_x = u_x + 1", "(x - x)*u_x"])

@@ -167,6 +167,7 @@ def test_a_forgotten_parameter_is_not_a_derivative(text, parameters):
 def test_parameters_with_derivatives_and_built_in_names():
     L = qt.Operator.parse("E*I*u_xx + k_x*u_y", parameters={"E": 2, "I": 3, "k": "x^2"})
     assert L(U) == 6 * U.diff(x, 2) + 2 * x * U.diff(y)
+    assert qt.Operator.parse("E^x*u_y")(U) == sp.exp(x) * U.diff(y)
 
 
 def test_slips_in_the_declarations():
