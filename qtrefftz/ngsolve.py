@@ -1,6 +1,5 @@
 """A basis as a subspace of NGSolve's L2 space."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from graded.arrays import Array, Indices, Reals
-from qtrefftz.errors import AccuracyWarning, CellError, optional
+from qtrefftz.errors import CellError, optional, warn_inaccurate
 from qtrefftz.meshes.matching import columns_on
 from qtrefftz.meshes.sources import require_undeformed
 from qtrefftz.polynomials import Polynomials
@@ -143,7 +142,7 @@ def _expand(functions: Polynomials, space: Any) -> tuple[Array, Indices]:
             f"the space holds the functions only to {misfit.max():.0e}; on curved cells, "
             "it needs the order of the basis times that of the mesh"
         )
-        warnings.warn(str(CellError(reason, np.flatnonzero(poor))), AccuracyWarning, stacklevel=3)
+        warn_inaccurate(CellError(reason, np.flatnonzero(poor)))
     return table, owners
 
 

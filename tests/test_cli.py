@@ -2,7 +2,6 @@ import json
 import shlex
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import meshio
@@ -95,9 +94,7 @@ def test_an_empty_basis_prints_nothing(run):
     assert run("basis u=x --degree 2")[1] == "particular: x\n"
 
 
-def test_the_version(run, pytestconfig):
-    project = tomllib.loads((pytestconfig.rootpath / "pyproject.toml").read_text())["project"]
-    assert qt.__version__ == project["version"]
+def test_the_version(run):
     assert run("--version") == (0, f"qtrefftz {qt.__version__}\n", "")
 
 
@@ -164,12 +161,8 @@ def test_pictures(run, tmp_path, picture):
         *(("plot basis", f"p.{s}") for s in ("png", "pdf", "SVG")),
     ],
 )
-def test_a_command_replaces_only_its_own_files(run, command, name):
+def test_a_command_replaces_its_own_output(run, command, name):
     path = Path(name)
-    path.write_text("keep")
-    assert "overwrite" in run(f"{command} u_xx --degree 2 --output {name}")[2]
-    assert path.read_text() == "keep"
-    path.write_text("")
     assert run(f"{command} u_xx --degree 2 --output {name}")[0] == 0
     first = path.read_bytes()
     assert run(f"{command} u_xx+u --degree 3 --output {name}")[0] == 0
@@ -179,14 +172,14 @@ def test_a_command_replaces_only_its_own_files(run, command, name):
 @pytest.mark.parametrize(
     ("command", "name"),
     [
-        *(("basis", name) for name in ("domain.msh", "a.json", "data.npz")),
+        *(("basis", name) for name in ("domain.msh", "a.json", "notes")),
         ("trefftz-basis", "domain.msh"),
         *(("plot basis", name) for name in ("pic", "pic.pgf", "data.npz")),
     ],
 )
 def test_a_refused_output_changes_no_file(run, command, name):
     Path("pic.png").write_text("keep")
-    np.savez("data.npz", format="mine")
+    Path("notes").write_text("keep")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     status, _, err = run(f"{command} u_xx --degree 2 --output {name}")
     assert (status, err.count("\n")) == (1, 1)

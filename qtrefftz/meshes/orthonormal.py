@@ -1,13 +1,12 @@
 """Making a basis orthonormal in the L2 product of each cell."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals, adjoint
 from qtrefftz.bases import Basis
-from qtrefftz.errors import AccuracyWarning, CellError
+from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.meshes import shapes
 from qtrefftz.meshes.mesh import Mesh
 from qtrefftz.plan import ACCURACY
@@ -80,4 +79,4 @@ def _judge(defects: Reals, numbers: Indices, curved: Array) -> None:
         ("on a curved cell, the basis is orthonormal over the straight one instead", curved),
     ):
         if mask.any():
-            warnings.warn(str(CellError(reason, numbers[mask])), AccuracyWarning, stacklevel=5)
+            warn_inaccurate(CellError(reason, numbers[mask]))
