@@ -47,6 +47,9 @@ def attempt(
     scaling: Scaling | None = None,
 ) -> Attempt:
     operator = pattern.operator(values, field, pivot, scaling)
+    if scaling is not None:
+        # A second opinion on the rank should see equations that the first one just misses.
+        operator.tolerance /= 100
     swept = operator._sweep(with_kernel=True)
     kernel = field._workspace._export(operator._gather(swept))
     if scaling is not None:

@@ -17,7 +17,7 @@ from qtrefftz.taylor.expansion import Expansion
 from qtrefftz.taylor.scalars import scalars_for
 from qtrefftz.taylor.series import Series, patched
 
-_TOLERABLE = 1e-12
+_TOLERABLE = 1e-11
 
 
 class _Shaken(Expansion):
@@ -75,4 +75,6 @@ def _disagree(one: Series, other: Series) -> Any:
     """For each cell, whether a term differs visibly, beside itself and those of lower degree."""
     gap = one - other
     sizes = np.abs((one + gap.scaled(np.zeros(1))).data)
+    # The slopes count for the value too, which may just be near a zero.
+    sizes[0] = sizes[gap.support.degrees <= 1].max(axis=0)
     return (np.abs(gap.data) > _TOLERABLE * np.maximum.accumulate(sizes)).any(axis=0)
