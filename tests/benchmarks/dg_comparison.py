@@ -12,7 +12,7 @@ from common import race, row, simplex_mesh, table
 import ngsolve as ng
 
 import qtrefftz as qt
-from qtrefftz.ngsolve import Embedding, _solve, _to_scipy
+from qtrefftz.ngsolve import Embedding, _matrix, _solve
 
 sys.path.append(str(Path(__file__).parents[2] / "docs" / "examples"))
 from sipg_ngsolve import forms, l2_error, source
@@ -38,7 +38,7 @@ def compare(d, p, n):
     def full():
         space = ng.L2(mesh, order=p, dgjumps=True)
         (a, f), u = forms(space, *data), ng.GridFunction(space)
-        u.vec.FV().NumPy()[:] = _solve(_to_scipy(a.mat), f.vec.FV().NumPy())
+        u.vec.FV().NumPy()[:] = _solve(_matrix(a), f.vec.FV().NumPy())
         return space.ndof, u
 
     (few, ours), (many, theirs) = reduced(), full()
