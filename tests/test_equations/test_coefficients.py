@@ -254,7 +254,6 @@ def masked(x, y):
         (lambda t, x: x, ValueError, "x stands in the place of y"),
         (lambda x, y: np.sum([x > 0, y > 0]), TypeError, "sum of comparisons"),
         (lambda x, y: (x > 0) * (y > 0) + (x > 0), TypeError, "sum of comparisons"),
-        (lambda x, y: np.asarray(np.exp(1j * x)).imag, TypeError, "on floats but"),
         (lambda x, y: np.exp(1j * x).astype(float), TypeError, "on floats but"),
         (lambda x, y: 1e-30 * np.linalg.norm([x, 1j * y]), TypeError, "on floats but"),
         (aliased, TypeError, "on floats but"),
@@ -301,3 +300,12 @@ def test_mixed_fields():
     for value, field in [(galois.GF(5)(2), float), (1j, float), (1 / 3, Fraction), ("i", Fraction)]:
         with pytest.raises(TypeError, match="mixed fields"):
             qt.basis(qt.Operator({1: 1, 0: value}), 2, field=field)
+
+
+def test_the_imaginary_part_of_an_array_of_objects_is_right_or_refused():
+    terms = {(1,): 1, (0,): lambda x: np.asarray(np.exp(1j * x)).imag}
+    if np.array(1j, dtype=object).imag == 0:  # Older NumPy does not ask the objects.
+        with pytest.raises(TypeError, match="on floats but"):
+            qt.Operator(terms)
+    else:
+        assert qt.basis(qt.Operator(terms), 1, 0.3).coefficients[1] == pytest.approx(-np.sin(0.3))
