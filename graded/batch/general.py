@@ -17,6 +17,7 @@ from graded.fields.floating import Doubles
 from graded.triangular import BlockTriangular
 
 _AGREEMENT = 1e-10
+_EVIDENT_RANK = 1e13
 
 
 class Scaling(NamedTuple):
@@ -82,14 +83,19 @@ def best_attempt(pattern: Pattern, values: Array, field: Field) -> tuple[Attempt
     best, error = min(errors, key=lambda pair: (pair[0].kernel.shape[1], pair[1]))
     alike = (one for one in (plain, balanced) if one and one.kernel.shape == best.kernel.shape)
     margin = max(one.smallest_pivot for one in alike)
+    if isinstance(field, Doubles):
+        if best.kernel.shape != plain.kernel.shape and _condition(best) > _EVIDENT_RANK:
+            error = 1.0
+        elif best is plain and not plain.operator._deficient:
+            # Growth alone can absorb the same small terms in every scaling.
+            error = max(error, field.precision * _condition(plain))
     return best, max(1, 1 / margin, min(error, 1) / field.precision / 4)
 
 
 def independent_rows(matrix: Array, rank: int) -> Indices:
     from scipy.linalg import qr
 
-    scaled = matrix * equilibrating(largest(np.abs(matrix), axis=1))[:, None]
-    return np.sort(qr(scaled.T, mode="r", pivoting=True)[1][:rank])
+    return np.sort(qr(_with_scaled_rows(matrix).T, mode="r", pivoting=True)[1][:rank])
 
 
 def _balancing(pattern: Pattern, values: Array, field: Field) -> Scaling:
@@ -107,6 +113,17 @@ def _balancing(pattern: Pattern, values: Array, field: Field) -> Scaling:
     normal = incidence.T @ incidence + 1e-9 * eye_array(height + width)
     logarithms = spsolve(normal, incidence.T @ np.log(field.magnitude(entries.values)))
     return Scaling(*np.split(np.exp(-logarithms.clip(-300, 300)), [height]))
+
+
+def _condition(found: Attempt) -> float:
+    """That of the whole matrix with scaled rows, at the rank that the sweep found."""
+    matrix = _with_scaled_rows(found.operator.to_matrix())
+    values = np.linalg.svd(matrix, compute_uv=False)[: matrix.shape[1] - found.kernel.shape[1]]
+    return 1 / max(values.min(initial=1), 1e-300)
+
+
+def _with_scaled_rows(matrix: Array) -> Array:
+    return matrix * equilibrating(largest(np.abs(matrix), axis=1))[:, None]
 
 
 def _angle(first: Attempt, second: Attempt | None) -> float:

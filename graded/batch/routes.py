@@ -75,7 +75,8 @@ class Batch:
             choice[member], left[member] = -1, False
             self.solutions.orthogonal[self.at[member]] = doubles
             rank = width - found.kernel.shape[1]
-            if doubles and not turn and left.any() and 0 < rank < height:
+            is_model = not turn and amplification[member] <= SAFE_AMPLIFICATION
+            if doubles and is_model and left.any() and 0 < rank < height:
                 # Most likely, the same equations are redundant in the other members.
                 factor(np.flatnonzero(left), independent_rows(found.operator.to_matrix(), rank))
 

@@ -173,3 +173,9 @@ def test_a_tie_between_equal_pieces_is_no_kink():
     assert np.array_equal(B.coefficients[0], np.eye(5, 2))
     with pytest.raises(qt.CellError, match=r"kink.*\(cell 1\)"):
         qt.basis(qt.Operator.parse("u'' + where(max(x, 0) > 0, 1, 2)*u"), 4, [[1], [-1]])
+
+
+def test_growth_at_a_point_without_a_pivot_is_reported():
+    L = qt.Operator.parse("(1e-6 - x)*u_x + (2*x + 0.7*y - 1000*x*y)*u_y + 3*x*y*u_xx")
+    with pytest.warns(qt.AccuracyWarning):
+        qt.basis(L, 7, [(0, 0)] * 2)

@@ -1,3 +1,4 @@
+import warnings
 from fractions import Fraction
 
 import brute_force as bf
@@ -144,3 +145,18 @@ def test_a_source_whose_compatibility_is_lost_in_rounding():
         qt.polynomial_solution(maxwell("1e-8"), source, float)
     with pytest.raises(ValueError, match="incompatible"):
         qt.polynomial_solution(maxwell("1e-8"), source)
+
+
+def test_a_dimension_that_depends_on_the_scaling_is_right_or_reported():
+    equations = [
+        "(3e-6*x + 2998)*w_x + (1000*x^2/3 + 2*x)*u_x + v_xx",
+        "(3e-6 - 2*x)*w_xx + (0.002 - 2*x)*w_x + 2000*(x^2 + x)*v_xx + (3000 + 2*x - 2*x^2)*u_x",
+        "(3*x + 2)*u_xx + (1/3000000 - 2 - x - x^2/1000)*u",
+        "(3 - 2*x)*v + (0.003*x^2 + x/3)*u + (x^2 + x/3)*u_x + (2000*x^3 + 2*x^2)*v_xx",
+    ]
+    L = parse(equations, "x", "u v w")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", qt.AccuracyWarning)
+        B = qt.basis(L, 5, [[0]] * 3, 0.1)
+    # The constant w is the only solution.
+    assert B.coefficients.shape[2] == 1 or B.error_estimate.min() > 1e-9
