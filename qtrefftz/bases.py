@@ -57,9 +57,7 @@ class Basis(Polynomials):
 
         It is relative to the sizes of the equation's terms and of u, and is 0 in an exact field.
         """
-        if self._origin is None:
-            raise ValueError("a loaded basis does not know its operator, so it has no residual")
-        (problem, cells), table = self._origin, self._table
+        (problem, cells), table = self._require_origin(), self._table
         if self.particular is not None:
             table = join_columns(self.field, table, self.particular_solution._table)
         residual = np.zeros(len(cells))
@@ -70,6 +68,11 @@ class Basis(Polynomials):
                     local, table[start + local.members]
                 )
         return residual if self._is_batch else float(residual[0])
+
+    def _require_origin(self) -> tuple[Problem, Cells]:
+        if self._origin is None:
+            raise ValueError("a loaded basis does not know its operator, so it has no residual")
+        return self._origin
 
     def _residual(self, local: Local, table: Array) -> Array:
         field, pattern = self.field, local.layout.pattern

@@ -6,8 +6,7 @@ from graded import as_field
 from graded.arrays import Array
 from qtrefftz.cells import Cells
 from qtrefftz.operators import Operator
-from qtrefftz.taylor.expansion import Expansion, demands
-from qtrefftz.taylor.refinement import refine
+from qtrefftz.taylor.refinement import refined_expansion
 from qtrefftz.taylor.scalars import scalars_for
 
 _TIE = 1e-7
@@ -22,14 +21,11 @@ def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> A
         raise ValueError("a direction is zero")
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     terms = {orders: coefficient._node for orders, coefficient in operator.terms.items()}
-    scalars, orders = scalars_for(as_field(complex)), demands((n, 0) for n in terms.values())
-    expansion = Expansion(operator.variables, cells, scalars, orders)
+    scalars, wanted = scalars_for(as_field(complex)), [(node, 0) for node in terms.values()]
     polynomial = np.zeros((*directions.shape[:2], operator.order + 1), complex)
     sizes = np.zeros(polynomial.shape)
     with np.errstate(all="ignore"):
-        for node in terms.values():
-            expansion.series(node, 0)
-        refine(expansion)
+        expansion = refined_expansion(operator.variables, cells, scalars, wanted)
         for powers, node in terms.items():
             term = expansion.series(node, 0).value[:, None] * (directions**powers).prod(axis=-1)
             polynomial[..., sum(powers)] += term

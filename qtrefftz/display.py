@@ -123,7 +123,7 @@ def coefficient_text(node: nodes.Node) -> str:
 def _shown(root: nodes.Node) -> Any:
     """The SymPy form, or a placeholder where there is none or it is too long to read."""
     sizes: dict[nodes.Node, int] = {}
-    for node in sorted(nodes.walk([root]), key=lambda node: node.depth):
+    for node in nodes.bottom_up([root]):
         growth = 3 if node.op is nodes.Op.DERIVATIVE else 1
         sizes[node] = 1 + growth * sum(sizes[arg] for arg in node.args)
     if sizes[root] <= _LONGEST_COEFFICIENT:

@@ -83,8 +83,8 @@ def _solve(plan: Plan, source_degrees: Sequence[int], rhs: Callable[[Local], Any
         (local,) = attempt.problem.localize(cells)
         if np.less(local.layout.truncations, source_degrees).any():
             continue
-        field = problem.scalars.field
-        operator = local.layout.pattern.operator(local.values[:, 0], field, _pivot(local, plan))
+        pattern, field = local.layout.pattern, problem.scalars.field
+        operator = pattern.operator(pattern.member(local.values[:, 0], field), _pivot(local, plan))
         source = rhs(local)
         try:
             solution = operator.solve(source)
@@ -123,7 +123,7 @@ def _pivot(local: Local, plan: Plan) -> Pivot | None:
 
 def _polynomial_degree(root: Node, dimension: int) -> int:
     degrees: dict[Node, int] = {}
-    for node in sorted(nodes.walk([root]), key=lambda node: node.depth):
+    for node in nodes.bottom_up([root]):
         inner = [degrees[arg] for arg in node.args]
         if not node.varies or node.op is Op.VARIABLE:
             degrees[node] = int(bool(node.varies))

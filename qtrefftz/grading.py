@@ -53,11 +53,8 @@ class Stack:
     def _ranks(self) -> Indices:
         return monomials.rank(self.exponents)
 
-    def rows(self, component: int) -> slice:
-        return slice(*self.components.searchsorted([component, component + 1]).tolist())
-
     def find(self, component: int, exponents: Indices) -> Indices:
-        rows = self.rows(component)
+        rows = monomials.rows_of(self.components, component)
         return rows.start + self._ranks[rows].searchsorted(monomials.rank(exponents))
 
 

@@ -50,6 +50,11 @@ def falling_factorial(table: Indices, orders: tuple[int, ...]) -> Array:
     return factor
 
 
+def rows_of(components: Indices, component: int) -> slice:
+    """Where one polynomial's monomials lie, among those of several in turn."""
+    return slice(*components.searchsorted([component, component + 1]).tolist())
+
+
 def ragged_range(lengths: Indices) -> Indices:
     """`arange(n)` for each of the lengths, end to end."""
     return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)

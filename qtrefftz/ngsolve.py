@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from graded.arrays import Array, Indices, Reals
+from qtrefftz import monomials
 from qtrefftz.errors import CellError, optional, warn_inaccurate
 from qtrefftz.meshes.matching import columns_on
 from qtrefftz.meshes.sources import require_undeformed
@@ -161,7 +162,7 @@ def _scalar_spaces(space: Any, start: int = 0) -> Iterator[tuple[int, Any]]:
 
 
 def _component(functions: Polynomials, unknown: int) -> Polynomials:
-    rows = slice(*functions.components.searchsorted([unknown, unknown + 1]))
+    rows = monomials.rows_of(functions.components, unknown)
     return replace(
         functions,
         unknowns=functions.unknowns[unknown : unknown + 1],

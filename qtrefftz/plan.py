@@ -12,7 +12,7 @@ from graded.batch.solutions import Solutions
 from graded.fields.floating import Doubles
 from qtrefftz import limits
 from qtrefftz.ansatz import Ansatz, grading_of, only_regrades, traced
-from qtrefftz.bases import Basis
+from qtrefftz.bases import Basis, plain
 from qtrefftz.cells import Cells, read_cells
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
@@ -117,10 +117,10 @@ class Plan:
             **self.frame(cells),
             coefficients=cells.public(solutions.kernel),
             particular=cells.public(solutions.particular) if with_source else None,
-            shift=_plain(cells.public(shift[:, 0] if is_scalar else shift), cells),
-            pivot=_plain(cells.public(pivots), cells) if is_scalar else None,
-            orthogonal=_plain(cells.public(solutions.orthogonal), cells),
-            error_estimate=_plain(cells.public(solutions.error), cells),
+            shift=_record(shift[:, 0] if is_scalar else shift, cells),
+            pivot=_record(pivots, cells) if is_scalar else None,
+            orthogonal=_record(solutions.orthogonal, cells),
+            error_estimate=_record(solutions.error, cells),
             _origin=(problem, cells),
         )
 
@@ -147,7 +147,7 @@ class Plan:
         pivot = pattern.pivots[number] if number >= 0 else None
         if pivot and field.precision and not self.pivot:
             pivot = pivot if pattern.growth(values, field, pivot) <= SAFE_AMPLIFICATION else None
-        return pattern.operator(values, field, pivot)
+        return pattern.operator(pattern.member(values, field), pivot)
 
     def _pivot_table(self, local: Local) -> Array:
         """The derivative of each pivot, and last a row of -1 for none."""
@@ -195,11 +195,9 @@ class Plan:
             warn_inaccurate(cells.error(reason, error > ACCURACY))
 
 
-def _plain(values: Any, cells: Cells) -> Any:
+def _record(values: Array, cells: Cells) -> Any:
     """Python values for one centre, arrays for a batch."""
-    if cells.total is not None:
-        return values
-    return tuple(values.tolist()) if values.ndim else values.item()
+    return plain(values[0]) if cells.total is None else values
 
 
 def require_operator(operator: Any) -> None:

@@ -74,9 +74,7 @@ def residual(B: Basis, cell: int = 0) -> Any:
     if not isinstance(B, Basis):
         raise TypeError(f"expected a Basis, not {B!r:.60}")
     local = _on_cell(B, cell)
-    if local._origin is None:
-        raise ValueError("a loaded basis does not know its operator, so it has no residual")
-    (problem, cells), functions = local._origin, _in_doubles(local)
+    (problem, cells), functions = local._require_origin(), _in_doubles(local)
     slopes = max(problem.grading.degrees) + 1 - np.atleast_1d(local.shift)
     radii = np.logspace(-min(3, 10 / max(*slopes, 1)), 0, 25)
     # Random directions miss the kinks, and the axes along which a residual may vanish.

@@ -11,7 +11,7 @@ import numpy as np
 from graded import Field, as_field
 from graded.arrays import Array, Indices
 from graded.fields.floating import Doubles
-from qtrefftz import limits
+from qtrefftz import limits, monomials
 from qtrefftz.evaluation import evaluate
 from qtrefftz.operators import read_orders
 from qtrefftz.taylor.scalars import scalars_for
@@ -91,7 +91,7 @@ class Polynomials:
         shape = len(derivatives), len(self.unknowns), *points.shape[:2], table.shape[2]
         values = np.empty(shape, table.dtype) if isinstance(field, Doubles) else field.zeros(shape)
         for unknown in range(len(self.unknowns)):
-            rows = slice(*self.components.searchsorted([unknown, unknown + 1]))
+            rows = monomials.rows_of(self.components, unknown)
             part = self.exponents[rows], table[:, rows]
             evaluate(field, *part, frame, points, derivatives, values[:, unknown])
         values = np.moveaxis(values, 1, 3) if len(self.unknowns) > 1 else values[:, 0]

@@ -13,8 +13,7 @@ from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.grading import Grading, Layout, layout_for
 from qtrefftz.taylor import supports
-from qtrefftz.taylor.expansion import Expansion, demands
-from qtrefftz.taylor.refinement import refine
+from qtrefftz.taylor.refinement import refined_expansion
 from qtrefftz.taylor.scalars import Scalars
 from qtrefftz.taylor.series import Series
 
@@ -80,11 +79,8 @@ class Problem:
             for node, top in zip(self.sources or (), truncations, strict=False)
         ]
         roots = [(node, order) for _, _, node, order in wanted] + sources
-        expansion = Expansion(self.variables, cells, self.scalars, demands(roots))
         with np.errstate(all="ignore"):
-            for root in roots:
-                expansion.series(*root)
-            refine(expansion)
+            expansion = refined_expansion(self.variables, cells, self.scalars, roots)
             series = [expansion.series(node, order) for _, _, node, order in wanted]
             if cells.total is None:
                 series = [_without_zeros(one) for one in series]

@@ -5,13 +5,14 @@ show how far rounding has moved the result, which no single pivot tells.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals, adjoint, equilibrating, largest
-from graded.batch.pattern import Pattern, Pivot
+from graded.batch.pattern import Pattern
+from graded.entries import Entries
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
 from graded.triangular import BlockTriangular
@@ -40,28 +41,27 @@ class Attempt:
         return self.operator.solve(rhs * self.scaling.rows) * self.scaling.columns
 
 
-def attempt(
-    pattern: Pattern,
-    values: Array,
-    field: Field,
-    pivot: Pivot | None = None,
-    scaling: Scaling | None = None,
-) -> Attempt:
-    operator = pattern.operator(values, field, pivot, scaling)
-    if scaling is not None:
-        # A second opinion on the rank should see equations that the first one just misses.
-        operator.tolerance /= 100
+def attempt(operator: BlockTriangular) -> Attempt:
     swept = operator._sweep(with_kernel=True)
-    kernel = field._workspace._export(operator._gather(swept))
-    if scaling is not None:
-        kernel = kernel * scaling.columns[:, None]
-        kernel = kernel * equilibrating(largest(field.magnitude(kernel), axis=0))
-    return Attempt(operator, scaling, kernel, swept.smallest_pivot)
+    kernel = operator.field._workspace._export(operator._gather(swept))
+    return Attempt(operator, None, kernel, swept.smallest_pivot)
+
+
+def _scaled_attempt(pattern: Pattern, entries: Entries, scaling: Scaling) -> Attempt:
+    values = entries.values * scaling.rows[entries.rows] * scaling.columns[entries.columns]
+    operator = pattern.operator(entries._replace(values=values), None)
+    # A second opinion on the rank should see equations that the first one just misses.
+    operator.tolerance /= 100
+    found = attempt(operator)
+    kernel = found.kernel * scaling.columns[:, None]
+    kernel = kernel * equilibrating(largest(entries.field.magnitude(kernel), axis=0))
+    return replace(found, scaling=scaling, kernel=kernel)
 
 
 def best_attempt(pattern: Pattern, values: Array, field: Field) -> tuple[Attempt, float]:
     """The most trustworthy kernel, and how much it amplifies rounding errors."""
-    plain = attempt(pattern, values, field)
+    entries = pattern.member(values, field)
+    plain = attempt(pattern.operator(entries, None))
     if not field.precision:
         return plain, 1.0
     rng = np.random.default_rng(0)
@@ -69,10 +69,10 @@ def best_attempt(pattern: Pattern, values: Array, field: Field) -> tuple[Attempt
     def near(scaling: Scaling) -> Attempt | None:
         shaken = Scaling(*(part * rng.uniform(1, 1.4, len(part)) for part in scaling))
         with suppress(ValueError), np.errstate(all="ignore"):
-            return attempt(pattern, values, field, scaling=shaken)
+            return _scaled_attempt(pattern, entries, shaken)
         return None
 
-    balance = _balancing(pattern, values, field)
+    balance = _balancing(entries)
     balanced = near(balance)
     errors = [(plain, _angle(plain, balanced))]
     if errors[0][1] > _AGREEMENT:
@@ -98,7 +98,7 @@ def independent_rows(matrix: Array, rank: int) -> Indices:
     return np.sort(qr(_with_scaled_rows(matrix).T, mode="r", pivoting=True)[1][:rank])
 
 
-def _balancing(pattern: Pattern, values: Array, field: Field) -> Scaling:
+def _balancing(entries: Entries) -> Scaling:
     """Curtis and Reid's scaling, which fits the logarithms of all entries to 0.
 
     What it leaves is the same for any units of the unknowns, the equations and the axes.
@@ -106,8 +106,7 @@ def _balancing(pattern: Pattern, values: Array, field: Field) -> Scaling:
     from scipy.sparse import csr_array, eye_array
     from scipy.sparse.linalg import spsolve
 
-    (height, width), entries = pattern.shape, pattern.member(values, field)
-    count = len(entries.rows)
+    field, (height, width), count = entries.field, entries.shape, len(entries.rows)
     ends = np.tile(np.arange(count), 2), np.r_[entries.rows, height + entries.columns]
     incidence = csr_array((np.ones(2 * count), ends), (count, height + width))
     normal = incidence.T @ incidence + 1e-9 * eye_array(height + width)

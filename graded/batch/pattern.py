@@ -127,20 +127,6 @@ class Pattern:
         kept, (rows, columns, _) = work.magnitude(entries) > noise, self.places
         return Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
 
-    def operator(
-        self,
-        values: Array,
-        field: Field,
-        pivot: Pivot | None = None,
-        scaling: tuple[Reals, Reals] | None = None,
-    ) -> BlockTriangular:
-        """One member, maybe with factors for its rows and columns."""
-        entries = self.member(values, field)
-        if scaling is not None:
-            scaled = entries.values * scaling[0][entries.rows] * scaling[1][entries.columns]
-            entries = entries._replace(values=scaled)
-        return self._from_entries(entries, pivot)
-
     def sizes(self, values: Array, field: Field) -> Reals:
         """The entries as they would be if nothing cancelled."""
         return self.entries(field.magnitude(values), DOUBLES)
@@ -152,10 +138,10 @@ class Pattern:
         kept, (rows, columns, _) = comparison != 0, self.places
         entries = Entries(DOUBLES, self.shape, rows[kept], columns[kept], comparison[kept])
         with np.errstate(all="ignore"):
-            parts = self._from_entries(entries, pivot)._sweep(with_kernel=True).parts
+            parts = self.operator(entries, pivot)._sweep(with_kernel=True).parts
             return float(np.concatenate([[1.0], *(part.sum(axis=1) for part in parts)]).max())
 
-    def _from_entries(self, entries: Entries, pivot: Pivot | None) -> BlockTriangular:
+    def operator(self, entries: Entries, pivot: Pivot | None) -> BlockTriangular:
         splittings = {}
         if pivot:
             grade, offset = (index[pivot.free] for index in self.domain._locate())

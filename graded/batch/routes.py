@@ -97,7 +97,8 @@ class Batch:
             if field.precision:
                 growth[position] = self.pattern.growth(self.values[:, member], field, pivot)
             if growth[position] < 1e300:
-                self._store(member, attempt(self.pattern, self.values[:, member], field, pivot))
+                entries = self.pattern.member(self.values[:, member], field)
+                self._store(member, attempt(self.pattern.operator(entries, pivot)))
             else:
                 growth[position] = np.inf
         return growth

@@ -62,6 +62,12 @@ class FiniteField(Field):
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return self.array_class.Zeros(shape)
 
+    def _from_residues(self, residues: Array) -> Array:
+        """Residues need none of the checks that galois runs entry by entry on large primes."""
+        elements = self.zeros(residues.shape)
+        elements.view(np.ndarray)[...] = residues
+        return elements
+
     def reciprocal(self, values: Array) -> Array:
         return np.reciprocal(values)
 

@@ -115,10 +115,7 @@ class FlintResidues(_Flint):
 
     def _export(self, values: Array) -> Array:
         labels = np.fromiter(map(int, values.ravel().tolist()), np.uint64, values.size)
-        elements = self.public.zeros(values.shape)
-        # Residues need none of the checks that galois runs entry by entry on large primes.
-        elements.view(np.ndarray)[...] = labels.reshape(values.shape)
-        return elements
+        return self.public._from_residues(labels.reshape(values.shape))
 
     def _scalar(self, integer: int) -> Any:
         return flint.nmod(integer, self.public.array_class.order)

@@ -98,10 +98,7 @@ class Residues(Field):
         return _elements(labels.astype(np.int64), self.prime)
 
     def _export(self, values: Array) -> Array:
-        elements = self.public.zeros(values.shape)
-        # Residues need none of the checks that galois runs entry by entry on large primes.
-        elements.view(np.ndarray)[...] = np.asarray(values)
-        return elements
+        return self.public._from_residues(np.asarray(values))
 
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return _elements(np.zeros(shape, np.int64), self.prime)

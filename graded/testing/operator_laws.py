@@ -42,8 +42,9 @@ class _Subject:
         self.height, self.width = self.codomain.dimension, self.domain.dimension
         self.tolerance = max(field.precision**0.7, getattr(operator, "tolerance", 0))
         self.matrix = field.zeros((self.height, self.width))
+        identity = field.identity(self.width)
         for index in range(self.width):
-            x = field.identity(self.width)[:, index : index + 1]
+            x = identity[:, index : index + 1].copy()
             with law("T maps columns of the domain to columns of the codomain", x=x.T) as it:
                 image = operator @ x
                 it.require(image.shape == (self.height, 1), shape=image.shape)

@@ -22,7 +22,7 @@ def linear_form(root: Node, variables: tuple[str, ...]) -> Form:
         raise ValueError("the equation is nonlinear in its unknowns")
     forms: dict[Node, Form] = {}
     size = 0
-    for node in sorted(nodes.walk([root]), key=lambda node: node.depth):
+    for node in nodes.bottom_up([root]):
         form: Form = {None: node}
         if node.nonlinearity:
             form = _combine(node, [forms[arg] for arg in node.args], variables)

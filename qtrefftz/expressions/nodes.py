@@ -113,6 +113,11 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
             yield node
 
 
+def bottom_up(roots: Iterable[Node]) -> list[Node]:
+    """The same nodes, each after its arguments."""
+    return sorted(walk(roots), key=lambda node: node.depth)
+
+
 def is_constant(node: Node) -> bool:
     local = Op.VARIABLE, Op.UNKNOWN, Op.PER_CELL, Op.TAYLOR, Op.SUBDOMAIN
     return not node.varies and not any(part.op in local for part in walk([node]))

@@ -72,7 +72,7 @@ def _evaluate(roots: Array, coordinates: dict[str, Array]) -> Array:
     rng = np.random.default_rng(0)
     values: dict[Node, Array] = {}
     with np.errstate(all="ignore"):
-        for node in sorted(nodes.walk(roots), key=lambda node: node.depth):
+        for node in nodes.bottom_up(roots):
             noise = 1 + _NOISE * rng.standard_normal((1 + _NOISY_RUNS, len(_RANGES)))
             noise[0] = 1
             args = [values[arg] for arg in node.args]

@@ -31,7 +31,7 @@ def to_sympy(root: Node, unknowns: Sequence[Any] = ()) -> Any:
     """The SymPy form, with the given expressions for the unknowns."""
     symbols = {symbol.name: symbol for u in unknowns for symbol in u.free_symbols}
     memo: dict[Node, Any] = {}
-    for node in sorted(nodes.walk([root]), key=lambda node: node.depth):
+    for node in nodes.bottom_up([root]):
         args = [memo[arg] for arg in node.args]
         if node.op in (Op.VARIABLE, Op.DERIVATIVE):
             symbol = symbols.get(node.value, sympy.Symbol(node.value))

@@ -3,6 +3,7 @@
 Near a removable singularity, as of sin(x)/x, large terms cancel and leave only their rounding.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 
 from graded import Multiprecision
 from graded.arrays import Indices
+from qtrefftz.cells import Cells
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.nodes import Node
-from qtrefftz.taylor.expansion import Expansion
-from qtrefftz.taylor.scalars import scalars_for
+from qtrefftz.taylor.expansion import Expansion, demands
+from qtrefftz.taylor.scalars import Scalars, scalars_for
 from qtrefftz.taylor.series import Series, patched
 
 _TOLERABLE = 1e-11
@@ -31,6 +33,17 @@ class _Shaken(Expansion):
         series = super()._expand(node, order)
         noise = self._random.choice([-3, -2, -1, 1, 2, 3], (len(series.data), 1))
         return series.scaled(1 + self.scalars.field.precision * noise) if node.args else series
+
+
+def refined_expansion(
+    variables: tuple[str, ...], cells: Cells, scalars: Scalars, roots: Sequence[tuple[Node, int]]
+) -> Expansion:
+    """An expansion that holds each of these nodes to its order, corrected where need be."""
+    expansion = Expansion(variables, cells, scalars, demands(roots))
+    for root in roots:
+        expansion.series(*root)
+    refine(expansion)
+    return expansion
 
 
 def refine(expansion: Expansion) -> None:
