@@ -1,13 +1,13 @@
 """Linear algebra of block-triangular operators between graded spaces, over any field."""
 
+from graded.elimination.nonlinear import sweep
+from graded.elimination.splitting import Splitting
 from graded.errors import NoSolutionError
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.floating import Multiprecision
-from graded.nonlinear import sweep
+from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
-from graded.splitting import Splitting
-from graded.triangular import BlockTriangular
 
 __all__ = [
     "BlockTriangular",

@@ -1,18 +1,18 @@
 """Quasi-Trefftz bases for linear PDEs."""
 
-from qtrefftz.ansatz import Ansatz
-from qtrefftz.bases import Basis
-from qtrefftz.build import basis
-from qtrefftz.chunks import basis_chunks
-from qtrefftz.conformance import check_ansatz
+from qtrefftz.equations.operators import Operator
 from qtrefftz.errors import AccuracyWarning, CellError, ParseError
-from qtrefftz.exact import monomial_solutions, polynomial_solution, trefftz_basis
 from qtrefftz.expressions.coefficients import per_cell, taylor
-from qtrefftz.files import load
 from qtrefftz.meshes import Mesh
-from qtrefftz.operators import Operator
-from qtrefftz.polynomials import Polynomials
-from qtrefftz.waves import PlaneWaves, plane_waves
+from qtrefftz.results.basis import Basis
+from qtrefftz.results.files import load
+from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.spaces.ansatz import Ansatz
+from qtrefftz.spaces.basis import basis
+from qtrefftz.spaces.chunks import basis_chunks
+from qtrefftz.spaces.conformance import check_ansatz
+from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
+from qtrefftz.spaces.waves import PlaneWaves, plane_waves
 
 __version__ = "0.1.0"
 

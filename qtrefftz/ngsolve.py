@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from graded.arrays import Array, Indices, Reals
-from qtrefftz import monomials
+from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.errors import CellError, optional, warn_inaccurate
-from qtrefftz.meshes.matching import columns_on
 from qtrefftz.meshes.sources import require_undeformed
-from qtrefftz.polynomials import Polynomials
+from qtrefftz.results.matching import columns_on
+from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.series import monomials
 
 ngsolve = optional("ngsolve", "ngsolve")
 

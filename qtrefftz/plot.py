@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from graded import BlockTriangular
-from graded.arrays import Array, Reals
-from qtrefftz.bases import Basis
+from qtrefftz.arrays import Array, Reals
 from qtrefftz.errors import CellError, optional
-from qtrefftz.polynomials import Polynomials
-from qtrefftz.sampling import largest_images
+from qtrefftz.results.basis import Basis
+from qtrefftz.results.images import largest_images
+from qtrefftz.results.polynomials import Polynomials
 
 __all__ = ["basis", "blocks", "residual"]
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graded.arrays import Array
+from qtrefftz.arrays import Array
 from qtrefftz.errors import optional
 from qtrefftz.meshes import shapes
-from qtrefftz.meshes.matching import columns_on, require_same_cells
-from qtrefftz.polynomials import Polynomials
+from qtrefftz.results.matching import columns_on, require_same_cells
+from qtrefftz.results.polynomials import Polynomials
 
 if TYPE_CHECKING:
     import skfem

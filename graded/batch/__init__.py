@@ -1,1 +1,8 @@
-"""Many operators that share a sparsity pattern, solved at once. Private to this distribution."""
+"""Many operators that share a sparsity pattern, solved at once."""
+
+from graded.batch.compilation import jit
+from graded.batch.pattern import Pattern
+from graded.batch.routes import solve
+from graded.batch.solutions import Solutions
+
+__all__ = ["Pattern", "Solutions", "jit", "solve"]

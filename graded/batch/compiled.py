@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
-from graded.batch.jit import jit
+from graded.batch.compilation import jit
 from graded.batch.lanes import LANES, measure, run_step
 from graded.batch.program import Program, Steps
 

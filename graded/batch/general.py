@@ -12,10 +12,10 @@ import numpy as np
 
 from graded.arrays import Array, Indices, Reals, adjoint, equilibrating, largest
 from graded.batch.pattern import Pattern
-from graded.entries import Entries
+from graded.elimination.entries import Entries
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
-from graded.triangular import BlockTriangular
+from graded.operators.triangular import BlockTriangular
 
 _AGREEMENT = 1e-10
 _EVIDENT_RANK = 1e13

@@ -1,22 +1,24 @@
 """The structure that a batch of operators shares, and the pivots that it admits."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
-from graded.blocks import Sparse
-from graded.entries import Entries
+from graded.elimination.blocks import Sparse
+from graded.elimination.entries import Entries, cut_into_blocks
+from graded.elimination.splitting import Splitting, triangular_layers
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
+from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
-from graded.splitting import Splitting, triangular_layers
-from graded.triangular import BlockTriangular
 
 DOUBLES = Doubles(float)
+SAFE_AMPLIFICATION = 1e5
+"""Rounding errors may grow this much, which leaves doubles a margin below 1e-9."""
 
 # A later pivot has to beat an earlier one by this factor, so that rounding does not break ties.
 _PREFERENCE = 1.25
@@ -112,8 +114,9 @@ class Pattern:
         weights = field.convert(self.weights)
         return Sparse(field, shape, self.places.of_summand, self.terms, weights) @ values
 
-    def matrices(self, entries: Array, field: Field) -> Array:
+    def matrices(self, values: Array, field: Field) -> Array:
         """Dense matrices of shape (members, height, width)."""
+        entries = self.entries(values, field)
         matrices = field.zeros((entries.shape[1], *self.shape))
         matrices[:, self.places.rows, self.places.columns] = entries.T
         return matrices
@@ -141,12 +144,26 @@ class Pattern:
             parts = self.operator(entries, pivot)._sweep(with_kernel=True).parts
             return float(np.concatenate([[1.0], *(part.sum(axis=1) for part in parts)]).max())
 
+    def is_safe(self, values: Array, field: Field, pivot: int) -> bool:
+        """Whether substitution with the pivot of this number is accurate on one member."""
+        if pivot < 0 or not field.precision:
+            return pivot >= 0
+        return self.growth(values, field, self.pivots[pivot]) <= SAFE_AMPLIFICATION
+
+    def blocks(self, values: Array, field: Field) -> dict[tuple[Hashable, Hashable], Any]:
+        """The blocks of one member, for `BlockTriangular`."""
+        return cut_into_blocks(self.member(values, field), self.domain, self.codomain)
+
+    def splittings(self, pivot: int) -> dict[Hashable, Splitting]:
+        """Those of the pivot with this number, for `BlockTriangular`; none for -1."""
+        if pivot < 0:
+            return {}
+        grade, offset = (index[self.pivots[pivot].free] for index in self.domain._locate())
+        labels = enumerate(self.domain.labels)
+        return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
+
     def operator(self, entries: Entries, pivot: Pivot | None) -> BlockTriangular:
-        splittings = {}
-        if pivot:
-            grade, offset = (index[pivot.free] for index in self.domain._locate())
-            for position, label in enumerate(self.domain.labels):
-                splittings[label] = Splitting(free=offset[grade == position].tolist())
+        splittings = self.splittings(self.pivots.index(pivot) if pivot else -1)
         return BlockTriangular._from_entries(
             entries, self.domain, self.codomain, splittings=splittings
         )

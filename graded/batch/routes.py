@@ -8,18 +8,30 @@ import numpy as np
 from graded.arrays import Array, Indices, Reals
 from graded.batch.general import Attempt, attempt, best_attempt, independent_rows
 from graded.batch.orthogonal import orthogonal_solutions
-from graded.batch.pattern import Pattern, Pivot
+from graded.batch.pattern import SAFE_AMPLIFICATION, Pattern, Pivot
 from graded.batch.program import unroll
 from graded.batch.solutions import Solutions
 from graded.errors import NoSolutionError
 from graded.fields.floating import Doubles
 
-SAFE_AMPLIFICATION = 1e5
-"""Rounding errors may grow this much, which leaves doubles a margin below 1e-9."""
-
 _ROUNDINGS = 16
 _LARGEST_PROGRAM = 1e8
 _QR_ENTRIES = 2**17
+
+
+def solve(
+    pattern: Pattern,
+    values: Array,
+    rhs: Array | None,
+    solutions: Solutions,
+    at: Indices,
+    pivots: Indices,
+    *,
+    fixed: bool = False,
+    compiled: bool = True,
+) -> Indices:
+    """Solve for each column of `values`, into `solutions` at `at`. Returns the pivots used."""
+    return Batch(pattern, values, rhs, solutions, at).solve(pivots, compiled=compiled, fixed=fixed)
 
 
 @dataclass(frozen=True)
@@ -32,8 +44,8 @@ class Batch:
     solutions: Solutions
     at: Indices
 
-    def solve(self, choice: Indices, *, compiled: bool, insist: bool) -> Indices:
-        """Substitute with the chosen pivots and, unless told to insist, replace what is unsafe.
+    def solve(self, choice: Indices, *, compiled: bool, fixed: bool) -> Indices:
+        """Substitute with the chosen pivots and, unless they are fixed, replace what is unsafe.
 
         Returns the pivots that were used in the end, with -1 for none.
         """
@@ -47,7 +59,7 @@ class Batch:
             if len(members := np.flatnonzero(choice == number)):
                 amplification[members] = substitute(pivot, members)
         amplification[np.isnan(amplification)] = np.inf
-        if not insist and amplification.max() > SAFE_AMPLIFICATION:
+        if not fixed and amplification.max() > SAFE_AMPLIFICATION:
             choice = choice.copy()
             self._replace_unsafe(choice, amplification)
         self.solutions.error[self.at] = _ROUNDINGS * field.precision * amplification

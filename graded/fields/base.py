@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Reals, map_entries
-from graded.factors import Factors, eliminate
+from graded.fields.factors import Factors, eliminate
 
 
 class Field(ABC):
@@ -19,6 +19,13 @@ class Field(ABC):
 
     precision: float = 0.0
     """The relative rounding error of one operation; 0 in an exact field."""
+
+    @property
+    def backend(self) -> Any:
+        """What computes in this field: `float`, `complex`, `Fraction`, a galois class, a SymPy
+        domain or an mpmath context. None for a field of your own.
+        """
+        return None
 
     @abstractmethod
     def convert(self, values: Any) -> Array:

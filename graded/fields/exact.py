@@ -1,6 +1,7 @@
 """Exact fields: the rationals, galois's finite fields and SymPy's domains."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,10 @@ from graded.fields.scalars import as_fraction, entries_of, find_galois, is_galoi
 
 @dataclass(frozen=True, repr=False)
 class Rationals(Field):
+    @property
+    def backend(self) -> Any:
+        return Fraction
+
     def convert(self, values: Any) -> Array:
         return map_entries(lambda value: as_fraction(value, self), entries_of(values, self))
 
@@ -32,6 +37,10 @@ class Rationals(Field):
 @dataclass(frozen=True, repr=False)
 class FiniteField(Field):
     array_class: Any
+
+    @property
+    def backend(self) -> Any:
+        return self.array_class
 
     def convert(self, values: Any) -> Array:
         if type(values) is self.array_class:
@@ -94,6 +103,10 @@ class FiniteField(Field):
 @dataclass(frozen=True, repr=False)
 class SympyField(Field):
     domain: Any
+
+    @property
+    def backend(self) -> Any:
+        return self.domain
 
     def __post_init__(self) -> None:
         if not (self.domain.is_Field and self.domain.is_Exact):

@@ -10,9 +10,9 @@ import flint
 import numpy as np
 
 from graded.arrays import Array, Reals, map_entries
-from graded.factors import Factors, from_echelon, with_identity
 from graded.fields.base import Field
 from graded.fields.exact import FiniteField, Rationals
+from graded.fields.factors import Factors, from_echelon, with_identity
 
 
 class _Flint(Field):

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Reals, map_entries
-from graded.factors import Factors
 from graded.fields.base import Field
+from graded.fields.factors import Factors
+from graded.fields.orthogonal import orthogonal_factors
 from graded.fields.scalars import entries_of, is_instance
-from graded.orthogonal import orthogonal_factors
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,6 +21,10 @@ class Doubles(Field):
 
     dtype: type
     precision = float(np.finfo(float).eps)
+
+    @property
+    def backend(self) -> Any:
+        return self.dtype
 
     def convert(self, values: Any) -> Array:
         array = np.asarray(entries_of(values, self))
@@ -85,6 +89,8 @@ class Multiprecision(Field):
     def context(self) -> Any:
         """The mpmath context that the elements belong to."""
         return _context(self.digits)
+
+    backend = context
 
     def convert(self, values: Any) -> Array:
         return map_entries(self._scalar, entries_of(values, self))

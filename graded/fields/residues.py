@@ -8,9 +8,9 @@ import flint
 import numpy as np
 
 from graded.arrays import Array, Reals
-from graded.factors import Factors, from_echelon, with_identity
 from graded.fields.base import Field
 from graded.fields.exact import FiniteField
+from graded.fields.factors import Factors, from_echelon, with_identity
 
 # The sum of two residues has to fit an int64.
 PRIME_LIMIT = 2**62

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.blocks import probe
+from graded.elimination.blocks import probe
+from graded.elimination.splitting import scaled_factors
 from graded.errors import NoSolutionError
-from graded.factors import Factors
 from graded.fields import as_field
 from graded.fields.base import join_columns
+from graded.fields.factors import Factors
+from graded.operators.triangular import BlockTriangular
 from graded.spaces import as_spaces
-from graded.splitting import scaled_factors
 from graded.testing.laws import Law, agree, law
 from graded.testing.strategies import generators
-from graded.triangular import BlockTriangular
 
 
 def check_operator(operator: Any, scalars: Sequence[Any] = ()) -> None:

@@ -14,8 +14,8 @@ from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.exact import FiniteField, SympyField
 from graded.fields.floating import Doubles, Multiprecision
+from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
-from graded.triangular import BlockTriangular
 
 
 @cache

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import qtrefftz as qt
-from graded.arrays import Array
-from qtrefftz.chunks import join
+from qtrefftz.arrays import Array
 from qtrefftz.cli import outputs
 from qtrefftz.cli.equations import read_operator
-from qtrefftz.taylor.scalars import scalars_for
+from qtrefftz.series.scalars import scalars_for
+from qtrefftz.spaces.chunks import join
 
 _QUIET_SECONDS = 1
 
@@ -99,7 +99,7 @@ def _emit(basis: qt.Basis, arguments: Namespace) -> None:
 
 
 def _formatted(result: qt.Polynomials, style: str) -> str:
-    from qtrefftz import display
+    from qtrefftz.results import display
 
     if style != "json":
         return display.latex(result) if style == "latex" else str(result)

@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import Any
 
 import qtrefftz as qt
-from qtrefftz.declarations import default_variables, occurring_variables
-from qtrefftz.expressions.scope import mentioned
-from qtrefftz.expressions.tokens import spell_out
+from qtrefftz.equations.declarations import default_variables, occurring_variables
+from qtrefftz.equations.scope import mentioned
+from qtrefftz.equations.text.tokens import spell_out
 
 
 def read_operator(arguments: Namespace, mesh: qt.Mesh | None = None) -> qt.Operator:

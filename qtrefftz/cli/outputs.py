@@ -4,7 +4,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from qtrefftz.files import is_saved_basis
+from qtrefftz.results.files import is_saved_basis
 
 
 def check_basis_path(name: str) -> None:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from graded import as_field
-from graded.arrays import Array
-from graded.fields.scalars import find_galois
+from qtrefftz.arrays import Array, is_galois
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression
 
@@ -28,7 +27,7 @@ def taylor(coefficients: Any) -> Expression:
 
 
 def _private_copy(values: Any) -> Array:
-    if (element := find_galois(values)) is not None:
+    if (element := _galois_element(values)) is not None:
         array = as_field(type(element)).convert(values).copy()
     elif np.any(getattr(values, "_mask", False)):
         raise ValueError("a coefficient has masked entries")
@@ -47,3 +46,10 @@ def _plain_array(values: Any) -> Array:
     # NumPy rounds a list of integers to floats if they fit no one integer type.
     rounded = isinstance(values, list | tuple) and array.dtype.kind == "f"
     return np.array(values, object) if rounded and (np.abs(array) >= 2**63).any() else array
+
+
+def _galois_element(values: Any) -> Any:
+    """One from among nested lists, which NumPy would turn into plain integers."""
+    if isinstance(values, list | tuple):
+        return next((hit for hit in map(_galois_element, values) if hit is not None), None)
+    return values if is_galois(values) else None

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from graded.fields.scalars import is_galois
 from qtrefftz import limits
+from qtrefftz.arrays import is_galois
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 

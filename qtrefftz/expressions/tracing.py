@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from graded.fields.scalars import is_instance
+from qtrefftz.arrays import is_instance
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.nodes import Node
@@ -56,7 +56,7 @@ class Expression:
         return to_sympy(scalar_node(self))
 
     def __repr__(self) -> str:
-        from qtrefftz.display import coefficient_text
+        from qtrefftz.expressions.printing import coefficient_text
 
         return f"<Expression: {coefficient_text(scalar_node(self))}>"
 

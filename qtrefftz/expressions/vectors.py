@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from graded.arrays import map_entries
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node
 
@@ -150,7 +149,7 @@ class Calculus:
         return add(*(derivative(part, [x]) for part, x in zip(value.T, self.space, strict=True)))
 
     def lap(self, value: Tensor) -> Tensor:
-        return self.div(self.grad(value)) if np.ndim(value) < 2 else map_entries(self.lap, value)
+        return self.div(self.grad(value)) if np.ndim(value) < 2 else each(self.lap, value)
 
     def curl(self, value: Tensor) -> Tensor:
         gradient = self.grad(value)

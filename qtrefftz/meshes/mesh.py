@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals
-from graded.fields.scalars import is_instance
+from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.errors import CellError
 from qtrefftz.meshes import shapes, sources
 from qtrefftz.meshes.parts import Parts, flatten, read_subdomains, read_vertices

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals
+from qtrefftz.arrays import Array, Indices, Reals
 
 _ROUNDING = 1e-13
 

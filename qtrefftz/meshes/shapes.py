@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Reals
+from qtrefftz.arrays import Array, Reals
 from qtrefftz.meshes import polygons
 
 # By number of corners: where the corners of the cube go, with x running fastest.

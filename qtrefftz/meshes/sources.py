@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Indices
+from qtrefftz.arrays import Array, Indices
 from qtrefftz.meshes.parts import Parts, flatten
 
 # Cells of higher order list their corners first.

@@ -1,0 +1,1 @@
+"""The forward sweep, and the three theorems that it implements."""

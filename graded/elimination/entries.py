@@ -1,0 +1,72 @@
+"""Cutting a whole matrix into blocks."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graded.arrays import Array, Indices
+from graded.elimination.blocks import Block, Dense, Sparse, groups, is_sparse, read, stored_values
+from graded.fields import as_field, infer_field
+from graded.fields.base import Field
+from graded.spaces import GradedSpace
+
+# Blocks with a smaller share of nonzeros than this are stored as sparse.
+_SPARSE_SHARE = 0.02
+
+
+class Entries(NamedTuple):
+    """The nonzero entries of a matrix, each place once, with values in the field's workspace."""
+
+    field: Field
+    shape: tuple[int, int]
+    rows: Indices
+    columns: Indices
+    values: Array
+
+
+def read_entries(matrix: Any, field: Any) -> Entries:
+    values = stored_values(matrix)
+    field = infer_field([values]) if field is None else as_field(field)
+    work = field._workspace
+    values = read(work, values, "the matrix")
+    shape = matrix.shape if is_sparse(matrix) else values.shape
+    if len(shape) != 2:
+        raise ValueError(f"expected a matrix, not an array of shape {shape}")
+    if not is_sparse(matrix):
+        nonzero = work.magnitude(values) != 0
+        rows, columns = np.nonzero(nonzero)
+        return Entries(field, shape, rows, columns, values[nonzero])
+    rows, columns = (axis.astype(np.intp) for axis in matrix.tocoo().coords)
+    places, place = np.unique(rows * shape[1] + columns, return_inverse=True)
+    # Repeated entries add up, and must do so in the field.
+    values = Sparse(work, (len(places), 1), place, place * 0, values).dense()[:, 0]
+    nonzero = work.magnitude(values) != 0
+    rows, columns = np.divmod(places[nonzero], max(shape[1], 1))
+    return Entries(field, shape, rows, columns, values[nonzero])
+
+
+def cut_into_blocks(
+    entries: Entries, domain: GradedSpace, codomain: GradedSpace
+) -> dict[tuple[Hashable, Hashable], Block]:
+    if entries.shape != (expected := (codomain.dimension, domain.dimension)):
+        raise ValueError(f"the matrix has shape {entries.shape}, but the grades need {expected}")
+    work = entries.field._workspace
+    (row_grade, row), (column_grade, column) = codomain._locate(), domain._locate()
+    targets, sources = list(codomain.dimensions.items()), list(domain.dimensions.items())
+    blocks: dict[tuple[Hashable, Hashable], Block] = {}
+    keys = row_grade[entries.rows] * len(sources) + column_grade[entries.columns]
+    for key, members in groups(keys).items():
+        (target, height), (source, width) = (
+            targets[key // len(sources)],
+            sources[key % len(sources)],
+        )
+        rows, columns = row[entries.rows[members]], column[entries.columns[members]]
+        if len(members) < _SPARSE_SHARE * height * width:
+            block: Block = Sparse(work, (height, width), rows, columns, entries.values[members])
+        else:
+            matrix = work.zeros((height, width))
+            matrix[rows, columns] = entries.values[members]
+            block = Dense(work, (height, width), matrix)
+        blocks[target, source] = block
+    return blocks

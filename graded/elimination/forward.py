@@ -1,0 +1,186 @@
+"""The one forward sweep: x_k = S_k (b_k - R_k(x_0, ..., x_{k-1})) + a kernel vector of D_k."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from graded.arrays import Array, Reals, largest
+from graded.elimination.blocks import Block
+from graded.elimination.family import Family
+from graded.elimination.splitting import Diagonal, scaled_factors
+from graded.errors import NoSolutionError
+from graded.fields.base import Field, join_columns
+
+# Columns that grow more than this in one grade are on their way to becoming parallel.
+_GROWTH_LIMIT = 32.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The equations of one grade."""
+
+    label: Hashable
+    diagonal: Diagonal
+    blocks: Mapping[int, Block]
+    """The linear remainder, by the position of the earlier stage that each block reads."""
+    nonlinear: Callable[[Sequence[Array]], Array] | None = None
+
+
+class Swept(NamedTuple):
+    parts: list[Array]
+    redundant: dict[Hashable, int]
+    """The number of equations of each grade that depend on earlier ones."""
+    smallest_pivot: float
+    """The closest call on a rank, relative to the data, in an inexact field."""
+
+
+def forward(
+    field: Field,
+    stages: Sequence[Stage],
+    rhs: Sequence[Array],
+    tolerance: float,
+    *,
+    carry: bool = False,
+    with_kernel: bool = False,
+) -> Swept:
+    """Solve for the columns of `rhs`, and append a basis of the kernel if asked to.
+
+    Unless it is told to `carry` them, the sweep sets the free components to zero. That is enough
+    when every diagonal block is onto. Otherwise a later grade can constrain them.
+    """
+    sweep = _Sweep(field, stages, rhs, tolerance, carry, with_kernel)
+    last_reader = {j: k for k, stage in enumerate(stages) for j in (k, *stage.blocks)}
+    retiring = defaultdict(list)
+    for grade, reader in last_reader.items():
+        retiring[reader].append(grade)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for position, stage in enumerate(stages):
+            sweep.advance(stage, rhs[position])
+            for grade in retiring[position]:
+                sweep.family.retire(grade)
+        parts = sweep.family.collect(with_kernel)
+    return Swept(parts, sweep.redundant, sweep.smallest_pivot)
+
+
+class _Sweep:
+    def __init__(
+        self,
+        field: Field,
+        stages: Sequence[Stage],
+        rhs: Sequence[Array],
+        tolerance: float,
+        carry: bool,
+        with_kernel: bool,
+    ) -> None:
+        self.field, self.tolerance = field, tolerance
+        self.carry, self.with_kernel = carry or with_kernel, with_kernel
+        self.family = Family(field, rhs[0].shape[-1] if rhs else 0)
+        self.redundant: dict[Hashable, int] = {}
+        self.smallest_pivot = np.inf
+        self.noise = None
+        if field.precision and any(len(stage.diagonal.cokernel) for stage in stages):
+            self.noise = _Noise(field, stages, rhs)
+
+    def advance(self, stage: Stage, rhs: Array) -> None:
+        field, family, diagonal = self.field, self.family, stage.diagonal
+        defect = family.padded(rhs.copy(), family.width)
+        for grade, block in stage.blocks.items():
+            part = family.parts[grade]
+            defect[:, : part.shape[1]] -= block @ part
+        if stage.nonlinear:
+            defect = defect - stage.nonlinear(family.parts)
+        if len(diagonal.cokernel):
+            defect = self._cut(stage, family.shed(defect))
+        elif self.carry and not self.with_kernel:
+            # Parameters that pile up would make a banded solve quadratic in the number of grades.
+            defect = family.shed(defect)
+        part = diagonal.inverse @ defect
+        adjustable = self.carry and field.precision and diagonal.image is not None
+        if adjustable and not largest(field.magnitude(part[:, family.pinned :])) <= _GROWTH_LIMIT:
+            part = self._solve_jointly(stage, family.shed(defect))
+        else:
+            self.smallest_pivot = min(self.smallest_pivot, diagonal.smallest_pivot)
+            if self.carry:
+                part = join_columns(field, part, diagonal.kernel)
+        family.append(part)
+        if self.noise:
+            self.noise.record(stage, part, family.pinned)
+
+    def _cut(self, stage: Stage, defect: Array) -> Array:
+        """Keep the solutions whose defect lies in the range of the diagonal block."""
+        field, pinned = self.field, self.family.pinned
+        conditions = field.matmul(stage.diagonal.cokernel, defect)
+        free_size, pinned_sizes = self.noise.of_defect(stage) if self.noise else (0, 0)
+        found = field._factor(conditions[:, pinned:], self.tolerance * free_size)
+        demands = -conditions[:, :pinned]
+        solution = field.matmul(found.inverse, demands)
+        if self.noise:
+            pinned_sizes = pinned_sizes + free_size * largest(field.magnitude(solution), axis=0)
+            self.noise.solution = np.maximum(
+                self.noise.solution, largest(field.magnitude(solution), axis=0)
+            )
+            self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot / (free_size or 1))
+        unmet = field.magnitude(field.matmul(found.cokernel, demands))
+        if (unmet > self.tolerance * pinned_sizes).any():
+            raise NoSolutionError(stage.label)
+        if len(found.cokernel):
+            self.redundant[stage.label] = len(found.cokernel)
+        if not len(found.image):
+            return defect
+        change = self.family.substitute(join_columns(field, solution, found.kernel))
+        return field.matmul(defect, change)
+
+    def _solve_jointly(self, stage: Stage, defect: Array) -> Array:
+        """Solve for the free parameters and the new grade together, which cannot grow."""
+        field, pinned, diagonal = self.field, self.family.pinned, stage.diagonal
+        assert diagonal.image is not None
+        free = defect.shape[1] - pinned
+        joint = join_columns(field, -defect[:, pinned:], diagonal.block.dense())
+        rhs = defect[:, :pinned]
+        if len(diagonal.cokernel):
+            joint, rhs = field.matmul(diagonal.image, joint), field.matmul(diagonal.image, rhs)
+        found = scaled_factors(field, joint, largest(field.magnitude(joint), axis=1), 0)
+        if len(found.cokernel):
+            # The kernel would gain columns that the rank does not account for.
+            raise ValueError(f"rounding hides the rank at grade {stage.label!r}; use more digits")
+        self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot)
+        solutions = join_columns(field, field.matmul(found.inverse, rhs), found.kernel)
+        self.family.substitute(solutions[:free])
+        return solutions[free:]
+
+
+class _Noise:
+    """The sizes against which rounding errors are measured, so that zeros can be told apart.
+
+    A part that cancelled to nothing keeps the size of the terms that made it. A part that is
+    small because its terms are small has a small size, and still counts.
+    """
+
+    def __init__(self, field: Field, stages: Sequence[Stage], rhs: Sequence[Array]) -> None:
+        self.field = field
+        self.free: list[float] = []
+        self.solution = np.zeros(rhs[0].shape[-1])
+        self.rhs = np.zeros_like(self.solution)
+        for stage, part in zip(stages, rhs, strict=True):
+            scaled = self._scale(stage)[:, None] * field.magnitude(part)
+            self.rhs = np.maximum(self.rhs, largest(scaled, axis=0))
+
+    @staticmethod
+    def _scale(stage: Stage) -> Reals:
+        scale = stage.diagonal.row_scale
+        return np.ones(stage.diagonal.block.shape[0]) if scale is None else scale
+
+    def of_defect(self, stage: Stage) -> tuple[float, Reals]:
+        scale = self._scale(stage)
+        reach = {j: largest(scale * block.row_sizes) for j, block in stage.blocks.items()}
+        free = sum(size * self.free[j] for j, size in reach.items())
+        return free, self.rhs + sum(reach.values()) * self.solution
+
+    def record(self, stage: Stage, part: Array, pinned: int) -> None:
+        sizes = self.field.magnitude(part)
+        inherited = self.of_defect(stage)[0] / min(stage.diagonal.smallest_pivot, 1)
+        self.free.append(max(largest(sizes[:, pinned:]), min(inherited, 1)))
+        self.solution = np.maximum(self.solution, largest(sizes[:, :pinned], axis=0))

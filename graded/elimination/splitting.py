@@ -1,0 +1,159 @@
+"""Inverting a diagonal block, on the user's splitting A = U ⊕ V or on an automatic one."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from graded.arrays import Array, Indices, Reals, equilibrating, largest
+from graded.elimination.blocks import Block, Dense, as_block, probe, read
+from graded.fields.base import Field
+from graded.fields.factors import Factors
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """A choice of A = U ⊕ V for one grade, whose diagonal block D must then be onto.
+
+    `free` spans U: a list of coordinates within the grade, or a matrix of columns. `inverse` is a
+    block S with D S = I, whose range is V. Whichever is left out is found automatically; with a
+    list of coordinates, V is then spanned by the other coordinates.
+    """
+
+    free: Any = None
+    inverse: Any = None
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    """A diagonal block, ready for the sweep. See `Factors` for the members."""
+
+    block: Block
+    kernel: Array
+    inverse: Block
+    cokernel: Array
+    image: Array | None = None
+    """None if the splitting is the user's, which the sweep must not depart from."""
+    row_scale: Reals | None = None
+    smallest_pivot: float = np.inf
+
+
+def scaled_factors(field: Field, matrix: Array, sizes: Reals, threshold: float) -> Factors:
+    """Factor a matrix after dividing its rows by these sizes, and undo that in the factors."""
+    if not field.precision:
+        return field._factor(matrix, 0)
+    scale = field.convert(equilibrating(sizes))
+    found = field._factor(scale[:, None] * matrix, threshold)
+    rows = (found.inverse * scale, found.cokernel * scale, found.image * scale)
+    return Factors(found.kernel, *rows, found.smallest_pivot)
+
+
+def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float) -> Diagonal:
+    """Factor a block whose rows go on, outside it, with entries of the neighbours' sizes."""
+    field, matrix, row_scale = block.field, block.dense(), None
+    if field.precision:
+        sizes = largest(field.magnitude(matrix), axis=1)
+        rounding = sizes <= min(tolerance, 8 * field.precision) * neighbours
+        matrix = matrix * field.convert(~rounding * 1)[:, None]
+        sizes = np.where(rounding, np.where(neighbours > 0, neighbours, fallback), sizes)
+        if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
+            raise ValueError("an equation has no entry above 1e-308, too small to judge its rank")
+        found, row_scale = scaled_factors(field, matrix, sizes, tolerance), equilibrating(sizes)
+    else:
+        found = field._factor(matrix, 0)
+    return Diagonal(
+        Dense(field, block.shape, matrix),
+        found.kernel,
+        Dense(field, block.shape[::-1], found.inverse),
+        found.cokernel,
+        found.image,
+        row_scale,
+        found.smallest_pivot,
+    )
+
+
+def prescribed(block: Block, splitting: Splitting, label: Hashable, tolerance: float) -> Diagonal:
+    """Check a user's splitting and complete it."""
+    field, (height, width) = block.field, block.shape
+    name = f"the splitting of grade {label!r}"
+    free, coordinates = _free_columns(block, splitting.free, name)
+    if splitting.inverse is not None:
+        inverse = as_block(field, splitting.inverse, (width, height), f"the inverse in {name}")
+        _check_right_inverse(block, inverse, tolerance, name)
+    else:
+        solved = np.delete(np.arange(width), [] if coordinates is None else coordinates)
+        matrix = field.zeros((width, height))
+        matrix[solved] = _right_inverse(field, block.dense()[:, solved], tolerance, name)
+        inverse = Dense(field, (width, height), matrix)
+    if free is None:
+        kernel = automatic(block, np.zeros(height), 1, tolerance).kernel
+    else:
+        kernel = free - inverse @ (block @ free)
+        if coordinates is None or splitting.inverse is not None:
+            sizes = largest(field.magnitude(free), axis=0)
+            if len(scaled_factors(field, kernel.T, sizes, tolerance).cokernel):
+                raise ValueError(f"in {name}, U and V overlap or the columns of U are dependent")
+    return Diagonal(block, kernel, inverse, field.zeros((0, height)))
+
+
+def _free_columns(block: Block, free: Any, name: str) -> tuple[Array | None, Indices | None]:
+    field, (height, width) = block.field, block.shape
+    if free is None:
+        return (field.zeros((width, 0)) if width == height else None), None
+    coordinates = None
+    if np.ndim(free) == 1:
+        if len({index for index in free if index in range(width)}) != len(free):
+            raise ValueError(f"{name} needs distinct free coordinates below {width}, not {free}")
+        coordinates = np.array(free, np.intp)
+        columns = field.zeros((width, len(coordinates)))
+        columns[coordinates] = field.identity(len(coordinates))
+    else:
+        columns = read(field, free, name)
+    if columns.shape != (width, width - height):
+        raise ValueError(f"{name} needs {width - height} free directions in dimension {width}")
+    return columns, coordinates
+
+
+def _check_right_inverse(block: Block, inverse: Block, tolerance: float, name: str) -> None:
+    field, height = block.field, block.shape[0]
+    columns = field.identity(height) if height <= 64 else probe(field, height, 64)
+    solved = inverse @ columns
+    allowed = tolerance and tolerance * largest(block.row_sizes) * largest(field.magnitude(solved))
+    if largest(field.magnitude(block @ solved - columns)) > allowed:
+        raise ValueError(f"the inverse in {name} is not a right inverse of the diagonal block")
+
+
+def _right_inverse(field: Field, matrix: Array, tolerance: float, name: str) -> Array:
+    sizes = field.magnitude(matrix)
+    rows, columns = np.nonzero(sizes)
+    layers = triangular_layers(rows, columns, len(matrix))
+    if layers is None:
+        found = scaled_factors(field, matrix, largest(sizes, axis=1), tolerance)
+        if len(found.cokernel):
+            raise ValueError(f"in {name}, the diagonal block does not map V onto its grade")
+        return found.inverse
+    inverse, identity = field.zeros(matrix.shape[::-1]), field.identity(len(matrix))
+    for rows, columns in layers:
+        known = identity[rows] - field.matmul(matrix[rows], inverse)
+        inverse[columns] = known * field.reciprocal(matrix[rows, columns])[:, None]
+    return inverse
+
+
+def triangular_layers(
+    rows: Indices, columns: Indices, height: int
+) -> list[tuple[Indices, Indices]] | None:
+    """Solve order for a matrix with entries at these distinct places, if it is triangular.
+
+    Each layer pairs rows with the one column that earlier layers leave unknown in them.
+    """
+    layers, solved = [], 0
+    while solved < height:
+        ready = np.bincount(rows, minlength=height)[rows] == 1
+        if not ready.any() or len(np.unique(columns[ready])) < ready.sum():
+            return None
+        layers.append((rows[ready], columns[ready]))
+        solved += int(ready.sum())
+        unknown = ~np.isin(columns, columns[ready])
+        rows, columns = rows[unknown], columns[unknown]
+    return layers

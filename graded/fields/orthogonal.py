@@ -1,0 +1,30 @@
+"""Orthogonal factorisations of floating-point blocks."""
+
+import numpy as np
+
+from graded.arrays import Array, adjoint
+from graded.fields.factors import Factors
+
+# Below this estimate of the smallest singular value, QR cannot vouch for the rank.
+_CLEARLY_ONTO = 1e-4
+
+
+def orthogonal_factors(matrix: Array, threshold: float) -> Factors:
+    """An orthonormal kernel and the pseudoinverse, dropping singular values up to the threshold."""
+    height, width = matrix.shape
+    if 0 < height <= width:
+        q, r = np.linalg.qr(adjoint(matrix), mode="complete")
+        doubtful = max(threshold, _CLEARLY_ONTO * np.abs(r).max())
+        if np.abs(r.diagonal()).min() > doubtful:
+            r_inverse = np.linalg.inv(r[:height])
+            smallest = 1 / max(np.abs(r_inverse).max() * height, np.finfo(float).tiny)
+            if smallest > doubtful:
+                identity = np.eye(height, dtype=matrix.dtype)
+                inverse = q[:, :height] @ adjoint(r_inverse)
+                return Factors(q[:, height:], inverse, identity[:0], identity, smallest)
+    left, values, right = np.linalg.svd(matrix)
+    rank = int((values > threshold).sum())
+    left, right = adjoint(left), adjoint(right)
+    inverse = (right[:, :rank] / values[:rank]) @ left[:rank]
+    smallest = values[:rank].min(initial=np.inf)
+    return Factors(right[:, rank:], inverse, left[rank:], left[:rank], smallest)

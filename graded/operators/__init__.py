@@ -1,0 +1,1 @@
+"""`BlockTriangular`, its constructors and its algebra."""

@@ -1,0 +1,1 @@
+"""From coefficients and cells to a graded operator."""

@@ -1,0 +1,70 @@
+"""From a NumPy-style callable to the expression graph."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qtrefftz import limits
+from qtrefftz.equations.spot_check import require_same_values
+from qtrefftz.equations.text.tokens import spell_out
+from qtrefftz.expressions import vectors
+from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.tracing import Expression, scalar_node
+from qtrefftz.expressions.vectors import Tensor
+
+
+def trace(function: Callable[..., Any], variables: Sequence[str]) -> Tensor:
+    """What a callable returns on symbolic coordinates."""
+    try:
+        variables = in_argument_order(_argument_names(function), variables)
+        traced = _returned(function(*(Expression(Node(Op.VARIABLE, value=x)) for x in variables)))
+        require_same_values(function, variables, traced)
+        return traced
+    except (TypeError, ValueError, AttributeError, IndexError) as error:
+        cause = error.__cause__ if isinstance(error.__cause__, TypeError) else error
+        name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
+        kind = ValueError if isinstance(cause, ValueError) else TypeError
+        raise kind(f"cannot expand the callable {name}: {_explained(str(cause))}") from error
+
+
+def _explained(message: str) -> str:
+    if "valid indices" in message:
+        return "it indexes an array by a coordinate or a comparison; use np.where"
+    if "incompatible function arguments" in message:
+        return "it calls compiled code, which needs floats; use NumPy's functions"
+    signs = "subscriptable", "len()", "positional", "tuple index"
+    wants_arrays = any(word in message for word in signs)
+    return message + "; it gets one scalar argument for each variable" * wants_arrays
+
+
+def _argument_names(function: Callable[..., Any]) -> list[str]:
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [argument.name for argument in arguments if argument.kind < argument.VAR_POSITIONAL]
+
+
+def in_argument_order(arguments: Sequence[str], variables: Sequence[str]) -> Sequence[str]:
+    """The variable that each argument stands for: by name if all are so named, else by position."""
+    by_name = {spell_out(name): name for name in variables}
+    named = [by_name.get(spell_out(name), "") for name in arguments[: len(variables)]]
+    if sorted(named) == sorted(variables):
+        return named
+    for name, variable in zip(named, variables, strict=False):
+        if name and name != variable:
+            raise ValueError(
+                f"its argument {name} stands in the place of {variable}; "
+                f"give it the arguments {', '.join(variables)}"
+            )
+    return variables
+
+
+def _returned(result: Any) -> Tensor:
+    if not vectors.has_entries(result):
+        return scalar_node(result)
+    limits.require(len(result), limits.UNKNOWNS, "the length of a vector (see per_cell)")
+    entries = result.tolist() if isinstance(result, np.matrix) else result
+    return vectors.stack([_returned(entry) for entry in entries])

@@ -1,0 +1,1 @@
+"""Equation text, which is parsed and never run."""

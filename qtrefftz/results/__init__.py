@@ -1,0 +1,1 @@
+"""Functions on cells: their values, their printing and their files."""

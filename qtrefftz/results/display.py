@@ -1,0 +1,87 @@
+"""Polynomials as SymPy expressions, text and LaTeX."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import sympy
+
+from qtrefftz.equations.text.tokens import spell_out
+from qtrefftz.expressions.notation import LATEX, TEXT, Notation
+from qtrefftz.expressions.printing import with_whole_numbers
+from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.series.scalars import scalars_for
+
+
+def _numbers(polynomials: Polynomials, values: Any) -> list[Any]:
+    return list(map(with_whole_numbers, scalars_for(polynomials.field).to_sympy(values)))
+
+
+def _coordinates(polynomials: Polynomials) -> list[tuple[Any, Any]]:
+    """x - x0 and h for each variable."""
+    named = polynomials._symbols or polynomials.variables
+    symbols = [sympy.Symbol(x) if isinstance(x, str) else x for x in named]
+    center, scale = (_numbers(polynomials, a) for a in (polynomials.center, polynomials.scale))
+    return [(x - x0, h) for x, x0, h in zip(symbols, center, scale, strict=True)]
+
+
+def _terms(polynomials: Polynomials) -> Iterator[list[list[tuple[Any, int]]]]:
+    """For each function and unknown, the nonzero coefficients and their rows."""
+    for column in polynomials._table[0].T:
+        rows = np.flatnonzero(polynomials.field.magnitude(column))
+        terms: list[list[tuple[Any, int]]] = [[] for _ in polynomials.unknowns]
+        for row, number in zip(rows.tolist(), _numbers(polynomials, column[rows]), strict=True):
+            terms[polynomials.components[row]].append((number, row))
+        yield terms
+
+
+def expressions(polynomials: Polynomials) -> list[list[Any]]:
+    coordinates = [shifted / h for shifted, h in _coordinates(polynomials)]
+    powers = [sympy.Mul(*map(pow, coordinates, row)) for row in polynomials.exponents.tolist()]
+    return [
+        [sympy.Add(*(number * powers[row] for number, row in part)) for part in parts]
+        for parts in _terms(polynomials)
+    ]
+
+
+def _printed(polynomials: Polynomials, notation: Notation) -> list[str]:
+    """Each function by increasing degree, in powers of (x - x0)/h, which SymPy would expand."""
+    bases = []
+    for shifted, h in _coordinates(polynomials):
+        base = notation.show(shifted)
+        if h != 1:
+            base = notation.divided(f"({base})" if shifted.is_Add and notation is TEXT else base, h)
+        bases.append(base if shifted.is_Symbol and h == 1 else notation.bracketed % base)
+    powers = [notation.monomial(bases, row) for row in polynomials.exponents.tolist()]
+    functions = [
+        [notation.sum((number, powers[row]) for number, row in part) for part in parts]
+        for parts in _terms(polynomials)
+    ]
+    return [row[0] if len(row) == 1 else notation.bracketed % ", ".join(row) for row in functions]
+
+
+def text_lines(polynomials: Polynomials) -> list[str]:
+    """One line per function, which SymPy can read back, and one for a particular solution."""
+    particular = [f"particular: {_printed(part, TEXT)[0]}" for part in _particular(polynomials)]
+    return _printed(polynomials, TEXT) + particular
+
+
+def latex(polynomials: Polynomials) -> str:
+    lines = [
+        ("u" if part._is_single else rf"\varphi_{{{number}}}") + f" &= {function}"
+        for part in (polynomials, *_particular(polynomials))
+        for number, function in enumerate(_printed(part, LATEX), start=1)
+    ]
+    body = re.sub(r"[^\x00-\x7f]", _letter_command, " \\\\\n".join(lines))
+    return "\\begin{aligned}\n" + body + "\n\\end{aligned}"
+
+
+def _letter_command(letter: re.Match[str]) -> str:
+    """SymPy knows lambda but not λ, which pdfLaTeX refuses."""
+    return f"{{{sympy.latex(sympy.Symbol(spell_out(letter[0])))}}}"
+
+
+def _particular(polynomials: Any) -> list[Polynomials]:
+    has_one = getattr(polynomials, "particular", None) is not None
+    return [polynomials.particular_solution] if has_one else []

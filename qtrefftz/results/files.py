@@ -1,0 +1,244 @@
+"""A basis as named arrays, in the format that docs/files.md describes."""
+
+import re
+from fractions import Fraction
+from math import prod
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from graded import Field, as_field
+from qtrefftz import limits
+from qtrefftz.arrays import Array, is_double, is_galois
+from qtrefftz.results.archive import read_arrays, write_arrays
+from qtrefftz.results.basis import Basis, python_values
+from qtrefftz.series.scalars import sympy_domain
+
+FORMAT, VERSION = "qtrefftz basis", 1
+_FIELDS = {"float": float, "complex": complex, "rational": Fraction}
+_DOMAINS = "QQ", "QQ_I"
+_ELEMENTS = "coefficients", "particular", "center", "scale"
+_RECORDS = {"shift": "iu", "pivot": "iu", "orthogonal": "b", "error_estimate": "f"}
+_OPTIONAL = "particular", "pivot"
+_EXACT = re.compile(rb"(-?[0-9a-f]+)(?:/([1-9a-f][0-9a-f]*))?")
+
+
+def save(basis: Basis, path: str | PathLike[str]) -> None:
+    """Write a .npz file to exactly this path, atomically."""
+    arrays = {"format": FORMAT, "version": VERSION, **_describe(basis.field)}
+    for name in ("variables", "unknowns", "exponents", "components", *_RECORDS, *_ELEMENTS):
+        values = getattr(basis, name)
+        if name in _OPTIONAL:
+            # Otherwise a file that lost the array would pass for one that never had it.
+            arrays[f"has_{name}"] = values is not None
+        if values is None:
+            continue
+        if name in _ELEMENTS and not basis.field.precision:
+            arrays |= {
+                name: _to_text(_rationals(values, basis.field)),
+                f"{name}_shape": values.shape,
+            }
+        else:
+            arrays[name] = values
+    write_arrays(path, arrays)
+
+
+def load(path: str | PathLike[str]) -> Basis:
+    """Read a file that `Basis.save` wrote."""
+    try:
+        return _Contents(read_arrays(path)).basis()
+    except ValueError as error:
+        raise ValueError(f"cannot load {path}: {error}") from None
+
+
+def is_saved_basis(path: str | PathLike[str]) -> bool:
+    """Whether `save` wrote this file, in any version of the format."""
+    try:
+        return str(read_arrays(path, only="format").get("format")) == FORMAT
+    except ValueError:
+        return False
+
+
+def _describe(field: Field) -> dict[str, Any]:
+    if field.backend in _FIELDS.values():
+        return {"field": next(name for name, kind in _FIELDS.items() if as_field(kind) == field)}
+    if sympy_domain(field) and str(field) in _DOMAINS:
+        return {"field": str(field)}
+    if not is_galois(field.zeros((0,))):
+        raise TypeError(
+            f"cannot save a basis over {field}: a file holds float, complex, Fraction, "
+            "SymPy's QQ or QQ_I, or a galois field"
+        )
+    kind = field.backend
+    return {
+        "field": "finite",
+        "characteristic": _to_text([kind.characteristic]),
+        "irreducible_poly": _to_text(kind.irreducible_poly.coeffs),
+        "primitive_element": _to_text(kind.primitive_element),
+    }
+
+
+def _is_gaussian(field: Field) -> bool:
+    return str(field.backend) == "QQ_I"
+
+
+def _rationals(values: Array, field: Field) -> Any:
+    """Exact elements as Python numbers. A Gaussian rational gives two."""
+    if not sympy_domain(field):
+        return values
+    parts = [q for z in values.flat for q in (z.x, z.y)] if _is_gaussian(field) else values.flat
+    return [Fraction(int(q.numerator), int(q.denominator)) for q in parts]
+
+
+def _to_text(values: Any) -> Array:
+    """In hexadecimal, because Python refuses to convert long integers to decimal."""
+    ratios = (value.as_integer_ratio() for value in np.asarray(values).ravel().tolist())
+    words = (f"{top:x}" if bottom == 1 else f"{top:x}/{bottom:x}" for top, bottom in ratios)
+    return np.frombuffer(" ".join(words).encode(), np.uint8)
+
+
+def _require(holds: Any, name: str) -> None:
+    if not holds:
+        raise ValueError(f"it is inconsistent: {name!r} has the wrong type, shape or values")
+
+
+class _Contents:
+    """The arrays of a file, each checked as it is taken."""
+
+    def __init__(self, arrays: dict[str, Array]) -> None:
+        self.arrays = arrays
+        if str(arrays.get("format")) != FORMAT:
+            raise ValueError("it is not a basis that qtrefftz saved")
+        if (version := self.array("version", "iu", ()).item()) > VERSION:
+            raise ValueError(
+                f"it has format {version}, and this version reads up to {VERSION}; upgrade qtrefftz"
+            )
+        _require(version >= 1, "version")
+        self.field = self._field()
+
+    def array(self, name: str, kinds: str, *shapes: tuple[int | None, ...]) -> Array:
+        """An array with one of these kinds of dtype and one of these shapes. None is any length."""
+        if name not in self.arrays:
+            raise ValueError(f"it is incomplete: {name!r} is missing")
+        array = self.arrays[name]
+        _require(array.dtype.kind in kinds and _fits(array.shape, shapes), name)
+        return array
+
+    def exact(self, name: str) -> list[Any]:
+        numbers: list[Any] = []
+        for word in self.array(name, "u", (None,)).tobytes().split():
+            _require(match := _EXACT.fullmatch(word), name)
+            assert match
+            top = int(match[1], 16)
+            numbers.append(Fraction(top, int(match[2], 16)) if match[2] else top)
+        return numbers
+
+    def labels(self, name: str, order: int) -> list[int]:
+        """The integers by which galois knows the elements of a field of this order."""
+        labels = self.exact(name)
+        _require(all(type(label) is int and 0 <= label < order for label in labels), name)
+        return labels
+
+    def elements(self, name: str, *shapes: tuple[int | None, ...]) -> Array:
+        field = self.field
+        if is_double(field):
+            dtype = np.dtype(float if name in ("center", "scale") else field.backend)
+            array = self.array(name, "f" + dtype.kind, *shapes).astype(dtype, copy=False)
+            _require(np.isfinite(array).all(), name)
+            return array
+        shape = tuple(self.array(f"{name}_shape", "iu", (None,)).tolist())
+        if is_galois(field.zeros((0,))):
+            array = field.backend(self.labels(name, field.backend.order))
+        else:
+            array = field.convert(self.exact(name))
+        if _is_gaussian(field):
+            _require(len(array) % 2 == 0, name)
+            array = array[::2] + array[1::2] * field.backend.imag_unit
+        _require(_fits(shape, shapes) and min(shape) >= 0 and prod(shape) == len(array), name)
+        return array.reshape(shape)
+
+    def names(self, name: str) -> tuple[str, ...]:
+        names = tuple(self.array(name, "U", (None,)).tolist())
+        _require(names and all(names) and len(set(names)) == len(names), name)
+        return names
+
+    def _field(self) -> Field:
+        name = self.array("field", "U", ()).item()
+        if name in _DOMAINS:
+            import sympy
+
+            return as_field(getattr(sympy, name))
+        _require(name in _FIELDS or name == "finite", "field")
+        return as_field(_FIELDS.get(name) or self._finite_field())
+
+    def _finite_field(self) -> Any:
+        import flint
+        import galois
+
+        primes = self.labels("characteristic", 2**4096)
+        _require(len(primes) == 1 and flint.fmpz(primes[0]).is_probable_prime(), "characteristic")
+        poly = self.labels("irreducible_poly", prime := primes[0])
+        irreducible = flint.fmpz_mod_poly_ctx(prime)(poly[::-1]).is_irreducible
+        _require(len(poly) > 1 and poly[0] == 1 and irreducible(), "irreducible_poly")
+        degree = len(poly) - 1
+        generators = self.labels("primitive_element", prime**degree)
+        _require(len(generators) == 1 and generators[0], "primitive_element")
+        if degree == 1:
+            return galois.GF(prime, primitive_element=generators[0])
+        modulus = sum(digit * prime**k for k, digit in enumerate(reversed(poly)))
+        # Verifying in galois compiles for seconds, and its lookup tables check the generator.
+        options = {"irreducible_poly": modulus, "primitive_element": generators[0]}
+        try:
+            return galois.GF(prime, degree, **options, verify=False)
+        except RuntimeError:
+            raise ValueError("it is inconsistent: 'primitive_element' is not primitive") from None
+
+    def basis(self) -> Basis:
+        variables, unknowns = self.names("variables"), self.names("unknowns")
+        exponents = self.array("exponents", "iu", (None, len(variables))).astype(np.intp)
+        _require(((exponents >= 0) & (exponents <= limits.DEGREE)).all(), "exponents")
+        components = self.array("components", "iu", (len(exponents),)).astype(np.intp)
+        complete = np.array_equal(np.unique(components), range(len(unknowns)))
+        _require(complete and (np.diff(components) >= 0).all(), "components")
+        center = self.elements("center", (len(variables),), (None, len(variables)))
+        scale, cells = self.elements("scale", center.shape), center.shape[:-1]
+        is_ordered = self.field.backend in _FIELDS.values()
+        _require((scale > 0 if is_ordered else self.field.magnitude(scale)).all(), "scale")
+        shapes: dict[str, list[tuple[int | None, ...]]] = {
+            "coefficients": [(*cells, len(exponents), None)],
+            "particular": [(*cells, len(exponents))],
+            "shift": [cells, (*cells, None)],
+            "pivot": [center.shape],
+            "orthogonal": [cells],
+            "error_estimate": [cells],
+        }
+        parts: dict[str, Any] = {
+            name: self._part(name, allowed, bool(cells)) for name, allowed in shapes.items()
+        }
+        return Basis(
+            variables=variables,
+            unknowns=unknowns,
+            exponents=exponents,
+            components=components,
+            center=center,
+            scale=scale,
+            field=self.field,
+            **parts,
+        )
+
+    def _part(self, name: str, shapes: list[tuple[int | None, ...]], is_batch: bool) -> Any:
+        if name in _OPTIONAL and not self.array(f"has_{name}", "b", ()):
+            return None
+        if name in _ELEMENTS:
+            return self.elements(name, *shapes)
+        record = self.array(name, _RECORDS[name], *shapes)
+        return record if is_batch else python_values(record)
+
+
+def _fits(shape: tuple[int, ...], allowed: tuple[tuple[int | None, ...], ...]) -> bool:
+    return any(
+        len(wanted) == len(shape)
+        and all(w in (None, n) for w, n in zip(wanted, shape, strict=True))
+        for wanted in allowed
+    )

@@ -1,0 +1,76 @@
+"""The centres and scales about which series are expanded."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from qtrefftz.arrays import Array, Indices
+from qtrefftz.errors import CellError
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some of a batch of `total` cells, or one centre if `total` is None."""
+
+    center: Array
+    """Of shape (cells, d)."""
+    scale: Array
+    """Of shape (cells or 1, d or 1)."""
+    numbers: Indices
+    """The position of each cell in the whole batch."""
+    total: int | None
+    subdomains: Mapping[Hashable, Array] = field(default_factory=dict)
+    """For each key, a Boolean mask over the whole batch."""
+    functions: Indices | None = None
+    """Where a cell is repeated for each of several functions, the number of the function."""
+
+    def __len__(self) -> int:
+        return len(self.center)
+
+    def take(self, members: Indices | slice) -> Self:
+        return replace(
+            self,
+            center=self.center[members],
+            scale=self.scale if len(self.scale) == 1 else self.scale[members],
+            numbers=self.numbers[members],
+            functions=None if self.functions is None else self.functions[members],
+        )
+
+    def error(self, reason: str, mask: Any) -> CellError:
+        if self.total is None:
+            return CellError(reason)
+        return CellError(reason, self.numbers[np.broadcast_to(mask, len(self))])
+
+    def pick(self, values: Array, by_cell: bool = False) -> Array:
+        """These cells' part of an array over the whole batch, and maybe over the functions."""
+        if len(values) != (self.total or 1):
+            raise ValueError(
+                f"a coefficient has values for {len(values)} cells, but there are {self.total or 1}"
+            )
+        both = values.ndim == 2 and not by_cell
+        return values[self.numbers, self.functions] if both else values[self.numbers]
+
+    def subdomain(self, keys: Sequence[Hashable]) -> Indices:
+        """For each cell, the position of the one key that it belongs to."""
+        for key in keys:
+            if key not in self.subdomains:
+                known = ", ".join(map(repr, self.subdomains)) or "none; pass a mesh that has some"
+                raise ValueError(
+                    f"a coefficient names the subdomain {key!r}, but there are: {known}"
+                )
+        inside = np.array([self.subdomains[key][self.numbers] for key in keys])
+        if not (covered := inside.any(axis=0)).all():
+            raise self.error("a coefficient has no value on the subdomain", ~covered)
+        if (twice := inside.sum(axis=0) > 1).any():
+            raise self.error("a coefficient has two values where subdomains overlap", twice)
+        return inside.argmax(axis=0)
+
+    def as_given(self, values: Array) -> Any:
+        """An array by cell, without the cell axis if there is only a single centre."""
+        return values[0] if self.total is None else values
+
+    @property
+    def full_scale(self) -> Array:
+        return np.broadcast_to(self.scale, self.center.shape, subok=True)

@@ -1,0 +1,233 @@
+"""Constants, signs and function values in the field at hand."""
+
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from graded import Field
+from qtrefftz.arrays import Array, Indices, is_double, is_galois, is_instance
+
+_NUMPY_NAMES = {"pow": "power", "atan2": "arctan2"}
+_OSCILLATING = "sin", "cos"
+_EXACT_VALUES = {
+    **dict.fromkeys(["sin", "tan", "asin", "atan", "expm1", "log1p"], (0, 0)),
+    **dict.fromkeys(["sinh", "tanh", "asinh", "atanh"], (0, 0)),
+    **dict.fromkeys(["exp", "cos", "cosh"], (0, 1)),
+    "log": (1, 0),
+    "pow": (1, 1),
+}
+
+
+class Undefined(Exception):
+    """There is no Taylor series at the cells where `mask` is true."""
+
+    def __init__(self, mask: Array, reason: str = "has a pole or a kink") -> None:
+        self.mask, self.reason = mask, reason
+
+
+def sympy_domain(field: Field) -> Any:
+    return (
+        field.backend
+        if is_instance(field.backend, "sympy.polys.domains.domain", "Domain")
+        else None
+    )
+
+
+def scalars_for(field: Field) -> "Scalars":
+    if is_double(field):
+        return _Doubles(field)
+    return (
+        _Multiprecision(field)
+        if is_instance(field.backend, "mpmath", "MPContext")
+        else Scalars(field)
+    )
+
+
+class Scalars:
+    """Any field. A function has a value in it only if SymPy finds one exactly."""
+
+    def __init__(self, field: Field) -> None:
+        self.field = field
+
+    def convert(self, values: Any) -> Array:
+        return self.field.convert(values)
+
+    def number(self, value: Any) -> Array:
+        if isinstance(value, complex) and not self.field.precision:
+            return self.number(value.real) + self.number(value.imag) * self.constant("I")
+        return self.convert([value])
+
+    def constant(self, name: str) -> Array:
+        import sympy
+
+        return self.convert([getattr(sympy, name)])
+
+    def zeros(self, shape: tuple[int, ...], *like: Array) -> Array:
+        return self.field.zeros(shape)
+
+    def require_nonzero(self, values: Array) -> None:
+        if not (sizes := self.field.magnitude(values)).all():
+            raise Undefined(sizes == 0)
+
+    def sign(self, values: Array) -> Indices:
+        numbers = self.to_sympy(values)
+        if self._is_finite or not all(number.is_comparable for number in numbers):
+            raise TypeError(
+                f"these elements of {self.field} have no sign, which a comparison needs"
+            )
+        return np.array([bool(number > 0) - bool(number < 0) for number in numbers])
+
+    def conjugate(self, values: Array) -> Array:
+        """Symbols count as real."""
+        if self.field.backend is Fraction:
+            return values
+        return self._through_sympy(
+            lambda value: value.conjugate().subs({s.conjugate(): s for s in value.free_symbols}),
+            values,
+        )
+
+    def function(self, name: str, *args: Array) -> Array:
+        if name in _EXACT_VALUES:
+            point, value = map(self.number, _EXACT_VALUES[name])
+            if not self.field.magnitude(args[0] - point).any():
+                return value
+        from qtrefftz.expressions.symbolic import apply_function
+
+        return self._through_sympy(partial(apply_function, name), *args)
+
+    def special(self, function: Any, values: Array) -> Array:
+        """The values of a SymPy Lambda."""
+        from qtrefftz.expressions.symbolic import apply_special
+
+        return self._through_sympy(partial(apply_special, function), values)
+
+    def _through_sympy(self, function: Any, *args: Array) -> Array:
+        if self._is_finite:
+            raise TypeError(
+                f"mixed fields: a function in a coefficient has no value in {self.field}"
+            )
+        results = np.frompyfunc(function, len(args), 1)(*map(self.to_sympy, args))
+        infinite = np.array([value.is_number and not value.is_finite for value in results], bool)
+        if infinite.any():
+            raise Undefined(infinite)
+        return self.convert(results)
+
+    @property
+    def _is_finite(self) -> bool:
+        domain = sympy_domain(self.field)
+        return domain.is_FiniteField if domain else is_galois(self.field.zeros((0,)))
+
+    def to_sympy(self, values: Array) -> Array:
+        from qtrefftz.expressions.symbolic import scalar_to_sympy
+
+        domain = sympy_domain(self.field)
+        converted = np.empty(values.shape, object)
+        for index in np.ndindex(values.shape):
+            converted[index] = scalar_to_sympy(values[index], domain)
+        return converted
+
+
+class _Multiprecision(Scalars):
+    def function(self, name: str, *args: Array) -> Array:
+        self._require_moderate(*args)
+        if name == "atan2":
+            args = tuple(np.frompyfunc(self.field.backend.re, 1, 1)(arg) for arg in args)
+        function = getattr(self.field.backend, "power" if name == "pow" else name)
+        values = np.frompyfunc(function, len(args), 1)(*args)
+        return _snapped(self.field, values, *args) if name in _OSCILLATING else values
+
+    def special(self, function: Any, values: Array) -> Array:
+        self._require_moderate(values)
+        return self._through_sympy(lambda value: function(value).n(self.field.backend.dps), values)
+
+    def _require_moderate(self, *args: Array) -> None:
+        """mpmath never overflows, so it would work for ever on a tower of powers."""
+        for values in args:
+            if (huge := np.isinf(self.field.magnitude(values))).any():
+                raise Undefined(huge, "has an argument that overflows")
+
+    def conjugate(self, values: Array) -> Array:
+        return np.frompyfunc(self.field.backend.conj, 1, 1)(values)
+
+
+class _Doubles(Scalars):
+    """Arrays stay real for as long as they can, even in the complex field."""
+
+    def convert(self, values: Any) -> Array:
+        if type(values) is np.ndarray and values.dtype.kind in "iuf":
+            return values.astype(float, copy=False)
+        array = self.field.convert(values)
+        return array if array.imag.any() else array.real
+
+    def number(self, value: Any) -> Array:
+        if type(value) is int and abs(value) < 2**53:
+            return np.array([float(value)])
+        return self.convert([value])
+
+    def constant(self, name: str) -> Array:
+        return self.number({"pi": np.pi, "E": np.e, "I": 1j}[name])
+
+    def zeros(self, shape: tuple[int, ...], *like: Array) -> Array:
+        return np.zeros(shape, np.result_type(*like))
+
+    def require_nonzero(self, values: Array) -> None:
+        if not values.all():
+            raise Undefined(values == 0)
+
+    def sign(self, values: Array) -> Indices:
+        if (unordered := np.isnan(values) | (values.imag != 0)).any():
+            raise Undefined(unordered, "compares numbers that are not real")
+        return np.sign(values.real).astype(np.intp)
+
+    def conjugate(self, values: Array) -> Array:
+        return values.conj()
+
+    def function(self, name: str, *args: Array) -> Array:
+        inverse = "arc" + name[1:] if name[0] == "a" else name
+        function = getattr(np, _NUMPY_NAMES.get(name, inverse))
+        if name == "atan2":  # Its arguments are real, whatever their dtype.
+            return function(*(arg.real + 0.0 for arg in args))
+        values = self._real_if_possible(function, *args, cut=name)
+        return _snapped(self.field, values, *args) if name in _OSCILLATING else values
+
+    def special(self, function: Any, values: Array) -> Array:
+        from qtrefftz.series.special import numeric
+
+        return self._real_if_possible(numeric(function), values)
+
+    def _real_if_possible(self, function: Any, *args: Array, cut: str = "log") -> Array:
+        if self.field.backend is complex:
+            if all(arg.dtype.kind == "f" for arg in args):
+                values = function(*args)
+                if not np.isnan(values).any():
+                    return values
+            return function(*(_beside_cut(cut, arg) for arg in args))
+        values = function(*args)
+        unreal = np.isnan(values)
+        if values.dtype.kind == "c":
+            unreal |= values.imag != 0
+        if unreal.any():
+            raise Undefined(unreal, "is singular or not real (see field=complex)")
+        return values.real
+
+
+def _beside_cut(name: str, values: Array) -> Array:
+    """NumPy picks the side of a branch cut by the sign of a zero. Pick mpmath's and SymPy's."""
+    values = values + 0j  # This leaves no negative zeros.
+    if name in ("asin", "acos", "atanh"):
+        values.imag[(values.imag == 0) & (values.real > 1)] = -0.0
+    elif name in ("atan", "asinh"):
+        values.real[(values.real == 0) & (values.imag < -1)] = -0.0
+    return values
+
+
+def _snapped(field: Field, values: Array, angles: Array) -> Array:
+    """Zero where that is within the rounding of the angle, so that tan(pi*x) has its poles."""
+    sizes = field.magnitude(values)
+    if (small := sizes < 1e4 * field.precision).any():
+        return np.where(
+            small & (sizes < field.precision * field.magnitude(angles)), 0 * values, values
+        )
+    return values

@@ -1,0 +1,1 @@
+"""Each kind of space, and the driver that they share."""

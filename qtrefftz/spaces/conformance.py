@@ -1,0 +1,46 @@
+"""A check that a new ansatz is block triangular, as the sweep assumes."""
+
+from typing import Any
+
+import numpy as np
+
+from graded import BlockTriangular
+from qtrefftz.arrays import largest
+from qtrefftz.equations.operators import Operator
+from qtrefftz.spaces.ansatz import Ansatz
+from qtrefftz.spaces.lifting import Lifting
+
+
+def check_ansatz(ansatz: Ansatz, operator: Operator, degree: int = 5, center: Any = None) -> None:
+    """Raise an `AssertionError` that names the first law that the ansatz breaks, and the grade.
+
+    The laws are tried in complex doubles, on seeded random polynomials at one centre.
+    """
+    lifting = Lifting(ansatz, operator, degree, complex)
+    cells = lifting.problem.read_cells(center, None)
+    if cells.total is not None:
+        raise ValueError("check_ansatz takes one centre, not a batch")
+    if not len(lifting.codomain.grades):
+        raise ValueError(f"at degree {degree} there is no equation to check; raise the degree")
+    (matrix,) = lifting.diagonal_matrices(cells)
+    u, other = np.random.default_rng(0).uniform(0.5, 1, (2, 1, matrix.shape[1], 3)) + 0j
+    expansion = lifting.expansion([lifting.remainder], cells, 3, *lifting.problem.truncations)
+    image = lifting.apply(lifting.remainder, expansion, u, degree)[0]
+    for grade, (rows, columns) in enumerate(lifting.grades):
+        block = matrix[np.ix_(rows, columns)]
+        if np.count_nonzero(matrix[:, columns]) > np.count_nonzero(block):
+            _fail(
+                "the diagonal keeps each grade", f"it moves grade {grade}; freeze its coefficients"
+            )
+        rank = BlockTriangular.from_matrix(block, [len(columns)], [len(rows)]).rank()
+        if rank < len(rows):
+            _fail("the diagonal is onto", f"at grade {grade} it has rank {rank} of {len(rows)}")
+        changed = np.where((lifting.domain.grades >= grade)[:, None], other, u)
+        change = lifting.apply(lifting.remainder, expansion, changed, degree)[0] - image
+        size = largest(np.abs(block)) + largest(np.abs(image[rows]))
+        if largest(np.abs(change[rows])) > 1e-10 * size:
+            _fail("the remainder reads only lower grades", f"its grade {grade} reads more")
+
+
+def _fail(law: str, detail: str) -> None:
+    raise AssertionError(f"the ansatz breaks the law that {law}: {detail}")

@@ -1,0 +1,141 @@
+"""Exact polynomial solutions: the sweep from the top down, on the elementary part."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from graded import BlockTriangular, NoSolutionError
+from qtrefftz.arrays import Array, largest
+from qtrefftz.blocks.pivots import split_operator
+from qtrefftz.blocks.problem import CellGroup
+from qtrefftz.equations.operators import Operator
+from qtrefftz.errors import CellError, warn_inaccurate
+from qtrefftz.expressions import nodes
+from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.results.basis import Basis
+from qtrefftz.results.polynomials import Polynomials, has_floats
+from qtrefftz.spaces.ansatz import Ansatz
+from qtrefftz.spaces.plan import Plan
+
+
+class _Elementary(Ansatz):
+    def grading(self, operator: Operator) -> Sequence[int]:
+        return (-1,) * len(operator.variables)
+
+
+def trefftz_basis(
+    operator: Operator,
+    degree: int | Sequence[int],
+    center: Any = None,
+    scale: Any = None,
+    field: Any = None,
+) -> Basis:
+    """All polynomials up to this degree with L u = 0 exactly, for constant coefficients."""
+    exact = not (has_floats(center) or has_floats(scale))
+    plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=exact)
+    plan = replace(plan, problem=replace(plan.problem, sources=None))
+    return plan.build(plan.problem.read_cells(center, scale))
+
+
+def polynomial_solution(operator: Operator, source: Any = None, field: Any = None) -> Polynomials:
+    """A polynomial u with L u = f exactly, for constant coefficients and a polynomial f.
+
+    `source` is f, by default the equation's right-hand side.
+    """
+    plan = Plan.of(operator, 0, source, field, ansatz=_Elementary(), stay_exact=True)
+    if plan.problem.sources is None:
+        raise ValueError("there is no right-hand side; for solutions of L u = 0 use trefftz_basis")
+    degrees = [_polynomial_degree(f, len(operator.variables)) for f in plan.problem.sources]
+    solution = _solve(plan, degrees, lambda group: group.rhs)
+    return replace(solution, coefficients=solution.coefficients[:, 0])
+
+
+def monomial_solutions(operator: Operator, degree: int, field: Any = None) -> Polynomials:
+    """Exact solutions for all monomial right-hand sides up to a degree, at once.
+
+    Function k solves for the k-th monomial, which is `exponents[k]`. In a system, the monomials
+    are placed in the first equation, then in the second, and so on.
+    """
+    plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=True)
+    plan = replace(plan, problem=replace(plan.problem, sources=None))
+    if np.ndim(degree):
+        raise TypeError(f"degree must be one whole number, not {degree!r}")
+
+    def monomials(group: CellGroup) -> Array:
+        rows = group.layout.grading.monomials(group.layout.truncations).exponents
+        return np.eye(len(rows), dtype=int)[:, rows.sum(axis=1) <= degree]
+
+    return _solve(plan, [degree] * len(plan.problem.equations), monomials)
+
+
+def _solve(
+    plan: Plan, source_degrees: Sequence[int], rhs: Callable[[CellGroup], Any]
+) -> Polynomials:
+    """Start with the degree that is enough for a scalar equation, and raise it if need be."""
+    problem, cells = plan.problem, plan.problem.read_cells(None, None)
+    orders = [[sum(term.orders) for term in equation] for equation in problem.equations]
+    first = max(n + min(row) for n, row in zip(source_degrees, orders, strict=True))
+    # For a square system, u = adj(L) det(L)^-1 f needs no more than this.
+    last = max(source_degrees) + sum(map(max, orders))
+    for degree in range(first, last + 1):
+        grading = replace(problem.grading, degrees=(degree,) * len(plan.operator.unknowns))
+        attempt = replace(plan, problem=replace(problem, grading=grading))
+        (group,) = attempt.problem.groups(cells)
+        if np.less(group.layout.truncations, source_degrees).any():
+            continue
+        operator = split_operator(group, problem.scalars.field, _pivot(group, plan))
+        source = rhs(group)
+        try:
+            solution = operator.solve(source)
+        except NoSolutionError as error:
+            grade = error.grade
+        else:
+            _warn_if_unmet(operator, solution, source)
+            return Polynomials(**attempt.frame(cells), coefficients=solution)
+    raise NoSolutionError(
+        grade,
+        f"the right-hand side is incompatible: there is no polynomial solution up to degree {last}",
+    )
+
+
+def _warn_if_unmet(operator: BlockTriangular, solution: Array, source: Array) -> None:
+    """A huge solution can pass for one within rounding, although there is none."""
+    field = operator.field
+    if field.precision and operator.rank() < operator.shape[0]:
+        unmet = largest(field.magnitude(operator @ solution - source), axis=0)
+        if (unmet > 1e-6 * largest(field.magnitude(source), axis=0)).any():
+            reason = "rounding hides whether the right-hand side is compatible; use an exact field"
+            warn_inaccurate(CellError(reason))
+
+
+def _pivot(group: CellGroup, plan: Plan) -> int:
+    """In floating point, substitution is only stable on a pivot that dominates the diagonal."""
+    layout, field = group.layout, plan.problem.scalars.field
+    (number,) = layout.pattern.choose(group.values, field)
+    if number < 0:
+        return -1
+    pivot, sizes = layout.pattern.pivots[number], field.magnitude(group.values[:, 0])
+    rivals = zip(pivot.terms, layout.diagonal, strict=True)
+    dominant = all(4 * sizes[own] >= sizes[others].max() for own, others in rivals)
+    return number if dominant else -1
+
+
+def _polynomial_degree(root: Node, dimension: int) -> int:
+    degrees: dict[Node, int] = {}
+    for node in nodes.bottom_up([root]):
+        inner = [degrees[arg] for arg in node.args]
+        if not node.varies or node.op is Op.VARIABLE:
+            degrees[node] = int(bool(node.varies))
+        elif node.op is Op.TAYLOR:
+            degrees[node] = int(np.argwhere(node.value)[:, -dimension:].sum(1).max(initial=0))
+        elif node.op in (Op.SUM, Op.DERIVATIVE) or (node.op is Op.QUOTIENT and not inner[1]):
+            degrees[node] = max(inner)
+        elif node.op in (Op.PRODUCT, Op.INTEGER_POWER):
+            degrees[node] = sum(inner) * (node.value or 1)
+        else:
+            raise ValueError(
+                "the right-hand side is not a polynomial; for other sources, use basis"
+            )
+    return degrees[root]

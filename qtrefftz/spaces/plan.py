@@ -1,0 +1,133 @@
+"""A checked request for a basis, which can be carried out on any cells."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from graded import batch
+from graded.batch import Solutions
+from qtrefftz import limits
+from qtrefftz.arrays import Array, is_double, largest
+from qtrefftz.blocks.pivots import choose_pivots, pivot_orders
+from qtrefftz.blocks.problem import Problem
+from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.posing import pose
+from qtrefftz.errors import warn_inaccurate
+from qtrefftz.results.basis import Basis, python_values
+from qtrefftz.series.cells import Cells
+from qtrefftz.spaces.threads import for_each_chunk, thread_count
+
+ACCURACY = 1e-9
+# Smaller chunks make threads queue for the GIL; larger ones only take more memory.
+_CHUNK_VALUES = 2**20
+
+
+@dataclass(frozen=True)
+class Plan:
+    operator: Operator
+    problem: Problem
+
+    @classmethod
+    def of(cls, operator: Operator, *arguments: Any, **options: Any) -> Self:
+        """The arguments are those of `pose`."""
+        require_operator(operator)
+        return cls(operator, pose(operator, *arguments, **options))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Monomials by functions, where D_p is onto. Otherwise there are more functions."""
+        grading = self.problem.grading
+        width = len(grading.monomials(grading.degrees).exponents)
+        return width, max(width - len(grading.monomials(self.problem.truncations).exponents), 0)
+
+    def build(self, cells: Cells, threads: int | None = None) -> Basis:
+        problem, (width, nullity) = self.problem, self.shape
+        field, grading, count = problem.scalars.field, problem.grading, len(cells)
+        with_source = problem.sources is not None
+        itemsize = field.zeros((0,)).itemsize
+        limits.require_memory(count * width * (nullity + with_source), itemsize, "the coefficients")
+        solutions = Solutions(field, count, width, with_source)
+        shift = np.empty((count, len(problem.equations)), np.int16)
+        pivots = np.empty((count, len(problem.variables)), np.int8)
+
+        def work(chunk: slice) -> None:
+            part = cells.take(chunk)
+            for group in problem.groups(part):
+                at = chunk.start + group.members
+                choice = choose_pivots(problem, group, part)
+                system = group.layout.pattern, group.values, group.rhs
+                used = batch.solve(
+                    *system,
+                    solutions,
+                    at,
+                    choice,
+                    compiled=bool(cells.total),
+                    fixed=bool(problem.pivot),
+                )
+                rows = chunk if len(at) == len(part) else at
+                shift[rows] = max(grading.degrees) - np.array(group.layout.truncations)
+                pivots[rows] = pivot_orders(group).take(used, axis=0)
+
+        workers = thread_count(threads) if is_double(field) else 1
+        for_each_chunk(work, count, max(_CHUNK_VALUES // width, 256), workers)
+        self._judge(solutions, cells)
+        assert solutions.kernel is not None
+        is_scalar = len(problem.equations) == 1
+        return Basis(
+            **self.frame(cells),
+            coefficients=cells.as_given(solutions.kernel),
+            particular=cells.as_given(solutions.particular) if with_source else None,
+            shift=_record(shift[:, 0] if is_scalar else shift, cells),
+            pivot=_record(pivots, cells) if is_scalar else None,
+            orthogonal=_record(solutions.orthogonal, cells),
+            error_estimate=_record(solutions.error, cells),
+            _origin=(problem, cells),
+        )
+
+    def frame(self, cells: Cells) -> dict[str, Any]:
+        """All that `Polynomials` holds besides the coefficients."""
+        table = self.problem.grading.monomials(self.problem.grading.degrees)
+        return {
+            "variables": self.operator.variables,
+            "unknowns": self.operator.unknowns,
+            "exponents": table.exponents,
+            "components": table.components,
+            "center": cells.as_given(cells.center),
+            "scale": cells.as_given(cells.full_scale),
+            "field": self.problem.scalars.field,
+            "_symbols": self.operator._symbols,
+        }
+
+    def _judge(self, solutions: Solutions, cells: Cells) -> None:
+        """Raise or warn about whatever makes the result less than was promised."""
+        field, error, nullity = solutions.field, solutions.error, solutions.nullity
+        overflow = ~np.isfinite(error)
+        if field.precision and solutions.particular.size:
+            overflow |= ~np.isfinite(largest(field.magnitude(solutions.particular), axis=1))
+        if overflow.any():
+            raise cells.error("the coefficients overflow; try another scale or pivot", overflow)
+        if nullity.min() < nullity.max():
+            usual = np.bincount(nullity).argmax()
+            others = ", ".join(map(str, np.unique(nullity[nullity != usual])))
+            reason = (
+                f"the spaces differ in dimension: most have {usual}, but some have {others}; "
+                "build those separately"
+            )
+            raise cells.error(reason, nullity != usual)
+        if not solutions.solvable.all():
+            reason = "the source is incompatible: no polynomial solves the equations"
+            raise cells.error(reason, ~solutions.solvable)
+        if error.max() > ACCURACY:
+            advice = (
+                "leave the pivot open"
+                if self.problem.pivot
+                else "try another scale, or more digits"
+            )
+            reason = f"the space may be off by an angle of {min(error.max(), 1):.0e}; {advice}"
+            warn_inaccurate(cells.error(reason, error > ACCURACY))
+
+
+def _record(values: Array, cells: Cells) -> Any:
+    """Python values for one centre, arrays for a batch."""
+    return python_values(values[0]) if cells.total is None else values

@@ -1,0 +1,26 @@
+"""The manual's DG examples converge at the rate degree + 1."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "error"),
+    [
+        ("diffusion_2d", 4.8, 1e-7),
+        ("diffusion_3d", 4.7, 3e-4),
+        ("layer", 3.5, 6e-6),
+        ("cutoff", 5.8, 3e-5),
+        ("wave_spacetime", 4.8, 8e-4),
+    ],
+)
+def test_convergence(name, rate, error, monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    *_, coarse, fine = runpy.run_path(str(EXAMPLES / f"{name}.py"))["errors"]
+    assert np.log2(coarse / fine) > rate
+    assert fine < error
