@@ -114,6 +114,14 @@ def read(field: Field, values: Any, name: str) -> Array:
     return array
 
 
+def read_columns(field: Field, values: Any, size: int, name: str) -> tuple[Array, tuple[int, ...]]:
+    """A user's vector or matrix as columns, and its shape after the first axis."""
+    array = read(field, values, name)
+    if array.ndim not in (1, 2) or len(array) != size:
+        raise ValueError(f"{name} needs shape ({size},) or ({size}, n), not {array.shape}")
+    return (array if array.ndim == 2 else array[:, None]), array.shape[1:]
+
+
 def is_sparse(matrix: Any) -> bool:
     return any(is_instance(matrix, "scipy.sparse", name) for name in ("sparray", "spmatrix"))
 

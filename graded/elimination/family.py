@@ -50,7 +50,7 @@ class Family:
         self.width = change.shape[1]
         return change
 
-    def shed(self, defect: Array) -> Array:
+    def set_aside_finished(self, defect: Array) -> Array:
         """Set aside the parameters on which no live part depends, and rewrite a defect to match."""
         field, pinned, free = self.field, self.pinned, self.width - self.pinned
         live = [self.parts[grade] for grade in sorted(self._live)]

@@ -29,7 +29,7 @@ class Stage:
     nonlinear: Callable[[Sequence[Array]], Array] | None = None
 
 
-class Swept(NamedTuple):
+class SweepResult(NamedTuple):
     parts: list[Array]
     redundant: dict[Hashable, int]
     """The number of equations of each grade that depend on earlier ones."""
@@ -45,7 +45,7 @@ def forward(
     *,
     carry: bool = False,
     with_kernel: bool = False,
-) -> Swept:
+) -> SweepResult:
     """Solve for the columns of `rhs`, and append a basis of the kernel if asked to.
 
     Unless it is told to `carry` them, the sweep sets the free components to zero. That is enough
@@ -62,7 +62,7 @@ def forward(
             for grade in retiring[position]:
                 sweep.family.retire(grade)
         parts = sweep.family.collect(with_kernel)
-    return Swept(parts, sweep.redundant, sweep.smallest_pivot)
+    return SweepResult(parts, sweep.redundant, sweep.smallest_pivot)
 
 
 class _Sweep:
@@ -93,14 +93,14 @@ class _Sweep:
         if stage.nonlinear:
             defect = defect - stage.nonlinear(family.parts)
         if len(diagonal.cokernel):
-            defect = self._cut(stage, family.shed(defect))
+            defect = self._cut(stage, family.set_aside_finished(defect))
         elif self.carry and not self.with_kernel:
             # Parameters that pile up would make a banded solve quadratic in the number of grades.
-            defect = family.shed(defect)
+            defect = family.set_aside_finished(defect)
         part = diagonal.inverse @ defect
         adjustable = self.carry and field.precision and diagonal.image is not None
         if adjustable and not largest(field.magnitude(part[:, family.pinned :])) <= _GROWTH_LIMIT:
-            part = self._solve_jointly(stage, family.shed(defect))
+            part = self._solve_jointly(stage, family.set_aside_finished(defect))
         else:
             self.smallest_pivot = min(self.smallest_pivot, diagonal.smallest_pivot)
             if self.carry:

@@ -9,7 +9,7 @@ import numpy as np
 from graded.arrays import Array, adjoint, equilibrating, largest
 from graded.elimination.blocks import Dense, read
 from graded.elimination.forward import Stage, forward
-from graded.elimination.splitting import Diagonal, automatic
+from graded.elimination.splitting import Diagonal, automatic, default_tolerance
 from graded.errors import NoSolutionError
 from graded.fields import as_field, infer_field
 from graded.fields.base import Field
@@ -61,7 +61,7 @@ def sweep(
 
 def _invert_stack(field: Field, blocks: Array, label: int) -> Diagonal:
     *stack, height, width = blocks.shape
-    tolerance = field.precision**0.7
+    tolerance = default_tolerance(field)
     inverse = field.zeros((*stack, width, height))
     onto = height <= width
     if not isinstance(field, Doubles):

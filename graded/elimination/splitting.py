@@ -11,6 +11,16 @@ from graded.elimination.blocks import Block, Dense, as_block, probe, read
 from graded.fields.base import Field
 from graded.fields.factors import Factors
 
+CANCELLATION_ROUNDINGS = 8
+"""Terms that cancel leave up to this many rounding errors, which must not count as an entry."""
+# A user's right inverse is checked on at most this many columns, which keeps the check cheap.
+_CHECKED_COLUMNS = 64
+
+
+def default_tolerance(field: Field) -> float:
+    """The relative size of a pivot that counts as zero: rounding may eat 30% of the digits."""
+    return field.precision**0.7
+
 
 @dataclass(frozen=True)
 class Splitting:
@@ -54,7 +64,7 @@ def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float
     field, matrix, row_scale = block.field, block.dense(), None
     if field.precision:
         sizes = largest(field.magnitude(matrix), axis=1)
-        rounding = sizes <= min(tolerance, 8 * field.precision) * neighbours
+        rounding = sizes <= min(tolerance, CANCELLATION_ROUNDINGS * field.precision) * neighbours
         matrix = matrix * field.convert(~rounding * 1)[:, None]
         sizes = np.where(rounding, np.where(neighbours > 0, neighbours, fallback), sizes)
         if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
@@ -117,7 +127,8 @@ def _free_columns(block: Block, free: Any, name: str) -> tuple[Array | None, Ind
 
 def _check_right_inverse(block: Block, inverse: Block, tolerance: float, name: str) -> None:
     field, height = block.field, block.shape[0]
-    columns = field.identity(height) if height <= 64 else probe(field, height, 64)
+    few = height <= _CHECKED_COLUMNS
+    columns = field.identity(height) if few else probe(field, height, _CHECKED_COLUMNS)
     solved = inverse @ columns
     allowed = tolerance and tolerance * largest(block.row_sizes) * largest(field.magnitude(solved))
     if largest(field.magnitude(block @ solved - columns)) > allowed:

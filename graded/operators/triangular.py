@@ -5,22 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
-from graded.arrays import Array, largest
-from graded.elimination.blocks import Block, Dense, as_block, probe, read, stored_values
+from graded.arrays import Array
+from graded.elimination.blocks import Block, as_block, read_columns, stored_values
 from graded.elimination.entries import Entries, cut_into_blocks, read_entries
-from graded.elimination.forward import Stage, Swept, forward
-from graded.elimination.splitting import Splitting, automatic, prescribed
+from graded.elimination.splitting import Splitting, default_tolerance
+from graded.elimination.system import TriangularSystem
 from graded.errors import NoSolutionError
 from graded.fields import as_field, infer_field
 from graded.fields.base import Field
 from graded.operators.hypotheses import Hypotheses
 from graded.operators.order import dependency_graph, solve_order
-from graded.spaces import GradedSpace, SpaceLike, as_spaces
-
-# A substitution that amplifies a right-hand side more than this leaves a visible residual.
-_AMPLIFICATION_LIMIT = 1e4
+from graded.spaces import SpaceLike, as_spaces
 
 
 class BlockTriangular:
@@ -57,8 +52,8 @@ class BlockTriangular:
         self._work = self.field._workspace
         if tolerance is not None and not 0 <= tolerance < 1:
             raise ValueError(f"tolerance must be at least 0 and below 1, not {tolerance!r}")
-        precision = self.field.precision
-        self.tolerance = precision**0.7 if tolerance is None or not precision else tolerance
+        chosen = tolerance if self.field.precision else None
+        self.tolerance = default_tolerance(self.field) if chosen is None else chosen
         self._blocks = {key: self._read_block(key, block) for key, block in blocks.items()}
         self._reads = [(source, target) for target, source in self._blocks if source != target]
         self._order = solve_order(self.domain.labels, self._reads, order)
@@ -129,39 +124,22 @@ class BlockTriangular:
 
     def block(self, target: Hashable, source: Hashable) -> Array:
         """The dense block from grade `source` of the domain to grade `target` of the codomain."""
-        return self._work._export(self._block(target, source).dense()).copy()
-
-    def _block(self, target: Hashable, source: Hashable) -> Block:
-        if (target, source) in self._blocks:
-            return self._blocks[target, source]
-        shape = self._block_shape(target, source)
-        return Dense(self._work, shape, self._work.zeros(shape))
+        return self._work._export(self._system.block(target, source).dense()).copy()
 
     def to_matrix(self) -> Array:
-        matrix = self._work.zeros(self.shape)
-        for (target, source), block in self._blocks.items():
-            places = np.ix_(self.codomain.indices(target), self.domain.indices(source))
-            matrix[places] = block.dense()
-        return self._work._export(matrix)
+        return self._system.to_matrix()
 
     def __matmul__(self, x: Any) -> Array:
-        columns, shape = self._read_columns(x, self.domain, "x")
-        return self._export(self._apply(columns), shape)
-
-    def _apply(self, columns: Array) -> Array:
-        image = self._work.zeros((self.codomain.dimension, columns.shape[1]))
-        for (target, source), block in self._blocks.items():
-            image[self.codomain.indices(target)] += block @ columns[self.domain.indices(source)]
-        return image
+        columns, shape = read_columns(self._work, x, self.domain.dimension, "x")
+        return self._export(self._system.apply(columns), shape)
 
     def solve(self, b: Any) -> Array:
         """One solution of T x = b, for a vector or each column; `NoSolutionError` if none."""
-        columns, shape = self._read_columns(b, self.codomain, "b")
-        return self._export(self._gather(self._sweep(columns, carry=self._must_carry)), shape)
+        return self._system.solve(b)
 
     def right_inverse(self) -> "RightInverse":
         """S with T S = I. Raises `NoSolutionError` if T is not onto."""
-        for label in self._redundant:
+        for label in self._system.redundant:
             message = f"no right inverse: the operator is not onto, from grade {label!r} on"
             raise NoSolutionError(label, message)
         return RightInverse(self)
@@ -171,88 +149,33 @@ class BlockTriangular:
 
         If T is not onto there is no S. Then y may have no lift, which raises `NoSolutionError`.
         """
-        columns, shape = self._read_columns(y, self.domain, "y")
-        magnitude = self._work.magnitude
-        sizes = largest(magnitude(columns), axis=0)
-        for label in self._order:
-            block = self._block(label, label)
-            allowed = self.tolerance and self.tolerance * np.outer(block.row_sizes, sizes)
-            if (magnitude(block @ columns[self.domain.indices(label)]) > allowed).any():
-                raise ValueError(f"y is not in the kernel of the diagonal, at grade {label!r}")
-        carry = self._must_carry and not self._redundant
-        correction = self._gather(self._sweep(self.remainder._apply(columns), carry=carry))
-        return self._export(columns - correction, shape)
+        columns, shape = read_columns(self._work, y, self.domain.dimension, "y")
+        return self._export(self._system.lift(columns), shape)
 
     def kernel(self) -> Array:
         """A basis of the kernel, as the columns of an array of shape (dim A, nullity)."""
-        return self._work._export(self._gather(self._sweep(with_kernel=True)))
+        return self._system.kernel()
 
     def rank(self) -> int:
-        return self.codomain.dimension - sum(self._redundant.values())
+        return self.codomain.dimension - sum(self._system.redundant.values())
 
     def hypotheses(self) -> Hypotheses:
-        return Hypotheses(dict(self._deficient), onto=not self._redundant)
+        return Hypotheses(dict(self._system.deficient), onto=not self._system.redundant)
 
     @cached_property
-    def _stages(self) -> list[Stage]:
-        position = {label: index for index, label in enumerate(self._order)}
-        remainders: dict[Hashable, dict[int, Block]] = {label: {} for label in self._order}
-        for source, target in self._reads:
-            remainders[target][position[source]] = self._blocks[target, source]
-        sized = self._blocks.values() if self.field.precision else ()
-        overall = max((largest(block.row_sizes) for block in sized), default=0.0)
-        stages = []
-        for label, blocks in remainders.items():
-            block = self._block(label, label)
-            if label in self._splittings:
-                diagonal = prescribed(block, self._splittings[label], label, self.tolerance)
-            else:
-                sizes = [other.row_sizes for other in blocks.values() if self.field.precision]
-                neighbours = np.max([np.zeros(block.shape[0]), *sizes], axis=0)
-                diagonal = automatic(block, neighbours, overall, self.tolerance)
-            stages.append(Stage(label, diagonal, blocks))
-        return stages
+    def _system(self) -> TriangularSystem:
+        structure = self.domain, self.codomain, self._blocks, self._order
+        return TriangularSystem(self.field, *structure, self._splittings, self.tolerance)
 
-    @cached_property
-    def _deficient(self) -> dict[Hashable, int]:
-        return {s.label: count for s in self._stages if (count := len(s.diagonal.cokernel))}
+    @property
+    def _deficient(self) -> Any:
+        return self._system.deficient
 
-    @cached_property
-    def _redundant(self) -> dict[Hashable, int]:
-        return self._sweep(carry=True).redundant if self._deficient else {}
+    def _sweep(self, **options: Any) -> Any:
+        return self._system.sweep(**options)
 
-    @cached_property
-    def _must_carry(self) -> bool:
-        """Whether solving needs the free components: to meet a condition, or to stay small."""
-        if self._deficient or self._splittings or not self.field.precision:
-            return bool(self._deficient)
-        rhs = self._apply(probe(self._work, self.domain.dimension, 2))
-        sizes = [largest(self._work.magnitude(part)) for part in self._sweep(rhs).parts]
-        return not all(size <= _AMPLIFICATION_LIMIT for size in sizes)
-
-    def _sweep(self, rhs: Array | None = None, **options: bool) -> Swept:
-        if rhs is None:
-            rhs = self._work.zeros((self.codomain.dimension, 0))
-        parts = [rhs[self.codomain.indices(label)] for label in self._order]
-        swept = forward(self._work, self._stages, parts, self.tolerance, **options)
-        return swept if parts else swept._replace(parts=[rhs])
-
-    def _gather(self, swept: Swept) -> Array:
-        columns = self._work.zeros((self.domain.dimension, swept.parts[0].shape[1]))
-        for label, part in zip(self._order, swept.parts, strict=False):
-            if self.field.precision and not np.isfinite(self._work.magnitude(part)).all():
-                raise ValueError(f"the solution overflows at grade {label!r}")
-            columns[self.domain.indices(label)] = part
-        return columns
-
-    def _read_columns(
-        self, values: Any, space: GradedSpace, name: str
-    ) -> tuple[Array, tuple[int, ...]]:
-        array = read(self._work, values, name)
-        if array.ndim not in (1, 2) or len(array) != space.dimension:
-            size = space.dimension
-            raise ValueError(f"{name} needs shape ({size},) or ({size}, n), not {array.shape}")
-        return (array if array.ndim == 2 else array[:, None]), array.shape[1:]
+    def _gather(self, result: Any) -> Array:
+        return self._system.gather(result)
 
     def _export(self, columns: Array, shape: tuple[int, ...]) -> Array:
         return self._work._export(columns.reshape(len(columns), *shape))

@@ -1,0 +1,135 @@
+"""The blocks of one operator, factored and swept: what `BlockTriangular` and the batch share."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from graded.arrays import Array, largest
+from graded.elimination.blocks import Block, Dense, probe, read_columns
+from graded.elimination.forward import Stage, SweepResult, forward
+from graded.elimination.splitting import Splitting, automatic, prescribed
+from graded.fields.base import Field
+from graded.spaces import GradedSpace
+
+# A substitution that amplifies a right-hand side more than this leaves a visible residual.
+_AMPLIFICATION_LIMIT = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class TriangularSystem:
+    """`blocks[k, j]`, over the field's workspace, reads only grades j up to k in the `order`.
+
+    `solve`, `kernel` and `to_matrix` speak the field itself; the other methods, its workspace.
+    """
+
+    field: Field
+    domain: GradedSpace
+    codomain: GradedSpace
+    blocks: Mapping[tuple[Hashable, Hashable], Block]
+    order: Sequence[Hashable]
+    splittings: Mapping[Hashable, Splitting]
+    tolerance: float
+
+    @cached_property
+    def work(self) -> Field:
+        return self.field._workspace
+
+    def solve(self, b: Any) -> Array:
+        """Theorem 1 (surjectivity): S = S* Σ (-R S*)^l. The sweep sums that series by grades."""
+        columns, shape = read_columns(self.work, b, self.codomain.dimension, "b")
+        x = self.gather(self.sweep(columns, carry=self.must_carry))
+        return self.work._export(x.reshape(len(x), *shape))
+
+    def lift(self, y: Array) -> Array:
+        """Theorem 3 (kernel lifting): I - S R maps the kernel of the diagonal onto that of T."""
+        sizes = largest(self.work.magnitude(y), axis=0)
+        for label in self.order:
+            block = self.block(label, label)
+            allowed = self.tolerance and self.tolerance * np.outer(block.row_sizes, sizes)
+            if (self.work.magnitude(block @ y[self.domain.indices(label)]) > allowed).any():
+                raise ValueError(f"y is not in the kernel of the diagonal, at grade {label!r}")
+        carry = self.must_carry and not self.redundant
+        return y - self.gather(self.sweep(self.apply(y, diagonal=False), carry=carry))
+
+    def kernel(self) -> Array:
+        """Theorem 5 (basis by forward substitution), whose Algorithm 1 is `forward`."""
+        return self.work._export(self.gather(self.sweep(with_kernel=True)))
+
+    def block(self, target: Hashable, source: Hashable) -> Block:
+        if (target, source) in self.blocks:
+            return self.blocks[target, source]
+        shape = len(self.codomain.indices(target)), len(self.domain.indices(source))
+        return Dense(self.work, shape, self.work.zeros(shape))
+
+    def to_matrix(self) -> Array:
+        matrix = self.work.zeros((self.codomain.dimension, self.domain.dimension))
+        for (target, source), block in self.blocks.items():
+            places = np.ix_(self.codomain.indices(target), self.domain.indices(source))
+            matrix[places] = block.dense()
+        return self.work._export(matrix)
+
+    def apply(self, columns: Array, diagonal: bool = True) -> Array:
+        image = self.work.zeros((self.codomain.dimension, columns.shape[1]))
+        for (target, source), block in self.blocks.items():
+            if diagonal or target != source:
+                image[self.codomain.indices(target)] += block @ columns[self.domain.indices(source)]
+        return image
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        position = {label: index for index, label in enumerate(self.order)}
+        remainders: dict[Hashable, dict[int, Block]] = {label: {} for label in self.order}
+        for (target, source), block in self.blocks.items():
+            if source != target:
+                remainders[target][position[source]] = block
+        sized = self.blocks.values() if self.field.precision else ()
+        overall = max((largest(block.row_sizes) for block in sized), default=0.0)
+        stages = []
+        for label, blocks in remainders.items():
+            block = self.block(label, label)
+            if label in self.splittings:
+                diagonal = prescribed(block, self.splittings[label], label, self.tolerance)
+            else:
+                sizes = [other.row_sizes for other in blocks.values() if self.field.precision]
+                neighbours = np.max([np.zeros(block.shape[0]), *sizes], axis=0)
+                diagonal = automatic(block, neighbours, overall, self.tolerance)
+            stages.append(Stage(label, diagonal, blocks))
+        return stages
+
+    @cached_property
+    def deficient(self) -> dict[Hashable, int]:
+        """The grades whose diagonal block is not onto, with the codimension of its range."""
+        return {s.label: count for s in self.stages if (count := len(s.diagonal.cokernel))}
+
+    @cached_property
+    def redundant(self) -> dict[Hashable, int]:
+        """The number of equations of each grade that depend on earlier ones."""
+        return self.sweep(carry=True).redundant if self.deficient else {}
+
+    @cached_property
+    def must_carry(self) -> bool:
+        """Whether solving needs the free components: to meet a condition, or to stay small."""
+        if self.deficient or self.splittings or not self.field.precision:
+            return bool(self.deficient)
+        rhs = self.apply(probe(self.work, self.domain.dimension, 2))
+        sizes = [largest(self.work.magnitude(part)) for part in self.sweep(rhs).parts]
+        return not all(size <= _AMPLIFICATION_LIMIT for size in sizes)
+
+    def sweep(self, rhs: Array | None = None, **options: bool) -> SweepResult:
+        if rhs is None:
+            rhs = self.work.zeros((self.codomain.dimension, 0))
+        parts = [rhs[self.codomain.indices(label)] for label in self.order]
+        result = forward(self.work, self.stages, parts, self.tolerance, **options)
+        return result if parts else result._replace(parts=[rhs])
+
+    def gather(self, result: SweepResult) -> Array:
+        """The parts of a sweep, in the coordinates of the domain."""
+        columns = self.work.zeros((self.domain.dimension, result.parts[0].shape[1]))
+        for label, part in zip(self.order, result.parts, strict=False):
+            if self.field.precision and not np.isfinite(self.work.magnitude(part)).all():
+                raise ValueError(f"the solution overflows at grade {label!r}")
+            columns[self.domain.indices(label)] = part
+        return columns
