@@ -12,7 +12,19 @@ import numpy as np
 
 
 class CellError(ValueError):
-    """Something is wrong at some centres. `cells` holds their numbers, or None for one centre."""
+    """Something is wrong at some centres.
+
+    Attributes:
+        reason: What is wrong.
+        cells: The numbers of the cells, of shape (n,), or None at a single centre.
+
+    >>> import qtrefftz as qt
+    >>> try:
+    ...     qt.basis(qt.Operator.parse("u'' + u/x"), 3, center=[[1], [0]])
+    ... except qt.CellError as error:
+    ...     print(error.cells)
+    [1]
+    """
 
     def __init__(self, reason: str, cells: Iterable[int] | None = None) -> None:
         self.reason = reason
@@ -24,7 +36,20 @@ class CellError(ValueError):
 
 
 class ParseError(ValueError):
-    """Equation text is wrong or ambiguous at `text[position]`."""
+    """Equation text is wrong or ambiguous.
+
+    Attributes:
+        reason: What is wrong.
+        text: The text.
+        position: The index in the text at which it is wrong.
+
+    >>> import qtrefftz as qt
+    >>> try:
+    ...     qt.Operator.parse("u_xx + 1/2x u")
+    ... except qt.ParseError as error:
+    ...     print(error.text[error.position :])
+    x u
+    """
 
     def __init__(self, reason: str, text: str, position: int) -> None:
         super().__init__(reason, text, position)
@@ -40,7 +65,18 @@ class ParseError(ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """A floating-point space may be further than 1e-9 from the exact one."""
+    """A floating-point space may be further than 1e-9 from the exact one, or of no use on its cell.
+
+    The message names the cells. To make it an error:
+
+    >>> import warnings
+    >>> import qtrefftz as qt
+    >>> L = qt.Operator.parse("1e-9*u_xx + u_yy")
+    >>> with warnings.catch_warnings(action="error", category=qt.AccuracyWarning):
+    ...     qt.basis(L, 8, pivot=(2, 0))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    qtrefftz.errors.AccuracyWarning: the space may be off by ...; leave the pivot open
+    """
 
 
 def warn_inaccurate(error: CellError) -> None:

@@ -1,10 +1,13 @@
-"""Sizes past which a request is refused, before anything large is allocated."""
+"""The promised accuracy, and the sizes past which a request is refused at once."""
 
 import os
 import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+ACCURACY = 1e-9
+"""A result in doubles is this close to the exact one, or there is a warning."""
 
 TEXT_LENGTH = 100_000
 NESTING = 50

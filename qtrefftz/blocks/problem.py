@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graded import as_field
 from qtrefftz import limits
-from qtrefftz.arrays import Array, Indices
+from qtrefftz.arrays import Array, Indices, Reals, largest
 from qtrefftz.blocks.cells import read_cells
 from qtrefftz.blocks.grading import Grading, Layout, layout_for
 from qtrefftz.expressions.linear import Term
@@ -19,6 +20,7 @@ from qtrefftz.series.refinement import refined_expansion
 from qtrefftz.series.scalars import Scalars
 
 Equation = Mapping[Term, Node]
+_MATRIX_ENTRIES = 2**20
 
 
 class CellGroup(NamedTuple):
@@ -103,6 +105,23 @@ class Problem:
                 self.require_finite(rhs, cells, "the source")
         keys = ((i, term, one.support) for (i, term, _, _), one in zip(wanted, series, strict=True))
         return layout_for(grading, truncations, tuple(keys)), values, rhs
+
+    def residual(self, cells: Cells, table: Array) -> Reals:
+        """By cell, the largest relative defect of the columns, of which the last has the source."""
+        field, residual = self.scalars.field, np.zeros(len(cells))
+        step = max(_MATRIX_ENTRIES // table.shape[1] ** 2, 1)
+        for start in range(0, len(cells), step):
+            for members, layout, values, rhs in self.groups(cells.take(slice(start, start + step))):
+                columns = table[start + members]
+                image = field.matmul(layout.pattern.matrices(values, field), columns)
+                terms = layout.pattern.matrices(field.magnitude(values), as_field(float))
+                sizes = terms.sum(2, keepdims=True) * largest(field.magnitude(columns), 1)[:, None]
+                if rhs is not None:
+                    image[..., -1] -= rhs.T
+                    sizes[..., -1] += field.magnitude(rhs.T)
+                relative = field.magnitude(image) / np.where(sizes > 0, sizes, 1)
+                residual[start + members] = largest(relative, axis=(1, 2))
+        return residual
 
     def stacked(self, series: Sequence[Series], degrees: tuple[int, ...], count: int) -> Array:
         """The coefficients of polynomials of these degrees, one column per cell."""
