@@ -23,7 +23,15 @@ _LAST_ORDER = {skfem.refdom.RefTri: 19, skfem.refdom.RefTet: 9, skfem.refdom.Ref
 
 
 def quadrature(refdom: Any, degree: int) -> tuple[Array, Array]:
-    """A rule for `quadrature=` that is exact up to any degree, on a mesh's refdom or brefdom."""
+    """A rule for scikit-fem's `quadrature=` that is exact up to any degree.
+
+    `refdom` is a mesh's `refdom` for cells, or its `brefdom` for facets. The points have the shape
+    (d, n_points), and the weights (n_points,).
+
+    >>> points, weights = quadrature(skfem.MeshTri.elem.refdom, 30)
+    >>> round(1 / float(weights @ points[0] ** 30))
+    992
+    """
     if (order := _table_order(refdom, degree)) is not None:
         return skfem.quadrature.get_quadrature(refdom, order)
     points, weights = shapes.quadrature(refdom.p.T[None].astype(float), degree)
@@ -42,6 +50,15 @@ class Element(skfem.Element):
 
     A particular solution is one more function on each cell, and `constrain` fixes its coefficient
     at 1. A system is a vector element. With `hessian`, forms can use second derivatives.
+
+    Attributes:
+        interior_dofs: The functions on each cell, the particular solution last.
+
+    >>> import qtrefftz as qt
+    >>> mesh = skfem.MeshTri()
+    >>> element = Element(qt.basis(qt.Operator.parse("u_xx + u_yy = 1"), 3, mesh=mesh), mesh)
+    >>> element.interior_dofs, int(skfem.CellBasis(mesh, element).N)
+    (8, 16)
     """
 
     def __init__(self, basis: Polynomials, mesh: Any, *, hessian: bool = False) -> None:
@@ -68,23 +85,35 @@ class Element(skfem.Element):
         return order / 2 if order % 2 else degree
 
     def constrain(self, matrix: Any, vector: Array) -> tuple[Any, Array, Array, Array]:
-        """The arguments for `skfem.solve`, whose result then includes the particular solution."""
+        """The arguments for `skfem.solve`, whose result then includes the particular solution.
+
+        From the assembled matrix (N, N) and vector (N,), they are the matrix and the vector of the
+        unknowns, the N coefficients with the known ones filled in, and where the unknowns go.
+
+        >>> import qtrefftz as qt
+        >>> mesh = skfem.MeshLine()
+        >>> element = Element(qt.basis(qt.Operator.parse("u_xx = 1"), 2, mesh=mesh), mesh)
+        >>> mass = skfem.asm(lambda u, v, w: u * v, skfem.CellBasis(mesh, element))
+        >>> element.constrain(mass, np.zeros(3))[2:]
+        (array([0., 0., 1.]), array([0, 1]))
+        """
         known = np.zeros((self._mesh.nelements, self.interior_dofs))
         known[:, -1] = self._has_particular
         if matrix.shape != (known.size, known.size):
             raise ValueError(f"the matrix has the shape {matrix.shape}, not {(known.size,) * 2}")
-        if np.iscomplexobj(self._functions.coefficients) and matrix.dtype.kind != "c":
+        if self._functions.field.backend is complex and matrix.dtype.kind != "c":
             raise TypeError("the basis is complex, so the forms need dtype=complex")
         x = known.ravel().astype(np.result_type(matrix.dtype, vector))
         return skfem.condense(matrix, vector, x=x, I=np.flatnonzero(known == 0))
 
     def gbasis(self, mapping: Any, X: Array, i: int, tind: Any = None) -> tuple[Any]:
+        """For scikit-fem: function `i` at the reference points `X` of the cells `tind`."""
         if not 0 <= i < self.interior_dofs:
             self._index_error()
         cells = np.arange(self._mesh.nelements) if tind is None else np.array(tind)
         # scikit-fem asks for the functions one by one, so all are kept until it has the last.
         pending = self._pending
-        if pending is None or not _is_same(pending[0], (mapping, X, cells)):
+        if pending is None or not all(map(np.array_equal, pending[0], (mapping, X, cells))):
             if mapping.mesh is not self._mesh:
                 require_same_cells(self._functions, mapping.mesh)
             pending = (mapping, X.copy(), cells), self._fields(mapping.F(X, tind=tind), cells)
@@ -110,7 +139,3 @@ class Element(skfem.Element):
             skfem.DiscreteField(**{name: part[i] for name, part in parts.items()})
             for i in range(self.interior_dofs)
         ]
-
-
-def _is_same(old: tuple[Any, Array, Array], new: tuple[Any, Array, Array]) -> bool:
-    return old[0] is new[0] and all(map(np.array_equal, old[1:], new[1:]))

@@ -9,7 +9,10 @@ from graded import Field
 from qtrefftz.arrays import Array, Indices, is_double
 from qtrefftz.series import monomials
 
+# The monomials of one chunk fit the second-level cache.
 _CACHE_ENTRIES = 2**16
+# With fewer points in a chunk, Python's overhead outweighs the cache.
+_FEWEST_POINTS = 64
 
 
 def evaluate(
@@ -27,7 +30,7 @@ def evaluate(
     plans = [_differentiate(field, exponents, orders) for orders in derivatives]
     size = max(monomials.count(exponents.shape[1], degree), 1)
     n_cells, n_points = points.shape[:2]
-    point_step = max(_CACHE_ENTRIES // size, 64)
+    point_step = max(_CACHE_ENTRIES // size, _FEWEST_POINTS)
     cell_step = max(point_step // max(n_points, 1), 1)
     inverse = field.reciprocal(scale)
     for first in range(0, n_cells, cell_step):
