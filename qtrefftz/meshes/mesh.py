@@ -9,34 +9,54 @@ import numpy as np
 from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.errors import CellError
 from qtrefftz.meshes import shapes, sources
-from qtrefftz.meshes.parts import Parts, flatten, read_subdomains, read_vertices
+from qtrefftz.meshes.parts import NOISE, ROUNDING, Parts, flatten, read_subdomains, read_vertices
 from qtrefftz.meshes.reading import read_file
 
-_CHUNK_VALUES = 2**18
-_EPS = float(np.finfo(float).eps)
+CHUNK_VALUES = 2**18
+"""Numbers in a chunk of cells, so that temporaries stay in the cache."""
 
 
 class Mesh:
-    """Cells with straight edges, each a row of numbers into `vertices` (n_vertices, d).
+    """Cells with straight edges: intervals, polygons, simplices, pyramids, prisms or hexahedra.
 
-    The rows may differ in length. Corners go round a polygon; solids have Gmsh's order.
-    `subdomains` is a label for each cell, or a dict of Boolean masks or cell numbers.
+    Args:
+        vertices: Coordinates, of shape (n_vertices, d).
+        cells: For each cell, a row of vertex numbers. The rows may differ in length. Corners go
+            round a polygon; solids have Gmsh's order.
+        subdomains: A label for each cell, or a dict of Boolean masks or cell numbers.
+
+    Attributes:
+        vertices: As given, without trailing coordinates that are zero throughout.
+        subdomains: For each key, a Boolean mask over the cells.
+        centers: The mean of each cell's corners, of shape (n_cells, d).
+        scales: How far each cell reaches from its centre along each axis, of shape (n_cells, d).
+
+    >>> mesh = Mesh([(0, 0), (3, 0), (3, 3), (0, 3)], [(0, 1, 2), (0, 2, 3)], ["steel", "air"])
+    >>> mesh
+    <Mesh: 2 cells in 2D, subdomains 'air', 'steel'>
+    >>> mesh.centers.tolist(), mesh.subdomains["air"].tolist()
+    ([[2.0, 1.0], [1.0, 2.0]], [False, True])
     """
 
     vertices: Reals
     subdomains: dict[Hashable, Array]
-    """For each key, a Boolean mask over the cells."""
     centers: Reals
-    """The mean of each cell's corners."""
     scales: Reals
-    """How far each cell reaches from its centre along each axis."""
 
     def __init__(self, vertices: Any, cells: Any, subdomains: Any = None) -> None:
         self._fill(Parts(vertices, *flatten(cells), subdomains))
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
-        """Read a Gmsh file, or any other that meshio knows."""
+        """Read the Gmsh file at `path`, or any other that meshio knows.
+
+        >>> import meshio, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = f"{folder}/corner.vtu"
+        ...     meshio.write_points_cells(path, np.eye(4, 3), [("tetra", [[0, 1, 2, 3]])])
+        ...     Mesh.read(path)
+        <Mesh: 1 cell in 3D>
+        """
         return cls._of(read_file(path))
 
     @classmethod
@@ -47,11 +67,20 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
+        """The number d of axes.
+
+        >>> Mesh([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [(0, 1, 2)]).dimension
+        2
+        """
         return self.vertices.shape[1]
 
     @property
     def cells(self) -> Indices | list[Indices]:
-        """The corners of each cell: an array, or a list if their number varies."""
+        """The corners of each cell: an array (n_cells, corners), or a list if their number varies.
+
+        >>> Mesh([0, 1, 3], [(0, 1), (1, 2)]).cells.tolist()
+        [[0, 1], [1, 2]]
+        """
         if (self._counts == self._counts[0]).all():
             return self._corners.reshape(len(self), -1)
         return np.split(self._corners, self._starts[1:])
@@ -93,7 +122,7 @@ class Mesh:
         finite = np.asarray(np.isfinite(points).all(axis=1))
         self._refuse("a vertex is NaN or infinite", ~finite[self._corners])
         sizes = np.abs(points[np.bincount(self._corners, minlength=count) > 0]).max(axis=0)
-        noise = 64 * _EPS * sizes.max()
+        noise = NOISE * sizes.max()
         if dimension is None:
             dimension = int(np.flatnonzero(sizes > noise).max(initial=0)) + 1
             # A flat triangle is degenerate, not an interval with three ends.
@@ -121,7 +150,7 @@ class Mesh:
         self.centers, self.scales = np.empty((2, len(self), self.dimension))
         tangled, flat = np.empty((2, len(self)), bool)
         for size, alike in self._by_size(np.arange(len(self))):
-            step = max(_CHUNK_VALUES // size**2, 1)
+            step = max(CHUNK_VALUES // size**2, 1)
             for some in np.split(alike, range(step, len(alike), step)):
                 corners = self._coordinates(some)
                 self.centers[some] = center = corners.mean(axis=1)
@@ -129,7 +158,7 @@ class Mesh:
                 self.scales[some] = scale = np.abs(corners).max(axis=1)
                 scale[scale == 0] = 1
                 # Coordinates far from the origin carry more rounding, relative to the cell.
-                tolerance = 4 * _EPS * (1 + np.abs(center) / scale).sum(axis=1)
+                tolerance = ROUNDING * (1 + np.abs(center) / scale).sum(axis=1)
                 tangled[some], flat[some] = shapes.faults(corners / scale[:, None], tolerance)
         if tangled.any():
             reason = "a cell is tangled; list only its corners, going round each face in turn"
@@ -151,7 +180,11 @@ class Mesh:
 
 
 def as_mesh(mesh: Any) -> Mesh:
-    """A Mesh from a path, a (vertices, cells) pair, or a scikit-fem, NGSolve or meshio mesh."""
+    """A Mesh from a path, a (vertices, cells) pair, or a scikit-fem, NGSolve or meshio mesh.
+
+    >>> as_mesh(([0, 1, 3], [(0, 1), (1, 2)]))
+    <Mesh: 2 cells in 1D>
+    """
     if isinstance(mesh, Mesh):
         return mesh
     if isinstance(mesh, str | PathLike):

@@ -8,8 +8,15 @@ import numpy as np
 
 from qtrefftz.arrays import Array, Indices
 
+ROUNDING = 4 * float(np.finfo(float).eps)
+"""The relative error of a difference or a small determinant of coordinates."""
+NOISE = 16 * ROUNDING
+"""The relative error of coordinates that a mesher has computed, and written with 16 digits."""
+
 
 class Parts(NamedTuple):
+    """What a source gives, before any check."""
+
     vertices: Any
     counts: Indices
     """The number of corners of each cell."""

@@ -3,8 +3,7 @@
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
-
-_ROUNDING = 1e-13
+from qtrefftz.meshes.parts import NOISE
 
 
 def _turn(a: Reals, b: Reals, c: Reals) -> Reals:
@@ -32,7 +31,7 @@ def triangulate(corners: Reals) -> Indices:
     triangles = np.tile([[0, k, k + 1] for k in range(1, size - 1)], (count, 1, 1))
     areas = fan_areas(corners)
     signs = np.sign(areas.sum(axis=1))
-    for cell in np.flatnonzero((areas * signs[:, None] < -_ROUNDING).any(axis=1)):
+    for cell in np.flatnonzero((areas * signs[:, None] < -NOISE).any(axis=1)):
         triangles[cell] = _clip_ears(corners[cell] * [signs[cell], 1])
     return triangles
 

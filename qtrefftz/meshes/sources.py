@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices
-from qtrefftz.meshes.parts import Parts, flatten
+from qtrefftz.meshes.parts import NOISE, Parts, flatten
 
 # Cells of higher order list their corners first.
 _MESHIO_CORNERS = {
@@ -20,6 +20,8 @@ _MESHIO_CORNERS = {
 }
 _MESHIO_TAGS = ("gmsh:physical", "medit:ref", "netgen:index", "cell_tags", "nastran:ref")
 _SKFEM_HEXAHEDRON = [7, 4, 1, 5, 6, 2, 0, 3]
+_STRAIGHT = 1e-9
+"""A bulge below this share of a cell's width is lost in the accuracy of a basis."""
 
 
 def from_skfem(mesh: Any) -> Parts:
@@ -62,15 +64,10 @@ def from_meshio(mesh: Any) -> Parts:
         raise ValueError("the mesh has no cells")
     kept = [k for k, block in enumerate(mesh.cells) if block.dim == dimension and len(block)]
     blocks = [(mesh.cells[k].data, _corner_count(mesh.cells[k])) for k in kept]
-    pieces = [flatten(nodes[:, :size]) for nodes, size in blocks]
-    parts = Parts(
-        mesh.points,
-        np.concatenate([counts for counts, _ in pieces]),
-        np.concatenate([corners for _, corners in pieces]),
-        _meshio_subdomains(mesh, kept, dimension),
-        dimension,
-        np.concatenate([_is_curved(mesh.points, *block) for block in blocks]),
-    )
+    pieces = [(*flatten(nodes[:, :n]), _is_curved(mesh.points, nodes, n)) for nodes, n in blocks]
+    counts, corners, curved = map(np.concatenate, zip(*pieces, strict=True))
+    subdomains = _meshio_subdomains(mesh, kept, dimension)
+    parts = Parts(mesh.points, counts, corners, subdomains, dimension, curved)
     return _merge_copies(parts) if "gmsh:physical" in mesh.cell_data else parts
 
 
@@ -101,7 +98,7 @@ def _is_curved(points: Array, nodes: Indices, size: int) -> Array:
         return np.zeros(len(nodes), bool)
     places = points.take(nodes, axis=0, mode="clip")
     offset = places[:, size:].mean(axis=1) - places[:, :size].mean(axis=1)
-    noise = 1e-9 * np.ptp(places, axis=1).max(axis=1) + 1e-14 * np.abs(places).max(axis=(1, 2))
+    noise = (_STRAIGHT * np.ptp(places, axis=1) + NOISE * np.abs(places).max(axis=1)).max(axis=1)
     return np.abs(offset).max(axis=1) > noise
 
 

@@ -12,8 +12,6 @@ from ngsolve import meshes
 
 import qtrefftz as qt
 from qtrefftz.meshes import Mesh, as_mesh
-from qtrefftz.spaces.basis import build_on, cells_for
-from qtrefftz.spaces.plan import Plan
 
 POINTS = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 0], [2, 1]]
 MIXED = [[1, 4, 5], [0, 1, 2, 3], [1, 5, 2]]
@@ -158,12 +156,11 @@ def test_bad_subdomains(subdomains):
 
 
 def test_a_part_of_the_cells():
-    mesh = Mesh(POINTS, MIXED, [1, 2, 1])
+    mesh = Mesh(POINTS, MIXED, [1, 1, 2])
     operator = qt.Operator.parse("lap(u) + k*u", "x y", parameters={"k": {1: 1, 2: 5}})
-    plan = Plan.of(operator, 3)
-    part = build_on(plan, cells_for(plan, None, None, mesh).take(slice(1, 3)), mesh, True, None)
+    _, (_, part) = qt.basis_chunks(operator, 3, mesh=mesh, orthonormal=True, chunk_size=2)
     whole = qt.basis(operator, 3, mesh=mesh, orthonormal=True)
-    np.testing.assert_allclose(part.coefficients, whole.coefficients[1:], atol=1e-12)
+    np.testing.assert_allclose(part.coefficients, whole.coefficients[2:], atol=1e-12)
 
 
 def test_periodic_meshes_keep_their_geometry():
