@@ -6,11 +6,11 @@ import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, adjoint
 from qtrefftz.errors import CellError, warn_inaccurate
+from qtrefftz.limits import ACCURACY
 from qtrefftz.meshes import shapes
 from qtrefftz.meshes.mesh import Mesh
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.spaces.plan import ACCURACY
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 _CHUNK_VALUES = 2**18
