@@ -35,6 +35,9 @@ _SUMMARIES = {
 
 
 class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=RawDescriptionHelpFormatter, **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"qtrefftz: error: {' '.join(message.split())}\n")
 
@@ -55,18 +58,12 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
         prog="qtrefftz",
         description="Quasi-Trefftz bases and exact polynomial solutions of linear PDEs.",
         epilog=_examples(*_EXAMPLES),
-        formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"qtrefftz {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _SUMMARIES.items():
         command = commands.add_parser(
-            name,
-            help=summary,
-            description=summary,
-            epilog=_examples(name),
-            formatter_class=RawDescriptionHelpFormatter,
-            allow_abbrev=False,
+            name, help=summary, description=summary, epilog=_examples(name), allow_abbrev=False
         )
         _add_options(command, name)
     # A space keeps "-u_xx" and "-1,0" from being taken for options.
@@ -87,11 +84,7 @@ def _add_options(parser: ArgumentParser, command: str) -> None:
     if command == "plot":
         add("picture", choices=["basis", "residual", "blocks"])
     add("equations", nargs="+", type=str.strip, metavar="EQUATION", help="several make a system")
-    add(
-        "--variables",
-        metavar="x,y",
-        help="default: the mesh's axes, or those of x, y, z, t that occur",
-    )
+    add("--variables", metavar="x,y", help="default: the mesh's, or those of x, y, z, t that occur")
     add("--unknowns", default="u", metavar="u,v", help='default: u; "u[2]" is a vector')
     add(
         "--parameter",
@@ -107,9 +100,7 @@ def _add_options(parser: ArgumentParser, command: str) -> None:
         add("--at", type=_numbers, metavar="X,Y", help="the centre; default: the origin")
         add("--scale", type=_numbers, metavar="H", help="one, or one for each variable")
     if command in ("basis", "polynomial-solution"):
-        add(
-            "--source", metavar="F", help="the right-hand side, unless it follows = in the equation"
-        )
+        add("--source", metavar="F", help="the right-hand side, unless the equation has one")
     if command in ("basis", "plot"):
         add("--pivot", type=_integers, metavar="I,J", help="the derivative to solve for")
     if command == "basis":

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -11,19 +10,11 @@ import numpy as np
 from graded import BlockTriangular
 from qtrefftz import limits
 from qtrefftz.blocks.pivots import operator_at
-from qtrefftz.equations.declarations import (
-    declare_unknowns,
-    default_variables,
-    names_in_sympy,
-    occurring_variables,
-    read_parameters,
-    read_variables,
-    require_clear_unknowns,
-)
+from qtrefftz.equations import declarations
 from qtrefftz.equations.posing import pose
 from qtrefftz.equations.scope import Scope, is_sympy
 from qtrefftz.equations.text.parser import parse_equations
-from qtrefftz.expressions import nodes
+from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.linear import Form, Term, linear_form
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.tracing import Expression, scalar_node
@@ -33,8 +24,21 @@ from qtrefftz.series.monomials import read_orders
 class Operator:
     """L = Σ c_j ∂^j, or a system of such, with an optional right-hand side.
 
-    `terms` maps derivative orders, such as ``(2, 0)``, to coefficients. A table of scalar
-    operators, with 0 for empty entries, gives a system with one row per equation.
+    `Operator.parse` reads text, and `Operator.from_sympy` reads SymPy expressions.
+
+    Args:
+        terms: Maps derivative orders, such as ``(2, 0)``, to coefficients. A table of scalar
+            operators, with 0 for empty entries, gives a system with one row per equation.
+        variables: Their names, as ``"x y"`` or a list. By default x, y, z, t, as far as needed.
+        unknowns: Their names. By default u, or u1, u2, ... for the columns of a table.
+        parameters: The value of each name that the coefficients use.
+
+    Attributes:
+        variables: The names of the variables, in the order of the axes.
+        unknowns: The name of each scalar unknown. A vector has one for each component.
+
+    >>> Operator({(2, 0): 1, (0, 2): "k*x"}, parameters={"k": 3})
+    <Operator in x y: u_xx + 3*x*u_yy = 0>
     """
 
     variables: tuple[str, ...]
@@ -60,7 +64,7 @@ class Operator:
             variables = next((e.variables for e in entries if isinstance(e, Operator)), None)
         if variables is None:
             keys = [key for entry in entries if isinstance(entry, Mapping) for key in entry]
-            variables = default_variables(np.size(keys[0]) if keys else 1)
+            variables = declarations.default_variables(np.size(keys[0]) if keys else 1)
         width = len(table[0])
         default = "u" if width == 1 else [f"u{j + 1}" for j in range(width)]
         self._declare(variables, default if unknowns is None else unknowns, parameters)
@@ -76,16 +80,26 @@ class Operator:
         unknowns: Any = "u",
         parameters: Mapping[Any, Any] | None = None,
     ) -> Self:
-        """Read text such as ``"-div(a*grad(u)) + u_x = f"``, or a list of equations.
+        """Read equations from plain text or Unicode. The text is never run.
 
-        The variables default to those of x, y, z, t that occur. ``"u[2] p"`` declares a vector
-        unknown and a scalar one.
+        Args:
+            equations: One text, in which ``;`` separates equations, or a list of texts.
+            variables: By default those of x, y, z, t that occur.
+            unknowns: ``"u[2] p"`` declares a vector of length 2 and a scalar.
+            parameters: The value of each other name. They may use one another.
+
+        Raises:
+            ParseError: If the text is wrong or has two readings.
+
+        >>> Operator.parse("-div(a*grad(u)) = y", parameters={"a": "x"})
+        <Operator in x y: -x*u_xx - x*u_yy - u_x = y>
         """
         texts = [equations] if isinstance(equations, str) else equations
         if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
             raise TypeError(f"expected equation text or a list of it, not {equations!r:.60}")
+        parameters = declarations.read_parameters(parameters)
         if variables is None:
-            variables = occurring_variables(texts, read_parameters(parameters), unknowns)
+            variables = declarations.occurring_variables(texts, parameters, unknowns)
         operator = cls.__new__(cls)
         vocabulary = operator._declare(variables, unknowns, parameters).vocabulary
         whole_system = len(texts) == 1 and len(operator._sizes) > 1
@@ -103,17 +117,26 @@ class Operator:
     ) -> Self:
         """Read an expression or `Eq` in u(x, y), or a list or matrix of them.
 
-        The unknowns default to the undefined functions in alphabetical order, and the variables
-        to their arguments. Other symbols are parameters, or stay symbolic.
+        Args:
+            equations: Expressions that must vanish, or equalities.
+            variables: By default the arguments of the unknowns.
+            unknowns: By default the undefined functions, in alphabetical order.
+            parameters: Values for symbols and functions. Other symbols stay symbolic.
+
+        >>> import sympy as sp
+        >>> x = sp.Symbol("x")
+        >>> u = sp.Function("u")(x)
+        >>> Operator.from_sympy(sp.Eq(u.diff(x, 2), x * u))
+        <Operator in x: u_xx - x*u = 0>
         """
-        expressions, functions, arguments = names_in_sympy(equations, read_parameters(parameters))
+        parameters = declarations.read_parameters(parameters)
+        expressions, functions, arguments = declarations.names_in_sympy(equations, parameters)
         if unknowns is None:
-            require_clear_unknowns(expressions, functions)
+            declarations.require_clear_unknowns(expressions, functions)
             unknowns = functions
         operator = cls.__new__(cls)
-        scope = operator._declare(
-            arguments if variables is None else variables, unknowns, parameters
-        )
+        variables = arguments if variables is None else variables
+        scope = operator._declare(variables, unknowns, parameters)
         by_name = {symbol.name: symbol for symbol in arguments}
         operator._symbols = tuple(by_name.get(name, name) for name in operator.variables)
         roots = list(map(scope.scalar, expressions))
@@ -125,16 +148,14 @@ class Operator:
         operator._finish([linear_form(root, operator.variables) for root in roots])
         return operator
 
-    def _declare(
-        self, variables: Any, unknowns: Any, parameters: Mapping[Any, Any] | None
-    ) -> Scope:
+    def _declare(self, variables: Any, unknowns: Any, parameters: Any) -> Scope:
         """Set the names, and return a scope that has the unknowns too."""
-        self.variables = read_variables(variables)
+        self.variables = declarations.read_variables(variables)
         is_list = isinstance(variables, list | tuple)
         self._symbols: tuple[Any, ...] = tuple(variables) if is_list else self.variables
-        self._scope = Scope(self.variables, read_parameters(parameters))
+        self._scope = Scope(self.variables, declarations.read_parameters(parameters))
         scope = self._scope.copy()
-        self.unknowns, self._sizes = declare_unknowns(unknowns, scope)
+        self.unknowns, self._sizes = declarations.declare_unknowns(unknowns, scope)
         return scope
 
     def _read_row(self, row: Sequence[Any]) -> Form:
@@ -156,14 +177,8 @@ class Operator:
 
     def _finish(self, forms: Sequence[Form]) -> None:
         limits.require(len(forms), limits.UNKNOWNS, "the number of equations")
-        self._equations = [
-            {
-                term: form[term]
-                for term in sorted(filter(None, form))
-                if form[term] is not nodes.ZERO
-            }
-            for form in forms
-        ]
+        nonzero = [{t: c for t, c in form.items() if t and c is not nodes.ZERO} for form in forms]
+        self._equations = [dict(sorted(equation.items())) for equation in nonzero]
         for number, equation in enumerate(self._equations or [{}]):
             if not equation:
                 where = f"equation {number + 1}" if len(forms) > 1 else "the equation"
@@ -174,28 +189,39 @@ class Operator:
 
     @property
     def order(self) -> int:
+        """The order of the highest derivative.
+
+        >>> Operator.parse("u_t - u_xxy").order
+        3
+        """
         return max(sum(term.orders) for equation in self._equations for term in equation)
 
     @property
     def terms(self) -> dict[tuple[int, ...], Expression]:
-        """The coefficient of each derivative in a scalar operator."""
+        """The coefficient of each derivative in a scalar operator, by its orders.
+
+        >>> Operator.parse("u_xx + x*u_y").terms
+        {(0, 1): <Expression: x>, (2, 0): <Expression: 1>}
+        """
         if len(self._equations) > 1 or len(self.unknowns) > 1:
             raise ValueError("this needs a scalar operator, not a system")
         return {term.orders: Expression(node) for term, node in self._equations[0].items()}
 
     def __call__(self, *unknowns: Any) -> Any:
-        """L u, without the right-hand side, for SymPy expressions or an ansatz's symbolic u."""
+        """L u, without the right-hand side, for SymPy expressions or an ansatz's symbolic u.
+
+        It takes one argument for each unknown. A system gives a list, with one entry per equation.
+
+        >>> from sympy.abc import x
+        >>> Operator.parse("u'' + x*u")(x**3)
+        x**4 + 6*x
+        """
         if len(unknowns) != len(self.unknowns):
             raise TypeError(f"the operator takes one argument for each of {self.unknowns}")
         symbolic = all(isinstance(u, Expression) for u in unknowns)
         slots = [Node(nodes.Op.UNKNOWN, value=j) for j in range(len(unknowns))]
         arguments = list(map(scalar_node, unknowns)) if symbolic else slots
-        images: list[Any] = [
-            nodes.add(
-                *(nodes.multiply(c, self._diff(arguments[t.unknown], t)) for t, c in e.items())
-            )
-            for e in self._equations
-        ]
+        images: list[Any] = [self._image(equation, arguments) for equation in self._equations]
         if symbolic:
             images = list(map(Expression, images))
         else:
@@ -204,8 +230,12 @@ class Operator:
             images = [to_sympy(image, list(map(scalar_to_sympy, unknowns))) for image in images]
         return images[0] if len(images) == 1 else images
 
-    def _diff(self, node: Node, term: Term) -> Node:
-        return reduce(nodes.derivative, np.repeat(self.variables, term.orders).tolist(), node)
+    def _image(self, equation: Mapping[Term, Node], unknowns: Sequence[Node]) -> Node:
+        summands = []
+        for (unknown, orders), coefficient in equation.items():
+            by = np.repeat(self.variables, orders).tolist()
+            summands.append(nodes.multiply(coefficient, vectors.derivative(unknowns[unknown], by)))
+        return nodes.add(*summands)
 
     def graded(
         self,
@@ -217,7 +247,23 @@ class Operator:
         pivot: Sequence[int] | None = None,
         ansatz: Any = None,
     ) -> BlockTriangular:
-        """D_p at one centre, graded by degree. Its `diagonal` is the principal part."""
+        """D_p at one centre, graded by degree. Its `diagonal` is the principal part.
+
+        D_p takes the coefficients of a polynomial u to those Taylor coefficients of L u that
+        vanish in the quasi-Trefftz space, so that space is its kernel.
+
+        Args:
+            degree: Of u; one number, or one for each unknown.
+            center: Of shape (d,). By default the origin.
+            scale: One number, or one for each axis. The monomials are in (x - center)/scale.
+            field: Any field of `graded`. By default float, or complex if L is.
+            pivot: The derivative to solve for, such as ``(2, 0)``.
+            ansatz: An `Ansatz` with a linear remainder, whose grading replaces the degree.
+
+        >>> D = Operator.parse("u_xx + x*u_yy").graded(4)
+        >>> D.to_matrix().shape, D.kernel().shape
+        ((6, 15), (15, 9))
+        """
         problem = pose(self, degree, field=field, pivot=pivot, ansatz=ansatz)
         return operator_at(problem, problem.read_cells(center, scale))
 

@@ -1,6 +1,7 @@
 """Reading a coefficient in any of the forms that users have it in."""
 
 from collections.abc import Container, Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -31,19 +32,18 @@ class Scope:
         self.names: dict[str, Tensor] = {
             spell_out(x): Node(Op.VARIABLE, value=x) for x in variables
         }
-        pending, spelled = dict(parameters), {spell_out(name): name for name in parameters}
+        spelled = {spell_out(name): name for name in parameters}
         needs = {
-            name: {spelled[other] for other in mentioned(value, spelled) if other in spelled}
             # A SymPy symbol may stand for itself.
-            - ({name} if is_sympy(value) else set())
-            for name, value in pending.items()
+            name: set(map(spelled.get, mentioned(value, spelled))) - {is_sympy(value) and name}
+            for name, value in parameters.items()
         }
-        while pending:
-            ready = [name for name in pending if pending.keys().isdisjoint(needs[name])]
-            if not ready:
-                raise ValueError(f"the parameters {sorted(pending)} are defined by one another")
-            for name in ready:
-                self.declare(name, self._parameter(name, pending.pop(name)))
+        try:
+            for name in filter(None, TopologicalSorter(needs).static_order()):
+                self.declare(name, self._parameter(name, parameters[name]))
+        except CycleError as error:
+            circle = sorted(set(error.args[1]))
+            raise ValueError(f"the parameters {circle} are defined by one another") from None
 
     def _parameter(self, name: str, value: Any) -> Tensor:
         try:

@@ -128,9 +128,8 @@ class _Parser(Cursor):
 
     def differentiated(self, prefix: Token) -> Tensor:
         """A derivative reaches as far as the next factor: Δu/2 is (Δu)/2."""
-        derivative, repeats = (self.partial_derivative if prefix.text == "∂" else self.nabla)(
-            prefix
-        )
+        read = self.partial_derivative if prefix.text == "∂" else self.nabla
+        derivative, repeats = read(prefix)
         if not self.sees_factor():
             fix = "multiply out, as Δu + k*u for (Δ + k)u, or b·∇u for (b·∇)u"
             raise self.error(f"{prefix.text} needs its operand right after it; {fix}", prefix)

@@ -84,9 +84,8 @@ def _split_word(word: str, position: int, declared: Container[str]) -> Iterator[
         head = word[:_NAME_LENGTH]
         if subscript := _SUBSCRIPT.match(head):
             end = subscript.end()
-            yield Token(
-                "subscript", spell_out(head[:end].translate(_SUBSCRIPTS)).strip("_{}"), position
-            )
+            letters = spell_out(head[:end].translate(_SUBSCRIPTS)).strip("_{}")
+            yield Token("subscript", letters, position)
         elif end := _known_length(head, declared):
             yield Token("name", _unbraced(head[:end]), position)
         elif head[0] == "Δ":
