@@ -21,7 +21,11 @@ _P = TypeVar("_P", bound=Polynomials)
 
 
 def basis(B: Polynomials, cell: int = 0) -> Any:
-    """The functions on the box centre ± scale, in one or two variables."""
+    """The functions on the box centre ± scale, in one or two variables. On a batch, of `cell`.
+
+    >>> import qtrefftz as qt, qtrefftz.plot
+    >>> figure = qt.plot.basis(qt.basis(qt.Operator.parse("u_xx + u_yy"), 2))
+    """
     functions = _in_doubles(_on_cell(B, cell))
     if (dimension := len(B.variables)) > 2:
         raise ValueError(f"can only plot a basis in 1 or 2 variables, not in {dimension}")
@@ -70,7 +74,11 @@ def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> 
 
 
 def residual(B: Basis, cell: int = 0) -> Any:
-    """The largest |L φ| at each distance from the centre, beside the slope that it should have."""
+    """The largest |L φ| at each distance from the centre, beside the slope that it should have.
+
+    >>> import qtrefftz as qt, qtrefftz.plot
+    >>> figure = qt.plot.residual(qt.basis(qt.Operator.parse("u_xx + exp(x)*u_yy"), 3))
+    """
     if not isinstance(B, Basis):
         raise TypeError(f"expected a Basis, not {B!r:.60}")
     local = _on_cell(B, cell)
@@ -108,7 +116,11 @@ def _decay(axes: Any, radii: Reals, images: Reals, slope: int) -> None:
 
 
 def blocks(T: BlockTriangular) -> Any:
-    """The nonzero entries, with rows and columns sorted by grade."""
+    """The nonzero entries of a `graded.BlockTriangular`, with rows and columns sorted by grade.
+
+    >>> import qtrefftz as qt, qtrefftz.plot
+    >>> figure = qt.plot.blocks(qt.Operator.parse("u_xx + exp(x)*u_yy").graded(4))
+    """
     if not isinstance(T, BlockTriangular):
         raise TypeError(f"expected a graded.BlockTriangular, such as L.graded(4), not {T!r:.60}")
     if not all(T.shape):

@@ -8,8 +8,8 @@ import numpy as np
 from qtrefftz.arrays import Array
 from qtrefftz.errors import optional
 from qtrefftz.meshes import shapes
+from qtrefftz.results.functions import Functions
 from qtrefftz.results.matching import columns_on, require_same_cells
-from qtrefftz.results.polynomials import Polynomials
 
 if TYPE_CHECKING:
     import skfem
@@ -61,14 +61,14 @@ class Element(skfem.Element):
     (8, 16)
     """
 
-    def __init__(self, basis: Polynomials, mesh: Any, *, hessian: bool = False) -> None:
+    def __init__(self, basis: Functions, mesh: Any, *, hessian: bool = False) -> None:
         if not isinstance(mesh, skfem.Mesh):
             raise TypeError(f"expected a scikit-fem mesh, not {mesh!r:.60}")
         self._functions, self._has_particular = columns_on(basis, mesh)
         self._mesh, self._hessian = mesh, hessian
         self._pending: tuple[tuple[Any, Array, Array], list[Any]] | None = None
         self.refdom = mesh.refdom
-        self.interior_dofs = self._functions.coefficients.shape[2]
+        self.interior_dofs = self._functions._count
         self.dofnames = ["u"] * self.interior_dofs
         self.doflocs = np.tile(mesh.refdom.p.mean(axis=1), (self.interior_dofs, 1))
 

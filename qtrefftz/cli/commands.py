@@ -10,8 +10,8 @@ import qtrefftz as qt
 from qtrefftz.arrays import Array
 from qtrefftz.cli import outputs
 from qtrefftz.cli.equations import read_operator
+from qtrefftz.results.lazy import join
 from qtrefftz.series.scalars import scalars_for
-from qtrefftz.spaces.chunks import join
 
 _QUIET_SECONDS = 1
 

@@ -1,4 +1,4 @@
-"""Polynomials as SymPy expressions, text and LaTeX."""
+"""`Polynomials` at one centre as SymPy expressions, text and LaTeX."""
 
 import re
 from collections.abc import Iterator
@@ -10,15 +10,14 @@ import sympy
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions.notation import LATEX, TEXT, Notation
 from qtrefftz.expressions.printing import with_whole_numbers
-from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.scalars import scalars_for
 
 
-def _numbers(polynomials: Polynomials, values: Any) -> list[Any]:
+def _numbers(polynomials: Any, values: Any) -> list[Any]:
     return list(map(with_whole_numbers, scalars_for(polynomials.field).to_sympy(values)))
 
 
-def _coordinates(polynomials: Polynomials) -> list[tuple[Any, Any]]:
+def _coordinates(polynomials: Any) -> list[tuple[Any, Any]]:
     """x - x0 and h for each variable."""
     named = polynomials._symbols or polynomials.variables
     symbols = [sympy.Symbol(x) if isinstance(x, str) else x for x in named]
@@ -26,7 +25,7 @@ def _coordinates(polynomials: Polynomials) -> list[tuple[Any, Any]]:
     return [(x - x0, h) for x, x0, h in zip(symbols, center, scale, strict=True)]
 
 
-def _terms(polynomials: Polynomials) -> Iterator[list[list[tuple[Any, int]]]]:
+def _terms(polynomials: Any) -> Iterator[list[list[tuple[Any, int]]]]:
     """For each function and unknown, the nonzero coefficients and their rows."""
     for column in polynomials._table[0].T:
         rows = np.flatnonzero(polynomials.field.magnitude(column))
@@ -36,7 +35,7 @@ def _terms(polynomials: Polynomials) -> Iterator[list[list[tuple[Any, int]]]]:
         yield terms
 
 
-def expressions(polynomials: Polynomials) -> list[list[Any]]:
+def expressions(polynomials: Any) -> list[list[Any]]:
     coordinates = [shifted / h for shifted, h in _coordinates(polynomials)]
     powers = [sympy.Mul(*map(pow, coordinates, row)) for row in polynomials.exponents.tolist()]
     return [
@@ -45,7 +44,7 @@ def expressions(polynomials: Polynomials) -> list[list[Any]]:
     ]
 
 
-def _printed(polynomials: Polynomials, notation: Notation) -> list[str]:
+def _printed(polynomials: Any, notation: Notation) -> list[str]:
     """Each function by increasing degree, in powers of (x - x0)/h, which SymPy would expand."""
     bases = []
     for shifted, h in _coordinates(polynomials):
@@ -61,13 +60,13 @@ def _printed(polynomials: Polynomials, notation: Notation) -> list[str]:
     return [row[0] if len(row) == 1 else notation.bracketed % ", ".join(row) for row in functions]
 
 
-def text_lines(polynomials: Polynomials) -> list[str]:
+def text_lines(polynomials: Any) -> list[str]:
     """One line per function, which SymPy can read back, and one for a particular solution."""
     particular = [f"particular: {_printed(part, TEXT)[0]}" for part in _particular(polynomials)]
     return _printed(polynomials, TEXT) + particular
 
 
-def latex(polynomials: Polynomials) -> str:
+def latex(polynomials: Any) -> str:
     lines = [
         ("u" if part._is_single else rf"\varphi_{{{number}}}") + f" &= {function}"
         for part in (polynomials, *_particular(polynomials))
@@ -82,6 +81,6 @@ def _letter_command(letter: re.Match[str]) -> str:
     return f"{{{sympy.latex(sympy.Symbol(spell_out(letter[0])))}}}"
 
 
-def _particular(polynomials: Any) -> list[Polynomials]:
+def _particular(polynomials: Any) -> list[Any]:
     has_one = getattr(polynomials, "particular", None) is not None
     return [polynomials.particular_solution] if has_one else []

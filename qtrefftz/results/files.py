@@ -1,4 +1,4 @@
-"""A basis as named arrays, in the format that docs/files.md describes."""
+"""Loading what `save` wrote, without trusting any of it."""
 
 import re
 from fractions import Fraction
@@ -11,41 +11,23 @@ import numpy as np
 from graded import Field, as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double, is_galois
-from qtrefftz.results.archive import read_arrays, write_arrays
+from qtrefftz.results.archive import read_arrays
 from qtrefftz.results.basis import Basis, python_values
-from qtrefftz.series.scalars import sympy_domain
+from qtrefftz.results.saving import DOMAINS, ELEMENTS, FIELDS, FORMAT, OPTIONAL, RECORDS, VERSION
 
-FORMAT, VERSION = "qtrefftz basis", 1
-_FIELDS = {"float": float, "complex": complex, "rational": Fraction}
-_DOMAINS = "QQ", "QQ_I"
-_ELEMENTS = "coefficients", "particular", "center", "scale"
-_RECORDS = {"shift": "iu", "pivot": "iu", "orthogonal": "b", "error_estimate": "f"}
-_OPTIONAL = "particular", "pivot"
 _EXACT = re.compile(rb"(-?[0-9a-f]+)(?:/([1-9a-f][0-9a-f]*))?")
 
 
-def save(basis: Basis, path: str | PathLike[str]) -> None:
-    """Write a .npz file to exactly this path, atomically."""
-    arrays = {"format": FORMAT, "version": VERSION, **_describe(basis.field)}
-    for name in ("variables", "unknowns", "exponents", "components", *_RECORDS, *_ELEMENTS):
-        values = getattr(basis, name)
-        if name in _OPTIONAL:
-            # Otherwise a file that lost the array would pass for one that never had it.
-            arrays[f"has_{name}"] = values is not None
-        if values is None:
-            continue
-        if name in _ELEMENTS and not basis.field.precision:
-            arrays |= {
-                name: _to_text(_rationals(values, basis.field)),
-                f"{name}_shape": values.shape,
-            }
-        else:
-            arrays[name] = values
-    write_arrays(path, arrays)
-
-
 def load(path: str | PathLike[str]) -> Basis:
-    """Read a file that `Basis.save` wrote."""
+    """Read the file at `path`, which `save` wrote. Any other raises a `ValueError`.
+
+    >>> import pathlib, tempfile, qtrefftz as qt
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "basis.npz")
+    ...     qt.basis(qt.Operator.parse("u_xx + u_yy"), 3).save(path)
+    ...     qt.load(path)
+    <Basis: 7 functions of degree 3 in x y, at one centre, over float>
+    """
     try:
         return _Contents(read_arrays(path)).basis()
     except ValueError as error:
@@ -58,44 +40,6 @@ def is_saved_basis(path: str | PathLike[str]) -> bool:
         return str(read_arrays(path, only="format").get("format")) == FORMAT
     except ValueError:
         return False
-
-
-def _describe(field: Field) -> dict[str, Any]:
-    if field.backend in _FIELDS.values():
-        return {"field": next(name for name, kind in _FIELDS.items() if as_field(kind) == field)}
-    if sympy_domain(field) and str(field) in _DOMAINS:
-        return {"field": str(field)}
-    if not is_galois(field.zeros((0,))):
-        raise TypeError(
-            f"cannot save a basis over {field}: a file holds float, complex, Fraction, "
-            "SymPy's QQ or QQ_I, or a galois field"
-        )
-    kind = field.backend
-    return {
-        "field": "finite",
-        "characteristic": _to_text([kind.characteristic]),
-        "irreducible_poly": _to_text(kind.irreducible_poly.coeffs),
-        "primitive_element": _to_text(kind.primitive_element),
-    }
-
-
-def _is_gaussian(field: Field) -> bool:
-    return str(field.backend) == "QQ_I"
-
-
-def _rationals(values: Array, field: Field) -> Any:
-    """Exact elements as Python numbers. A Gaussian rational gives two."""
-    if not sympy_domain(field):
-        return values
-    parts = [q for z in values.flat for q in (z.x, z.y)] if _is_gaussian(field) else values.flat
-    return [Fraction(int(q.numerator), int(q.denominator)) for q in parts]
-
-
-def _to_text(values: Any) -> Array:
-    """In hexadecimal, because Python refuses to convert long integers to decimal."""
-    ratios = (value.as_integer_ratio() for value in np.asarray(values).ravel().tolist())
-    words = (f"{top:x}" if bottom == 1 else f"{top:x}/{bottom:x}" for top, bottom in ratios)
-    return np.frombuffer(" ".join(words).encode(), np.uint8)
 
 
 def _require(holds: Any, name: str) -> None:
@@ -152,7 +96,7 @@ class _Contents:
             array = field.backend(self.labels(name, field.backend.order))
         else:
             array = field.convert(self.exact(name))
-        if _is_gaussian(field):
+        if str(field) == "QQ_I":
             _require(len(array) % 2 == 0, name)
             array = array[::2] + array[1::2] * field.backend.imag_unit
         _require(_fits(shape, shapes) and min(shape) >= 0 and prod(shape) == len(array), name)
@@ -165,12 +109,12 @@ class _Contents:
 
     def _field(self) -> Field:
         name = self.array("field", "U", ()).item()
-        if name in _DOMAINS:
+        if name in DOMAINS:
             import sympy
 
             return as_field(getattr(sympy, name))
-        _require(name in _FIELDS or name == "finite", "field")
-        return as_field(_FIELDS.get(name) or self._finite_field())
+        _require(name in FIELDS or name == "finite", "field")
+        return as_field(FIELDS.get(name) or self._finite_field())
 
     def _finite_field(self) -> Any:
         import flint
@@ -203,7 +147,7 @@ class _Contents:
         _require(complete and (np.diff(components) >= 0).all(), "components")
         center = self.elements("center", (len(variables),), (None, len(variables)))
         scale, cells = self.elements("scale", center.shape), center.shape[:-1]
-        is_ordered = self.field.backend in _FIELDS.values()
+        is_ordered = self.field.backend in FIELDS.values()
         _require((scale > 0 if is_ordered else self.field.magnitude(scale)).all(), "scale")
         shapes: dict[str, list[tuple[int | None, ...]]] = {
             "coefficients": [(*cells, len(exponents), None)],
@@ -216,23 +160,15 @@ class _Contents:
         parts: dict[str, Any] = {
             name: self._part(name, allowed, bool(cells)) for name, allowed in shapes.items()
         }
-        return Basis(
-            variables=variables,
-            unknowns=unknowns,
-            exponents=exponents,
-            components=components,
-            center=center,
-            scale=scale,
-            field=self.field,
-            **parts,
-        )
+        parts |= {"center": center, "scale": scale, "field": self.field, "exponents": exponents}
+        return Basis(variables=variables, unknowns=unknowns, components=components, **parts)
 
     def _part(self, name: str, shapes: list[tuple[int | None, ...]], is_batch: bool) -> Any:
-        if name in _OPTIONAL and not self.array(f"has_{name}", "b", ()):
+        if name in OPTIONAL and not self.array(f"has_{name}", "b", ()):
             return None
-        if name in _ELEMENTS:
+        if name in ELEMENTS:
             return self.elements(name, *shapes)
-        record = self.array(name, _RECORDS[name], *shapes)
+        record = self.array(name, RECORDS[name], *shapes)
         return record if is_batch else python_values(record)
 
 

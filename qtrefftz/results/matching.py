@@ -7,22 +7,25 @@ import numpy as np
 from qtrefftz.arrays import is_double
 from qtrefftz.errors import CellError
 from qtrefftz.meshes.mesh import as_mesh
-from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.functions import Functions
+
+# A centre may differ from the mesh's by this share of the cell, as after a trip through float32,
+# and by this share of its coordinates, which is the rounding of a mean of corners.
+_OF_CELL, _OF_COORDINATE = 1e-6, 1e-14
 
 
-def columns_on(basis: Any, mesh: Any) -> tuple[Polynomials, bool]:
+def columns_on(basis: Any, mesh: Any) -> tuple[Functions, bool]:
     """The functions followed by the particular solution, and whether there is one."""
-    if not isinstance(basis, Polynomials):
+    if not isinstance(basis, Functions):
         raise TypeError(f"expected a Basis, not {basis!r:.60}")
     if not is_double(basis.field):
         raise TypeError(f"a solver needs a basis over float or complex, not {basis.field}")
     require_same_cells(basis, mesh)
-    if (particular := getattr(basis, "particular", None)) is None:
-        return basis._with(basis._table), False
-    return basis._with(np.concatenate([basis._table, particular[..., None]], axis=2)), True
+    columns = basis._with_particular()
+    return columns, columns._count > basis._count
 
 
-def require_same_cells(functions: Polynomials, mesh: Any) -> None:
+def require_same_cells(functions: Functions, mesh: Any) -> None:
     centers, mesh = functions.center, as_mesh(mesh)
     if centers.shape != mesh.centers.shape:
         own = f"{len(centers)} cells" if centers.ndim == 2 else "one centre"
@@ -30,7 +33,7 @@ def require_same_cells(functions: Polynomials, mesh: Any) -> None:
             f"the basis has {own} in {centers.shape[-1]}D, but the mesh has {len(mesh)} cells in "
             f"{mesh.dimension}D; build it with mesh="
         )
-    tolerance = 1e-6 * mesh.scales + 1e-14 * np.abs(mesh.centers)
+    tolerance = _OF_CELL * mesh.scales + _OF_COORDINATE * np.abs(mesh.centers)
     if (moved := (np.abs(centers - mesh.centers) > tolerance).any(axis=1)).any():
         reason = "the basis belongs to another mesh: its centres are not the means of the corners"
         raise CellError(reason, np.flatnonzero(moved))

@@ -4,37 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
-from graded import Field, as_field
-from qtrefftz import limits
+from graded import as_field
 from qtrefftz.arrays import Array, Indices, is_double
 from qtrefftz.results.evaluation import evaluate
+from qtrefftz.results.functions import Functions
 from qtrefftz.series import monomials
-from qtrefftz.series.monomials import read_orders
 from qtrefftz.series.scalars import scalars_for, sympy_domain
+
+# A notebook takes seconds to typeset more coefficients than this.
+_TYPESET = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Polynomials:
-    """Row k of `coefficients` belongs to ``((x - center)/scale)**exponents[k]``, in the unknown
-    `components[k]`.
+class Polynomials(Functions):
+    """Polynomials in powers of (x - center)/scale, at one centre or on each cell of a batch.
 
-    `coefficients` has the shape (n_monomials, n_functions), or (n_monomials,) for one function.
-    On a batch it has a leading cell axis, as do `center`, `scale`, points and values.
+    Attributes:
+        coefficients: Of shape (n_monomials, n_functions), or (n_monomials,) for one function.
+            On a batch it has a leading cell axis, as do `center`, `scale`, points and values.
+        exponents: Row k of `coefficients` belongs to ``((x - center)/scale)**exponents[k]``.
+        components: The position of the unknown that each row belongs to.
+        center, scale, variables, unknowns, field: As in `Functions`.
+
+    >>> import qtrefftz as qt
+    >>> u = qt.polynomial_solution(qt.Operator.parse("u'' + u"), "x^2")
+    >>> print(u)
+    -2 + x**2
+    >>> u.exponents.tolist()
+    [[0], [1], [2]]
     """
 
-    variables: tuple[str, ...]
-    unknowns: tuple[str, ...]
     exponents: Indices
     components: Indices
     coefficients: Array
-    center: Array
-    scale: Array
-    field: Field
-    _symbols: tuple[Any, ...] = ()
 
     _BY_CELL: ClassVar[tuple[str, ...]] = ("coefficients", "center", "scale")
 
@@ -44,8 +50,8 @@ class Polynomials:
         return int(self.exponents.sum(axis=1).max())
 
     @property
-    def _is_batch(self) -> bool:
-        return self.center.ndim == 2
+    def _count(self) -> int:
+        return self._table.shape[2]
 
     @property
     def _is_single(self) -> bool:
@@ -61,32 +67,8 @@ class Polynomials:
         shared = {item.name: getattr(self, item.name) for item in fields(Polynomials)}
         return replace(Polynomials(**shared), coefficients=coefficients)
 
-    def select(self, cells: Any) -> Self:
-        """The part on one cell, or on a slice, list or mask of cells."""
-        if not self._is_batch:
-            raise ValueError("there are no cells to select from, only one centre")
-        cells = read_selection(cells)
-        present = (name for name in self._BY_CELL if getattr(self, name) is not None)
-        return replace(self, **{name: getattr(self, name)[cells] for name in present})
-
-    def evaluate(self, points: Any, derivative: Sequence[int] | None = None) -> Array:
-        """Values at physical points (n_points, d), of shape (n_points, n_functions).
-
-        A system has an axis for its unknowns before the functions. Exact coefficients give exact
-        values, unless the points are floats.
-        """
-        orders = (0,) * len(self.variables) if derivative is None else derivative
-        return self._evaluate(points, [read_orders(orders, self.variables, "derivative")])[0]
-
-    def gradient(self, points: Any) -> Array:
-        """The first derivatives, stacked on a new first axis."""
-        return self._evaluate(points, list(map(tuple, np.eye(len(self.variables), dtype=int))))
-
-    def _evaluate(self, points: Any, derivatives: Sequence[tuple[int, ...]]) -> Array:
-        field, dimension = self.field, len(self.variables)
-        if not field.precision and has_floats(points):
-            return self._in_doubles()._evaluate(points, derivatives)
-        points, table = self._read_points(points, len(derivatives)), self._table
+    def _values(self, points: Array, derivatives: Sequence[tuple[int, ...]]) -> Array:
+        field, dimension, table = self.field, len(self.variables), self._table
         frame = self.center.reshape(-1, dimension), self.scale.reshape(-1, dimension)
         shape = len(derivatives), len(self.unknowns), *points.shape[:2], table.shape[2]
         values = np.empty(shape, table.dtype) if is_double(field) else field.zeros(shape)
@@ -94,28 +76,10 @@ class Polynomials:
             rows = monomials.rows_of(self.components, unknown)
             part = self.exponents[rows], table[:, rows]
             evaluate(field, *part, frame, points, derivatives, values[:, unknown])
-        values = np.moveaxis(values, 1, 3) if len(self.unknowns) > 1 else values[:, 0]
-        values = values[..., 0] if self._is_single else values
-        return values if self._is_batch else values[:, 0]
+        return values
 
-    def _read_points(self, points: Any, n_derivatives: int = 1) -> Array:
-        """Points with a cell axis, if there is room for the values at them."""
-        dimension, doubles = len(self.variables), is_double(self.field)
-        array = (as_field(float) if doubles else self.field).convert(points)
-        if array.ndim == self.center.ndim and dimension == 1:
-            array = array[..., None]
-        if array.ndim != self.center.ndim + 1 or (
-            (*array.shape[:-2], array.shape[-1]) != self.center.shape
-        ):
-            cells = f"{len(self.center)}, " * self._is_batch
-            raise ValueError(
-                f"points has the shape {array.shape}, but needs ({cells}n_points, {dimension})"
-            )
-        count = array.size // dimension * len(self.unknowns) * self._table.shape[2]
-        limits.require_memory(count * n_derivatives, self.coefficients.itemsize, "the values")
-        if doubles and not np.isfinite(array).all():
-            raise ValueError("points has entries that are NaN or infinite")
-        return array if self._is_batch else array[None]
+    def _with_particular(self) -> Polynomials:
+        return self._with(self._table if self._is_batch else self._table[0])
 
     def _in_doubles(self) -> Polynomials:
         def rounded(values: Array) -> Array:
@@ -131,6 +95,11 @@ class Polynomials:
         """A list of expressions in the variables, or one for a single function.
 
         In a system each function is a list over the unknowns. A batch gives a list over its cells.
+
+        >>> from fractions import Fraction
+        >>> import qtrefftz as qt
+        >>> qt.basis(qt.Operator.parse("u_xx - 6*x*u"), 3, field=Fraction).to_sympy()
+        [x**3 + 1, x]
         """
         if self._is_batch:
             return [self.select(cell).to_sympy() for cell in range(len(self.center))]
@@ -138,15 +107,6 @@ class Polynomials:
 
         functions = [row if len(row) > 1 else row[0] for row in expressions(self)]
         return functions[0] if self._is_single else functions
-
-    def __repr__(self) -> str:
-        cells, _, count = self._table.shape
-        place = f"on {cells} cells" if self._is_batch else "at one centre"
-        return (
-            f"<{type(self).__name__}: {count} function{'s' * (count != 1)} of degree "
-            f"{self.degree} in {' '.join(self.variables)}, {place}, "
-            f"over {self.field}>"
-        )
 
     def __str__(self) -> str:
         from qtrefftz.results.display import text_lines
@@ -156,21 +116,5 @@ class Polynomials:
     def _repr_latex_(self) -> str | None:
         from qtrefftz.results.display import latex
 
-        return None if self._is_batch or not 0 < self._table.size <= 4000 else f"$${latex(self)}$$"
-
-
-def read_selection(cells: Any) -> Any:
-    """An index for the cell axis alone; NumPy would spread a tuple over several axes."""
-    if isinstance(cells, slice):
-        return cells
-    index = np.asarray(cells)
-    if index.shape == (0,):
-        return index.astype(np.intp)
-    if index.ndim > 1 or index.dtype.kind not in ("biu" if index.ndim else "iu"):
-        raise TypeError(f"expected a cell number, or a slice, list or mask, not {cells!r:.60}")
-    return index if index.ndim else int(index)
-
-
-def has_floats(points: Any) -> bool:
-    array = points if isinstance(points, np.ndarray) else np.array(points, dtype=object)
-    return array.dtype.kind == "f" or any(isinstance(entry, float) for entry in array.flat)
+        is_short = not self._is_batch and 0 < self._table.size <= _TYPESET
+        return f"$${latex(self)}$$" if is_short else None

@@ -1,24 +1,21 @@
 """An ansatz: a grading, a diagonal, and a remainder that reads lower grades."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from qtrefftz.blocks.grading import Grading
 from qtrefftz.blocks.problem import Equation
-from qtrefftz.equations.operators import Operator
+from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import read_degrees
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import linear_form
-from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.tracing import Expression, scalar_node
-
-if TYPE_CHECKING:
-    from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.spaces.lifting import UNKNOWN, Lifting
 
 
 class Ansatz:
@@ -26,6 +23,13 @@ class Ansatz:
 
     The defaults give the quasi-Trefftz space. Override any of the three methods. They receive a
     symbolic u, which has arithmetic, NumPy's functions, ``u.diff("x", "y")`` and ``frozen()``.
+
+    >>> import qtrefftz as qt
+    >>> class Parabolic(qt.Ansatz):
+    ...     def grading(self, operator):
+    ...         return 1, 2
+    >>> qt.basis(qt.Operator.parse("u_t - u_xx"), 4, ansatz=Parabolic()).coefficients.shape
+    (9, 5)
     """
 
     def grading(self, operator: Operator) -> Sequence[int]:
@@ -60,11 +64,20 @@ class Ansatz:
     ) -> Polynomials:
         """Correct each function in `start`, grade by grade, until it solves the equation.
 
-        This also works for a nonlinear remainder, which has no basis.
-        """
-        from qtrefftz.spaces.lifting import lift_functions
+        This also works for a nonlinear remainder, which has no basis. The other arguments are
+        those of `basis`.
 
-        return lift_functions(self, operator, start, degree, center, scale, field)
+        >>> import qtrefftz as qt
+        >>> print(qt.Ansatz().lift(qt.Operator.parse("u'' - 2*u"), ["1"], degree=3))
+        1 + x**2
+        """
+        require_operator(operator)
+        if not isinstance(start, list | tuple) or not start:
+            raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
+        functions, sources = list(map(operator._scope.scalar, start)), operator._sources or []
+        lifting = lifting_for(self, operator, degree, field, *functions, *sources)
+        cells = lifting.problem.read_cells(center, scale)
+        return lifting.lift(cells, functions, len(functions), *sources)
 
     def _restate(
         self, operator: Operator, sources: Sequence[Node] | None, degree: Any
@@ -82,7 +95,12 @@ class Ansatz:
         return equations, sources, grading_of(self, operator, degree)
 
 
-UNKNOWN = Node(Op.UNKNOWN, value=0)
+def lifting_for(
+    ansatz: Ansatz, operator: Operator, degree: int, field: Any, *others: Node
+) -> Lifting:
+    require_operator(operator)
+    parts = *traced(ansatz, operator), *others
+    return Lifting(operator, parts, grading_of(ansatz, operator, degree), field)
 
 
 def traced(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:

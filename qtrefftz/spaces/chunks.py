@@ -1,19 +1,18 @@
 """Batches that do not fit in memory: chunk by chunk, or lazily through Dask."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from qtrefftz import limits
-from qtrefftz.arrays import Array, Indices, is_double
+from qtrefftz.arrays import is_double
 from qtrefftz.blocks.cells import shape_scale
 from qtrefftz.equations.operators import Operator
-from qtrefftz.errors import CellError
 from qtrefftz.meshes import as_mesh
 from qtrefftz.results.basis import Basis
+from qtrefftz.results.lazy import LazyBasis, require_dimension
 from qtrefftz.spaces.ansatz import Ansatz
 from qtrefftz.spaces.basis import build_on, cells_for
 from qtrefftz.spaces.plan import Plan
@@ -77,52 +76,6 @@ def _array(values: Any) -> Any:
     return values.compute() if hasattr(values, "compute") else values
 
 
-def join(chunks: Iterable[tuple[slice, Basis]], total: int) -> Basis:
-    """One basis from its chunks, holding only one of them at a time."""
-    arrays: dict[str, Array] = {}
-    for cells, part in chunks:
-        parts = {name: getattr(part, name) for name in part._BY_CELL}
-        if not arrays:
-            limits.require_memory(total * part.coefficients[0].size, 8, "the coefficients")
-            arrays = {
-                name: np.empty_like(array, shape=(total, *array.shape[1:]), order="C")
-                for name, array in parts.items()
-                if array is not None
-            }
-        _require_dimension(part, arrays["coefficients"].shape[2], cells.start)
-        for name, array in arrays.items():
-            array[cells] = parts[name]
-    return replace(part, **arrays, _origin=None)  # type: ignore[arg-type]
-
-
-def _require_dimension(part: Basis, expected: int, start: int) -> None:
-    count, _, found = part.coefficients.shape
-    if found != expected:
-        reason = f"the spaces differ in dimension: expected {expected}, but some have {found}"
-        raise CellError(reason, range(start, start + count))
-
-
-@dataclass(frozen=True, eq=False)
-class LazyBasis:
-    """What `basis` returns for a Dask array of centres. The coefficients are Dask arrays."""
-
-    exponents: Indices
-    components: Indices
-    coefficients: Any
-    particular: Any
-    _chunks: list[tuple[slice, Any]]
-    _plan: Plan
-
-    def compute(self, **options: Any) -> Basis:
-        """The whole `Basis`, in memory. The options are Dask's."""
-        import dask
-
-        slices, tasks = zip(*self._chunks, strict=True)
-        whole = join(zip(slices, dask.compute(*tasks, **options), strict=True), slices[-1].stop)
-        cells = self._plan.problem.read_cells(whole.center, whole.scale)
-        return replace(whole, _origin=(self._plan.problem, cells))
-
-
 def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     import dask
     import dask.array as da
@@ -153,15 +106,19 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
             ]
         )
 
-    table = plan.problem.grading.monomials(plan.problem.grading.degrees)
-    particular = None if plan.problem.sources is None else lazy("particular", width)
-    coefficients = lazy("coefficients", width, nullity)
-    return LazyBasis(table.exponents, table.components, coefficients, particular, chunks, plan)
+    frame = plan.frame(plan.problem.read_cells(None, None))
+    return LazyBasis(
+        **frame | {"center": center, "scale": da.broadcast_to(scale, center.shape)},
+        coefficients=lazy("coefficients", width, nullity),
+        particular=None if plan.problem.sources is None else lazy("particular", width),
+        _chunks=chunks,
+        _problem=plan.problem,
+    )
 
 
 def _build_chunk(
     plan: Plan, center: Any, scale: Any, start: int, total: int, nullity: int
 ) -> Basis:
     part = plan.build(plan.problem.read_cells(center, scale, start, total), threads=1)
-    _require_dimension(part, nullity, start)
+    require_dimension(part, nullity, start)
     return replace(part, _origin=None)

@@ -7,16 +7,21 @@ import numpy as np
 from graded import BlockTriangular
 from qtrefftz.arrays import largest
 from qtrefftz.equations.operators import Operator
-from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.lifting import Lifting
+from qtrefftz.spaces.ansatz import Ansatz, lifting_for
+
+# A change of the remainder below this share of its size is taken for rounding.
+_ROUNDING = 1e-10
 
 
 def check_ansatz(ansatz: Ansatz, operator: Operator, degree: int = 5, center: Any = None) -> None:
     """Raise an `AssertionError` that names the first law that the ansatz breaks, and the grade.
 
     The laws are tried in complex doubles, on seeded random polynomials at one centre.
+
+    >>> import qtrefftz as qt
+    >>> qt.check_ansatz(qt.Ansatz(), qt.Operator.parse("u_xx + (1 + x)*u_yy"), degree=4)
     """
-    lifting = Lifting(ansatz, operator, degree, complex)
+    lifting = lifting_for(ansatz, operator, degree, complex)
     cells = lifting.problem.read_cells(center, None)
     if cells.total is not None:
         raise ValueError("check_ansatz takes one centre, not a batch")
@@ -38,7 +43,7 @@ def check_ansatz(ansatz: Ansatz, operator: Operator, degree: int = 5, center: An
         changed = np.where((lifting.domain.grades >= grade)[:, None], other, u)
         change = lifting.apply(lifting.remainder, expansion, changed, degree)[0] - image
         size = largest(np.abs(block)) + largest(np.abs(image[rows]))
-        if largest(np.abs(change[rows])) > 1e-10 * size:
+        if largest(np.abs(change[rows])) > _ROUNDING * size:
             _fail("the remainder reads only lower grades", f"its grade {grade} reads more")
 
 

@@ -9,7 +9,10 @@ from qtrefftz.series.cells import Cells
 from qtrefftz.series.refinement import refined_expansion
 from qtrefftz.series.scalars import scalars_for
 
+# Roots this close count as tied: a double root is known only to the root of the rounding error.
 _TIE = 1e-7
+# A sum that cancels to this share of its terms is zero.
+_CANCELLED = 8 * np.finfo(float).eps
 
 
 def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> Array:
@@ -32,7 +35,7 @@ def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> A
             sizes[..., sum(powers)] += np.abs(term)
     if not (finite := np.isfinite(sizes).all(axis=(1, 2))).all():
         raise cells.error("a coefficient is NaN, has a pole or overflows at the centre", ~finite)
-    present = np.abs(polynomial) > 8 * np.finfo(float).eps * sizes
+    present = np.abs(polynomial) > _CANCELLED * sizes
     if (cut_off := (present.sum(axis=-1) < 2).any(axis=1)).any():
         reason = (
             "the dispersion relation has no nonzero root in some direction, as at a cut-off; "

@@ -15,7 +15,8 @@ from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.results.basis import Basis
-from qtrefftz.results.polynomials import Polynomials, has_floats
+from qtrefftz.results.functions import has_floats
+from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.spaces.ansatz import Ansatz
 from qtrefftz.spaces.plan import Plan
 

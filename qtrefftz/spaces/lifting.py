@@ -10,12 +10,13 @@ import numpy as np
 import graded
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double, largest
+from qtrefftz.blocks.grading import Grading
 from qtrefftz.blocks.inference import infer_field
 from qtrefftz.blocks.problem import Problem
-from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.operators import Operator
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import linear_form
-from qtrefftz.expressions.nodes import Node
+from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import supports
 from qtrefftz.series.arithmetic import Series
@@ -23,10 +24,11 @@ from qtrefftz.series.cells import Cells
 from qtrefftz.series.expansion import Expansion, demands
 from qtrefftz.series.refinement import refine
 from qtrefftz.series.scalars import scalars_for
-from qtrefftz.spaces.ansatz import UNKNOWN, Ansatz, grading_of, traced
 from qtrefftz.spaces.plan import Plan
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
+UNKNOWN = Node(Op.UNKNOWN, value=0)
+# So many coefficients keep the series of a chunk in the processor's cache.
 _CHUNK_VALUES = 2**17
 
 
@@ -34,17 +36,14 @@ class Lifting:
     """An ansatz for one operator and degree, on arrays (cells, monomials, functions)."""
 
     def __init__(
-        self, ansatz: Ansatz, operator: Operator, degree: int, field: Any, *others: Node
+        self, operator: Operator, parts: Sequence[Node], grading: Grading, field: Any
     ) -> None:
-        require_operator(operator)
-        self.diagonal, self.remainder = traced(ansatz, operator)
+        """`parts` are the diagonal, the remainder, and all else that the field has to hold."""
+        self.diagonal, self.remainder = parts[:2]
         form = linear_form(self.diagonal, operator.variables)
-        grading = grading_of(ansatz, operator, degree)
         if grading.direction < 0:
             raise ValueError("lifting needs a grading with positive weights")
-        if field is None:
-            field = infer_field([self.diagonal, self.remainder, *others], exact=False)
-        self.field = graded.as_field(field)
+        self.field = graded.as_field(infer_field(parts, exact=False) if field is None else field)
         terms = {term: node for term, node in form.items() if term}
         self.problem = Problem(operator.variables, [terms], None, grading, scalars_for(self.field))
         self.plan = Plan(operator, self.problem)
@@ -147,21 +146,3 @@ class Lifting:
             reason = "the equation is not met, because the remainder reads more than lower grades"
             raise cells.error(reason, unsolved)
         return u
-
-
-def lift_functions(
-    ansatz: Ansatz,
-    operator: Operator,
-    start: Sequence[Any],
-    degree: int,
-    center: Any,
-    scale: Any,
-    field: Any,
-) -> Polynomials:
-    require_operator(operator)
-    if not isinstance(start, list | tuple) or not start:
-        raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
-    functions, sources = list(map(operator._scope.scalar, start)), operator._sources or []
-    lifting = Lifting(ansatz, operator, degree, field, *functions, *sources)
-    cells = lifting.problem.read_cells(center, scale)
-    return lifting.lift(cells, functions, len(functions), *sources)

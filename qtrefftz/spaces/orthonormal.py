@@ -13,7 +13,9 @@ from qtrefftz.results.basis import Basis
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
+# So many values at quadrature points fit in the processor's cache.
 _CHUNK_VALUES = 2**18
+# A Gram matrix this far from the identity shows that rounding has changed the space itself.
 _USELESS = 1e-2
 
 

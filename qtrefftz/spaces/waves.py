@@ -1,10 +1,10 @@
 """Generalized plane waves: two ansatzes with the principal part as diagonal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from math import comb, prod
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -15,13 +15,12 @@ from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression
+from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.cells import Cells
-from qtrefftz.series.monomials import read_orders
 from qtrefftz.series.scalars import scalars_for
-from qtrefftz.spaces.ansatz import Ansatz
+from qtrefftz.spaces.ansatz import Ansatz, lifting_for
 from qtrefftz.spaces.dispersion import wave_vectors_along
-from qtrefftz.spaces.lifting import Lifting
 
 
 def _conjugated(operator: Operator, u: Expression, slopes: Sequence[Expression]) -> Any:
@@ -49,36 +48,50 @@ class _Phase(Ansatz):
         return _conjugated(operator, Expression(nodes.ONE), slopes) - self.diagonal(operator, u)
 
 
-@dataclass(frozen=True, eq=False)
-class PlaneWaves:
-    """Q(x) exp(Λ·(x - center)) in amplitude form, or exp(P(x)) in phase form."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlaneWaves(Functions):
+    """Q(x) exp(Λ·(x - center)) in amplitude form, or exp(P(x)) in phase form.
+
+    Attributes:
+        kind: "amplitude" or "phase".
+        wave_vectors: Λ, of shape (n_functions, d) after any cell axis.
+        polynomials: Q or P.
+
+    See `plane_waves` for an example, and `Functions` for the other members.
+    """
 
     kind: Literal["amplitude", "phase"]
     wave_vectors: Array
-    """Λ, of shape (n_functions, d) after any cell axis."""
     polynomials: Polynomials
-    """Q or P."""
 
-    def evaluate(self, points: Any, derivative: Sequence[int] | None = None) -> Array:
-        """Values at physical points (n_points, d), of shape (n_points, n_functions)."""
-        polynomials = self.polynomials
-        zero = (0,) * len(polynomials.variables)
-        orders = zero if derivative is None else derivative
-        orders = read_orders(orders, polynomials.variables, "derivative")
-        part = cache(lambda orders: polynomials.evaluate(points, orders))
+    _BY_CELL = ("center", "scale", "wave_vectors")
+
+    @property
+    def degree(self) -> int:
+        """The degree of Q or P."""
+        return self.polynomials.degree
+
+    @property
+    def _count(self) -> int:
+        return self.polynomials._count
+
+    def select(self, cells: Any) -> Self:
+        """The waves on one cell, like a single centre, or on a slice, list or mask of cells."""
+        return replace(super().select(cells), polynomials=self.polynomials.select(cells))
+
+    def _values(self, points: Array, derivatives: Sequence[tuple[int, ...]]) -> Array:
+        part = cache(lambda orders: self.polynomials._values(points, [orders])[0])
         if self.kind == "phase":
-            return _exponential_factor(part, orders) * np.exp(part(zero))
-        slopes = self.wave_vectors[..., None, :, :]
-        factor = sum(
-            weight * part(some) * (slopes**rest).prod(axis=-1)
-            for weight, some, rest in _leibniz(orders)
-        )
-        offsets = polynomials._read_points(points) - polynomials.center[..., None, :]
-        phases = offsets @ self.wave_vectors.swapaxes(-1, -2)
-        return factor * np.exp(phases if polynomials._is_batch else phases[0])
-
-    def __repr__(self) -> str:
-        return repr(self.polynomials).replace("Polynomials", f"PlaneWaves, {self.kind} form")
+            factors = [_exponential_factor(part, orders) for orders in derivatives]
+            wave = np.exp(part((0,) * len(self.variables)))
+        else:
+            slopes = self.wave_vectors[..., None, :, :]
+            factors = [
+                sum(w * part(some) * (slopes**rest).prod(-1) for w, some, rest in _leibniz(orders))
+                for orders in derivatives
+            ]
+            wave = np.exp((points - self.center[..., None, :]) @ self.wave_vectors.swapaxes(-1, -2))
+        return np.array([factor * wave for factor in factors])
 
 
 def _leibniz(orders: tuple[int, ...]) -> list[tuple[int, tuple[int, ...], tuple[int, ...]]]:
@@ -118,6 +131,12 @@ def plane_waves(
     A direction d gives Λ = λ d, for the nonzero root λ of the dispersion relation at the centre
     that has the largest imaginary part, and on a tie the smallest real part. So Helmholtz's
     equation gives exp(i k d·x). `wave_vectors` are the Λ themselves, with the factor i.
+
+    >>> import qtrefftz as qt
+    >>> L = qt.Operator.parse("lap(u) + 25*(1 - x)*u", "x y")
+    >>> qt.plane_waves(L, 4, directions=[(1, 0), (0, 1)]).wave_vectors.imag.round(9) + 0
+    array([[5., 0.],
+           [0., 5.]])
     """
     require_operator(operator)
     if kind not in ("amplitude", "phase"):
@@ -129,20 +148,22 @@ def plane_waves(
         vectors = _read_vectors(wave_vectors, cells, "wave_vectors")
     else:
         vectors = _read_vectors(directions, cells, "directions")
-    lifting = Lifting(_Phase(), operator, degree, complex)
+    lifting = lifting_for(_Phase(), operator, degree, complex)
     lifting.require_memory(len(cells) * vectors.shape[1])
     if kind == "phase" and not degree:
         raise ValueError("the phase form needs a degree of 1 or more")
     vectors = vectors.copy() if directions is None else wave_vectors_along(operator, cells, vectors)
     slopes = [Expression(Node(Op.PER_CELL, value=part)) for part in np.moveaxis(vectors, -1, 0)]
     if kind == "amplitude":
-        lifting, start = Lifting(_Amplitude(slopes), operator, degree, complex), nodes.ONE
+        lifting, start = lifting_for(_Amplitude(slopes), operator, degree, complex), nodes.ONE
     else:
         axes = (Expression(Node(Op.VARIABLE, value=name)) for name in operator.variables)
         start = nodes.add(
             *((s * (x - x.frozen()))._node for s, x in zip(slopes, axes, strict=True))
         )
-    return PlaneWaves(kind, cells.as_given(vectors), lifting.lift(cells, [start], vectors.shape[1]))
+    lifted = lifting.lift(cells, [start], vectors.shape[1])
+    frame = {item.name: getattr(lifted, item.name) for item in fields(Functions)}
+    return PlaneWaves(**frame, kind=kind, wave_vectors=cells.as_given(vectors), polynomials=lifted)
 
 
 def _read_vectors(vectors: Any, cells: Cells, name: str) -> Array:

@@ -1,0 +1,72 @@
+"""A result as named arrays, in the format that docs/files.md describes."""
+
+from fractions import Fraction
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from graded import Field
+from qtrefftz.arrays import Array, is_galois
+from qtrefftz.results.archive import write_arrays
+from qtrefftz.series.scalars import sympy_domain
+
+FORMAT, VERSION = "qtrefftz basis", 1
+FIELDS = {"float": float, "complex": complex, "rational": Fraction}
+DOMAINS = "QQ", "QQ_I"
+ELEMENTS = "coefficients", "particular", "center", "scale"
+RECORDS = {"shift": "iu", "pivot": "iu", "orthogonal": "b", "error_estimate": "f"}
+OPTIONAL = "particular", "pivot"
+
+
+def save(basis: Any, path: str | PathLike[str]) -> None:
+    """Write a .npz file to exactly this path, atomically."""
+    if not hasattr(basis, "shift"):
+        raise TypeError(f"only a Basis can be saved, not {basis!r}")
+    arrays = {"format": FORMAT, "version": VERSION, **_describe(basis.field)}
+    for name in ("variables", "unknowns", "exponents", "components", *RECORDS, *ELEMENTS):
+        values = getattr(basis, name)
+        if name in OPTIONAL:
+            # Otherwise a file that lost the array would pass for one that never had it.
+            arrays[f"has_{name}"] = values is not None
+        if values is None:
+            continue
+        if name in ELEMENTS and not basis.field.precision:
+            arrays[f"{name}_shape"] = values.shape
+            values = _to_text(_rationals(values, basis.field))
+        arrays[name] = values
+    write_arrays(path, arrays)
+
+
+def _describe(field: Field) -> dict[str, Any]:
+    if field.backend in FIELDS.values():
+        return {"field": next(name for name, kind in FIELDS.items() if kind is field.backend)}
+    if sympy_domain(field) and str(field) in DOMAINS:
+        return {"field": str(field)}
+    if not is_galois(field.zeros((0,))):
+        raise TypeError(
+            f"cannot save a basis over {field}: a file holds float, complex, Fraction, "
+            "SymPy's QQ or QQ_I, or a galois field"
+        )
+    kind = field.backend
+    return {
+        "field": "finite",
+        "characteristic": _to_text([kind.characteristic]),
+        "irreducible_poly": _to_text(kind.irreducible_poly.coeffs),
+        "primitive_element": _to_text(kind.primitive_element),
+    }
+
+
+def _rationals(values: Array, field: Field) -> Any:
+    """Exact elements as Python numbers. A Gaussian rational gives two."""
+    if not sympy_domain(field):
+        return values
+    parts = [q for z in values.flat for q in (z.x, z.y)] if str(field) == "QQ_I" else values.flat
+    return [Fraction(int(q.numerator), int(q.denominator)) for q in parts]
+
+
+def _to_text(values: Any) -> Array:
+    """In hexadecimal, because Python refuses to convert long integers to decimal."""
+    ratios = (value.as_integer_ratio() for value in np.asarray(values).ravel().tolist())
+    words = (f"{top:x}" if bottom == 1 else f"{top:x}/{bottom:x}" for top, bottom in ratios)
+    return np.frombuffer(" ".join(words).encode(), np.uint8)
