@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,34 +10,47 @@ from scipy.sparse.linalg import splu
 
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.errors import CellError, optional, warn_inaccurate
+from qtrefftz.meshes.mesh import CHUNK_VALUES
 from qtrefftz.meshes.sources import require_undeformed
+from qtrefftz.results.functions import Functions
 from qtrefftz.results.matching import columns_on
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.series import monomials
 
 ngsolve = optional("ngsolve", "ngsolve")
 
 __all__ = ["Embedding"]
 
-_CHUNK_VALUES = 2**18
 _GENERIC_POINT = (0.1372, 0.2719, 0.3251)
-# NGSolve moves the points of a pyramid by 1e-8, to keep them off the apex.
 _MISFIT = 1e-7
+"""NGSolve moves the points of a pyramid by 1e-8, to keep them off the apex."""
+_SMALL_PIVOT = 1e-4
+"""The share of its column down to which a diagonal pivot is kept. Refinement makes up for it."""
 
 
 class Embedding:
     """Writes a basis in the shape functions of an `L2` space, so that its forms apply.
 
-    A system needs a product of such spaces, one for each unknown, or a `VectorL2`.
+    Functions that are not polynomials, such as plane waves, are replaced by their projections
+    onto the space, with an `AccuracyWarning` if its order is too low to hold them.
+
+    Args:
+        basis: Functions on the cells of the space's mesh.
+        space: An `L2` space. A system needs a product of one for each unknown, or a `VectorL2`.
+
+    Attributes:
+        space: As given.
+        matrix: A SciPy CSR array (space.ndof, n), with a column for each function of each cell.
+        particular: The particular solution as a vector (space.ndof,); zero if there is none.
+
+    >>> import qtrefftz as qt
+    >>> from ngsolve import L2, meshes
+    >>> mesh = meshes.MakeStructured2DMesh(nx=2, ny=2, quads=False)
+    >>> basis = qt.basis(qt.Operator.parse("u_xx + u_yy"), 3, mesh=mesh)
+    >>> Embedding(basis, L2(mesh, order=3)).matrix.shape
+    (80, 56)
     """
 
-    space: Any
-    matrix: Any
-    """A SciPy CSR array, with a column for each function of each cell in turn."""
-    particular: Array
-    """The particular solution as a vector of the space; zero if there is none."""
-
-    def __init__(self, basis: Polynomials, space: Any) -> None:
+    def __init__(self, basis: Functions, space: Any) -> None:
         if not isinstance(space, ngsolve.FESpace):
             raise TypeError(f"expected an NGSolve L2 space, not {space!r:.60}")
         functions, has_particular = columns_on(basis, space.mesh)
@@ -113,15 +125,14 @@ def _matrix(form: Any) -> Any:
 
 def _solve(matrix: Any, vector: Array) -> Array:
     # DG matrices have a symmetric pattern, which fills in far less with pivots on the diagonal.
-    # A step of refinement makes up for small ones.
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 1e-4, options={"SymmetricMode": True})
+    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", _SMALL_PIVOT, options={"SymmetricMode": True})
     solution = factors.solve(vector)
     return solution + factors.solve(vector - matrix @ solution)
 
 
-def _expand(functions: Polynomials, space: Any) -> tuple[Array, Indices]:
+def _expand(functions: Functions, space: Any) -> tuple[Array, Indices]:
     """For each degree of freedom, its coefficient in each function, and its cell."""
-    scalars, dtype = list(_scalar_spaces(space)), functions.coefficients.dtype
+    scalars, dtype = list(_scalar_spaces(space)), np.dtype(functions.field.backend)
     if len(scalars) != len(functions.unknowns):
         raise ValueError(
             f"the space needs one component for each of {' '.join(functions.unknowns)}, "
@@ -129,19 +140,18 @@ def _expand(functions: Polynomials, space: Any) -> tuple[Array, Indices]:
         )
     if dtype.kind == "c" and not space.is_complex:
         raise TypeError("the basis is complex, so the space needs complex=True")
-    table = np.zeros((space.ndof, functions.coefficients.shape[2]), dtype)
+    table = np.zeros((space.ndof, functions._count), dtype)
     owners, misfit = np.zeros(space.ndof, np.intp), np.zeros(space.mesh.ne)
     for unknown, (start, scalar) in enumerate(scalars):
-        part = _component(functions, unknown)
         for cells, dofs in _alike(scalar):
             owners[start + dofs] = cells[:, None]
-            for some, coefficients, errors in _project(part, scalar, cells):
+            for some, coefficients, errors in _project(functions, unknown, scalar, cells):
                 table[start + dofs[some]] = coefficients
                 misfit[cells[some]] = np.maximum(misfit[cells[some]], errors)
     if (poor := misfit > _MISFIT).any():
         reason = (
-            f"the space holds the functions only to {misfit.max():.0e}; on curved cells, "
-            "it needs the order of the basis times that of the mesh"
+            f"the space holds the functions only to {misfit.max():.0e}; raise its order: "
+            "on curved cells, polynomials need their degree times the order of the mesh"
         )
         warn_inaccurate(CellError(reason, np.flatnonzero(poor)))
     return table, owners
@@ -161,17 +171,6 @@ def _scalar_spaces(space: Any, start: int = 0) -> Iterator[tuple[int, Any]]:
         raise TypeError(f"expected L2 with dim=1, or a product of such, not {type(space).__name__}")
 
 
-def _component(functions: Polynomials, unknown: int) -> Polynomials:
-    rows = monomials.rows_of(functions.components, unknown)
-    return replace(
-        functions,
-        unknowns=functions.unknowns[unknown : unknown + 1],
-        exponents=functions.exponents[rows],
-        components=0 * functions.components[rows],
-        coefficients=functions.coefficients[:, rows],
-    )
-
-
 def _alike(space: Any) -> Iterator[tuple[Indices, Indices]]:
     """Groups of cells with the same shape functions, and their degrees of freedom.
 
@@ -189,13 +188,17 @@ def _alike(space: Any) -> Iterator[tuple[Indices, Indices]]:
 
 
 def _project(
-    functions: Polynomials, space: Any, cells: Indices
+    functions: Functions, unknown: int, space: Any, cells: Indices
 ) -> Iterator[tuple[slice, Array, Reals]]:
     """Chunks of cells that are alike, with the coefficients and the relative error of the fit."""
     mesh, element = space.mesh, ngsolve.ElementId(ngsolve.VOL, int(cells[0]))
     shapes = space.GetFE(element)
-    if shapes.order < (degree := functions.degree):
-        raise ValueError(f"the space has the order {shapes.order}, but the basis needs {degree}")
+    if isinstance(functions, Polynomials):
+        needed = functions.exponents[functions.components == unknown].sum(axis=1).max()
+        if shapes.order < needed:
+            raise ValueError(
+                f"the space has the order {shapes.order}, but the basis needs {needed}"
+            )
     # More points than shape functions, so that a misfit shows.
     rule = ngsolve.IntegrationRule(mesh[element].type, 2 * shapes.order + 2)
     roots = np.sqrt(np.abs(rule.weights))[:, None]
@@ -207,13 +210,14 @@ def _project(
     for axis, values in zip("xyz", np.transpose(rule.points), strict=False):
         template[axis] = values
     position = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[: mesh.dim])
-    step = max(_CHUNK_VALUES // (len(roots) * functions.coefficients.shape[2]), 1)
+    step = max(CHUNK_VALUES // (len(roots) * functions._count), 1)
     for first in range(0, len(cells), step):
         some = slice(first, first + step)
         places = np.tile(template, (len(cells[some]), 1))
         places["nr"] = cells[some, None]
         points = position(places.ravel()).reshape(*places.shape, mesh.dim)
-        values = roots * functions.select(cells[some]).evaluate(points)
+        values = functions.select(cells[some]).evaluate(points)
+        values = roots * (values[:, :, unknown] if values.ndim == 4 else values)
         coefficients = inverse @ values
         errors = np.linalg.norm(weighted @ coefficients - values, axis=1)
         sizes = np.linalg.norm(values, axis=1)
