@@ -10,10 +10,15 @@ Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
 Reals: TypeAlias = NDArray[np.float64]
 
+# From this many integers on, finding the distinct ones costs less than converting them all.
+_MANY_INTEGERS = 64
+# Scaling by a power of two up to this one leaves a margin to the range of doubles.
+_LARGEST_EXPONENT = 1000
+
 
 def map_entries(function: Callable[[Any], Any], values: Any) -> Array:
     """Apply a scalar function to every entry, giving an object array of the same shape."""
-    if type(values) is np.ndarray and values.dtype.kind in "iu" and values.size > 64:
+    if type(values) is np.ndarray and values.dtype.kind in "iu" and values.size > _MANY_INTEGERS:
         # Integers repeat, zeros above all.
         distinct = np.unique(values)
         return map_entries(function, distinct.tolist())[distinct.searchsorted(values)]
@@ -33,4 +38,4 @@ def largest(magnitudes: Reals, axis: int | tuple[int, ...] | None = None) -> Any
 
 def equilibrating(sizes: Reals) -> Reals:
     """Powers of two that bring the sizes near 1, so that scaling by them is exact."""
-    return np.ldexp(1.0, np.clip(-np.frexp(sizes)[1], -1000, 1000))
+    return np.ldexp(1.0, np.clip(-np.frexp(sizes)[1], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))

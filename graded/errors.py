@@ -2,7 +2,14 @@ from collections.abc import Hashable
 
 
 class NoSolutionError(ValueError):
-    """The equations up to and including `grade` cannot all be met."""
+    """The equations up to and including one grade cannot all be met.
+
+    Attributes:
+        grade: The label of that grade.
+
+    >>> print(NoSolutionError(2))
+    no solution: the equations of grade 2 cannot be met
+    """
 
     def __init__(self, grade: Hashable, message: str | None = None) -> None:
         default = f"no solution: the equations of grade {grade!r} cannot be met"

@@ -12,8 +12,16 @@ from graded.arrays import Indices
 class GradedSpace:
     """A direct sum of labelled grades, any of which may be empty.
 
-    Give the dimensions as a list, for the labels 0, 1, 2, ..., or as a mapping from labels.
-    The coordinates of a vector run through the grades in that order.
+    Args:
+        dimensions: A list, for the labels 0, 1, 2, ..., or a mapping from labels. The coordinates
+            of a vector run through the grades in that order.
+
+    Attributes:
+        dimension: The number of coordinates.
+
+    >>> A = GradedSpace({"low": 2, "high": 1})
+    >>> A.dimension, A.labels
+    (3, ('low', 'high'))
     """
 
     def __init__(self, dimensions: Iterable[int] | Mapping[Hashable, int]) -> None:
@@ -30,7 +38,11 @@ class GradedSpace:
 
     @classmethod
     def from_grades(cls, grades: Iterable[Hashable], labels: Iterable[Hashable]) -> Self:
-        """The space whose i-th coordinate lies in `grades[i]`. `labels` lists all the grades."""
+        """The space whose i-th coordinate lies in `grades[i]`. `labels` lists all the grades.
+
+        >>> GradedSpace.from_grades("aba", labels="ab").indices("a")
+        array([0, 2])
+        """
         members: dict[Hashable, list[int]] = {label: [] for label in labels}
         for index, grade in enumerate(grades):
             if grade not in members:
@@ -42,14 +54,20 @@ class GradedSpace:
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
+        """The labels of the grades, lowest first."""
         return tuple(self._indices)
 
     @property
     def dimensions(self) -> dict[Hashable, int]:
+        """The dimension of each grade, by its label."""
         return {label: len(indices) for label, indices in self._indices.items()}
 
     def indices(self, label: Hashable) -> Indices:
-        """The coordinates that make up one grade."""
+        """The coordinates that make up one grade.
+
+        >>> GradedSpace([1, 2]).indices(1)
+        array([1, 2])
+        """
         if label not in self._indices:
             raise ValueError(f"there is no grade {label!r}")
         return self._indices[label].copy()

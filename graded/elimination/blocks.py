@@ -100,10 +100,9 @@ def groups(keys: Indices) -> dict[int, Indices]:
 
 
 def probe(field: Field, height: int, width: int) -> Array:
-    """Generic columns of small integers, the same on every call."""
-    return field.convert(np.random.default_rng(0).integers(-99, 100, (height, width))) * (
-        field.convert([2.0**-6] if field.precision else [1])
-    )
+    """Generic columns, the same on every call: small integers, or floats of size about 1."""
+    integers = np.random.default_rng(0).integers(-99, 100, (height, width))
+    return field.convert(integers / 64 if field.precision else integers)
 
 
 def read(field: Field, values: Any, name: str) -> Array:

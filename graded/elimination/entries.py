@@ -57,16 +57,14 @@ def cut_into_blocks(
     blocks: dict[tuple[Hashable, Hashable], Block] = {}
     keys = row_grade[entries.rows] * len(sources) + column_grade[entries.columns]
     for key, members in groups(keys).items():
-        (target, height), (source, width) = (
-            targets[key // len(sources)],
-            sources[key % len(sources)],
-        )
+        k, j = divmod(key, len(sources))
+        (target, height), (source, width) = targets[k], sources[j]
         rows, columns = row[entries.rows[members]], column[entries.columns[members]]
+        block = Sparse(work, (height, width), rows, columns, entries.values[members])
         if len(members) < _SPARSE_SHARE * height * width:
-            block: Block = Sparse(work, (height, width), rows, columns, entries.values[members])
+            blocks[target, source] = block
         else:
-            matrix = work.zeros((height, width))
-            matrix[rows, columns] = entries.values[members]
-            block = Dense(work, (height, width), matrix)
-        blocks[target, source] = block
+            matrix = work.zeros(block.shape)
+            matrix[rows, columns] = block.values
+            blocks[target, source] = Dense(work, block.shape, matrix)
     return blocks

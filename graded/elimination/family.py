@@ -1,11 +1,15 @@
 """The affine family of partial solutions that the sweep carries from grade to grade."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
 from graded.arrays import Array
 from graded.fields.base import Field, join_columns
+
+# Carrying this many needless parameters costs less than finding them.
+_SPARE_PARAMETERS = 8
 
 
 class Family:
@@ -29,9 +33,11 @@ class Family:
         self.parts.append(part)
         self.width = part.shape[-1]
 
-    def retire(self, grade: int) -> None:
-        self._live.remove(grade)
-        self._retired[len(self._changes)].append(grade)
+    def retire(self, grades: Iterable[int]) -> None:
+        """No later grade reads these."""
+        for grade in grades:
+            self._live.remove(grade)
+            self._retired[len(self._changes)].append(grade)
 
     def substitute(self, old_in_new: Array, finished: Array | None = None) -> Array:
         """Replace the free parameters by `old_in_new @ new`, and return that for all parameters.
@@ -54,7 +60,8 @@ class Family:
         """Set aside the parameters on which no live part depends, and rewrite a defect to match."""
         field, pinned, free = self.field, self.pinned, self.width - self.pinned
         live = [self.parts[grade] for grade in sorted(self._live)]
-        if free <= 2 * sum(map(len, live)) + 8:
+        # Waiting until most parameters can go spreads the cost over many grades.
+        if free <= 2 * sum(map(len, live)) + _SPARE_PARAMETERS:
             return defect
         padded = (self.padded(part, self.width)[:, pinned:].T for part in live)
         stacked = join_columns(field, field.zeros((free, 0)), *padded).T

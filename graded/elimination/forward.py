@@ -1,6 +1,5 @@
 """The one forward sweep: x_k = S_k (b_k - R_k(x_0, ..., x_{k-1})) + a kernel vector of D_k."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -48,41 +47,37 @@ def forward(
 ) -> SweepResult:
     """Solve for the columns of `rhs`, and append a basis of the kernel if asked to.
 
+    This is Algorithm 1 of the paper, which proves Theorem 5 (basis by forward substitution), run
+    on all free directions at once. `_Sweep.advance` is the body of its loop.
+
     Unless it is told to `carry` them, the sweep sets the free components to zero. That is enough
     when every diagonal block is onto. Otherwise a later grade can constrain them.
     """
-    sweep = _Sweep(field, stages, rhs, tolerance, carry, with_kernel)
+    deficient = any(len(stage.diagonal.cokernel) for stage in stages)
+    noise = _Noise(field, stages, rhs) if field.precision and deficient else None
+    family = Family(field, rhs[0].shape[-1] if rhs else 0)
+    sweep = _Sweep(field, tolerance, family, carry or with_kernel, with_kernel, noise, {})
     last_reader = {j: k for k, stage in enumerate(stages) for j in (k, *stage.blocks)}
-    retiring = defaultdict(list)
-    for grade, reader in last_reader.items():
-        retiring[reader].append(grade)
     with np.errstate(over="ignore", invalid="ignore"):
         for position, stage in enumerate(stages):
             sweep.advance(stage, rhs[position])
-            for grade in retiring[position]:
-                sweep.family.retire(grade)
-        parts = sweep.family.collect(with_kernel)
+            family.retire(j for j in (position, *stage.blocks) if last_reader[j] == position)
+        parts = family.collect(with_kernel)
     return SweepResult(parts, sweep.redundant, sweep.smallest_pivot)
 
 
+@dataclass
 class _Sweep:
-    def __init__(
-        self,
-        field: Field,
-        stages: Sequence[Stage],
-        rhs: Sequence[Array],
-        tolerance: float,
-        carry: bool,
-        with_kernel: bool,
-    ) -> None:
-        self.field, self.tolerance = field, tolerance
-        self.carry, self.with_kernel = carry or with_kernel, with_kernel
-        self.family = Family(field, rhs[0].shape[-1] if rhs else 0)
-        self.redundant: dict[Hashable, int] = {}
-        self.smallest_pivot = np.inf
-        self.noise = None
-        if field.precision and any(len(stage.diagonal.cokernel) for stage in stages):
-            self.noise = _Noise(field, stages, rhs)
+    """The state between two grades."""
+
+    field: Field
+    tolerance: float
+    family: Family
+    carry: bool
+    with_kernel: bool
+    noise: "_Noise | None"
+    redundant: dict[Hashable, int]
+    smallest_pivot: float = np.inf
 
     def advance(self, stage: Stage, rhs: Array) -> None:
         field, family, diagonal = self.field, self.family, stage.diagonal
@@ -118,10 +113,9 @@ class _Sweep:
         demands = -conditions[:, :pinned]
         solution = field.matmul(found.inverse, demands)
         if self.noise:
-            pinned_sizes = pinned_sizes + free_size * largest(field.magnitude(solution), axis=0)
-            self.noise.solution = np.maximum(
-                self.noise.solution, largest(field.magnitude(solution), axis=0)
-            )
+            sizes = largest(field.magnitude(solution), axis=0)
+            pinned_sizes = pinned_sizes + free_size * sizes
+            self.noise.solution = np.maximum(self.noise.solution, sizes)
             self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot / (free_size or 1))
         unmet = field.magnitude(field.matmul(found.cokernel, demands))
         if (unmet > self.tolerance * pinned_sizes).any():
@@ -165,16 +159,11 @@ class _Noise:
         self.solution = np.zeros(rhs[0].shape[-1])
         self.rhs = np.zeros_like(self.solution)
         for stage, part in zip(stages, rhs, strict=True):
-            scaled = self._scale(stage)[:, None] * field.magnitude(part)
+            scaled = (stage.diagonal.row_scale * field.magnitude(part).T).T
             self.rhs = np.maximum(self.rhs, largest(scaled, axis=0))
 
-    @staticmethod
-    def _scale(stage: Stage) -> Reals:
-        scale = stage.diagonal.row_scale
-        return np.ones(stage.diagonal.block.shape[0]) if scale is None else scale
-
     def of_defect(self, stage: Stage) -> tuple[float, Reals]:
-        scale = self._scale(stage)
+        scale = stage.diagonal.row_scale
         reach = {j: largest(scale * block.row_sizes) for j, block in stage.blocks.items()}
         free = sum(size * self.free[j] for j, size in reach.items())
         return free, self.rhs + sum(reach.values()) * self.solution

@@ -27,6 +27,10 @@ def sweep(
     Each diagonal block is a dense matrix that is onto. `start[k]` holds one column per solution,
     and x[k] is `start[k]` plus a correction in V_k. The remainder may be nonlinear. All arrays may
     have the same leading axes, to solve a stack of problems at once.
+
+    >>> catalan = lambda k, c: -sum(c[i] * c[k - 1 - i] for i in range(k)) if k else -1
+    >>> print(*(part.item() for part in sweep([[[1]]] * 6, catalan, start=[[[0]]] * 6)))
+    1 1 2 5 14 42
     """
     scalars = infer_field([*diagonal, *start]) if field is None else as_field(field)
     if len(diagonal) != len(start):
@@ -76,9 +80,5 @@ def _invert_stack(field: Field, blocks: Array, label: int) -> Diagonal:
             inverse = adjoint(np.linalg.solve(r, adjoint(q)) * scale)
     if not onto:
         raise NoSolutionError(label, f"the diagonal block of grade {label} is not onto")
-    return Diagonal(
-        Dense(field, (height, width), blocks),
-        field.zeros((width, 0)),
-        Dense(field, (width, height), inverse),
-        field.zeros((0, height)),
-    )
+    block, solver = Dense(field, (height, width), blocks), Dense(field, (width, height), inverse)
+    return Diagonal(block, field.zeros((width, 0)), solver, field.zeros((0, height)))

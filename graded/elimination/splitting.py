@@ -26,9 +26,17 @@ def default_tolerance(field: Field) -> float:
 class Splitting:
     """A choice of A = U ⊕ V for one grade, whose diagonal block D must then be onto.
 
-    `free` spans U: a list of coordinates within the grade, or a matrix of columns. `inverse` is a
-    block S with D S = I, whose range is V. Whichever is left out is found automatically; with a
-    list of coordinates, V is then spanned by the other coordinates.
+    Whichever part is left out is found automatically. With a list of coordinates and no inverse,
+    V is spanned by the other coordinates.
+
+    Attributes:
+        free: Spans U: a list of coordinates within the grade, or a matrix of columns.
+        inverse: A block S with D S = I, whose range is V.
+
+    >>> from graded import BlockTriangular
+    >>> T = BlockTriangular({(0, 0): [[1, 2]]}, [2], [1], splittings={0: Splitting(free=[0])})
+    >>> print(*T.solve([1]))
+    0 1/2
     """
 
     free: Any = None
@@ -45,7 +53,7 @@ class Diagonal:
     cokernel: Array
     image: Array | None = None
     """None if the splitting is the user's, which the sweep must not depart from."""
-    row_scale: Reals | None = None
+    row_scale: Reals | float = 1.0
     smallest_pivot: float = np.inf
 
 
@@ -61,7 +69,7 @@ def scaled_factors(field: Field, matrix: Array, sizes: Reals, threshold: float) 
 
 def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float) -> Diagonal:
     """Factor a block whose rows go on, outside it, with entries of the neighbours' sizes."""
-    field, matrix, row_scale = block.field, block.dense(), None
+    field, matrix, sizes = block.field, block.dense(), neighbours
     if field.precision:
         sizes = largest(field.magnitude(matrix), axis=1)
         rounding = sizes <= min(tolerance, CANCELLATION_ROUNDINGS * field.precision) * neighbours
@@ -69,17 +77,14 @@ def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float
         sizes = np.where(rounding, np.where(neighbours > 0, neighbours, fallback), sizes)
         if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
             raise ValueError("an equation has no entry above 1e-308, too small to judge its rank")
-        found, row_scale = scaled_factors(field, matrix, sizes, tolerance), equilibrating(sizes)
-    else:
-        found = field._factor(matrix, 0)
-    return Diagonal(
+    found = scaled_factors(field, matrix, sizes, tolerance)
+    block, inverse = (
         Dense(field, block.shape, matrix),
-        found.kernel,
         Dense(field, block.shape[::-1], found.inverse),
-        found.cokernel,
-        found.image,
-        row_scale,
-        found.smallest_pivot,
+    )
+    scale = equilibrating(sizes) if field.precision else 1.0
+    return Diagonal(
+        block, found.kernel, inverse, found.cokernel, found.image, scale, found.smallest_pivot
     )
 
 

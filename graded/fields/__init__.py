@@ -14,7 +14,11 @@ from graded.fields.scalars import find_galois, is_galois, is_instance
 
 
 def as_field(field: Any) -> Field:
-    """The `Field` for float, complex, Fraction, a galois class, a SymPy field or `mpmath.mp`."""
+    """The `Field` for float, complex, Fraction, a galois class, a SymPy field or `mpmath.mp`.
+
+    >>> as_field(Fraction).convert([1, 0.25])
+    array([Fraction(1, 1), Fraction(1, 4)], dtype=object)
+    """
     if isinstance(field, Field):
         return field
     if field is Fraction:

@@ -1,12 +1,12 @@
-"""What the algorithms need to know about scalars."""
+"""What the algorithms need to know about scalars, and Gauss-Jordan elimination over them."""
 
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Reals, map_entries
-from graded.fields.factors import Factors, eliminate
+from graded.arrays import Array, Indices, Reals, largest, map_entries
+from graded.fields.factors import Factors
 
 
 class Field(ABC):
@@ -15,15 +15,33 @@ class Field(ABC):
     The elements live in NumPy arrays that support ``+``, ``-``, ``*`` and ``==``. Five members
     describe the rest: `convert`, `zeros`, `reciprocal`, `magnitude` and `precision`. An exact
     scalar type that also has ``/`` needs only `convert`.
+
+    Attributes:
+        precision: The relative rounding error of one operation; 0 in an exact field.
+
+    >>> from fractions import Fraction
+    >>> class Rational(Field):
+    ...     def convert(self, values):
+    ...         return np.vectorize(Fraction, otypes=[object])(np.array(values, object))
+    >>> field = Rational()
+    >>> field.reciprocal(field.convert([4]))
+    array([Fraction(1, 4)], dtype=object)
+    >>> field.magnitude(field.matmul(field.identity(2), field.convert([[0], [7]]))).tolist()
+    [[0.0], [1.0]]
     """
 
     precision: float = 0.0
-    """The relative rounding error of one operation; 0 in an exact field."""
 
     @property
     def backend(self) -> Any:
-        """What computes in this field: `float`, `complex`, `Fraction`, a galois class, a SymPy
-        domain or an mpmath context. None for a field of your own.
+        """What computes in this field, so that a client need not ask for the field's class.
+
+        It is `float`, `complex`, `Fraction`, a galois class, a SymPy domain or an mpmath context,
+        and `as_field` leads back from it. It is None for a field of your own.
+
+        >>> from graded import as_field
+        >>> as_field(np.float64).backend is float
+        True
         """
         return None
 
@@ -32,6 +50,7 @@ class Field(ABC):
         """An array of elements, from elements, integers or fractions. The integer n is n·1."""
 
     def zeros(self, shape: tuple[int, ...]) -> Array:
+        """A new array of this shape, filled with the element 0."""
         return np.broadcast_to(self.convert([0]), (*shape, 1), subok=True)[..., 0].copy()
 
     def reciprocal(self, values: Array) -> Array:
@@ -43,7 +62,7 @@ class Field(ABC):
         if self.precision:
             sizes = map_entries(abs, values)
             # A number too small for a double must not pass for zero.
-            return np.where(sizes.astype(bool), np.maximum(sizes.astype(float), 5e-324), 0.0)
+            return np.maximum(sizes.astype(float), sizes.astype(bool) * np.nextafter(0, 1))
         return np.asarray(values != self.zeros((1,)), dtype=float).reshape(values.shape)
 
     def __repr__(self) -> str:
@@ -52,6 +71,7 @@ class Field(ABC):
     # The members below follow from the five above. Adapters override them for speed.
 
     def identity(self, size: int) -> Array:
+        """The identity matrix, of shape (size, size)."""
         matrix = self.zeros((size, size))
         matrix[np.arange(size), np.arange(size)] = self.convert([1])
         return matrix
@@ -90,6 +110,13 @@ class Field(ABC):
         return values
 
 
+class ObjectField(Field):
+    """An exact field whose elements are Python objects, of which only 0 is false."""
+
+    def magnitude(self, values: Array) -> Reals:
+        return values.astype(bool).astype(float)
+
+
 def join_columns(field: Field, *pieces: Array) -> Array:
     """`np.concatenate` along the last axis, without the risk of dropping the field."""
     joined = field.zeros((*pieces[0].shape[:-1], sum(piece.shape[-1] for piece in pieces)))
@@ -98,3 +125,61 @@ def join_columns(field: Field, *pieces: Array) -> Array:
         joined[..., start : start + piece.shape[-1]] = piece
         start += piece.shape[-1]
     return joined
+
+
+def eliminate(field: Field, matrix: Array, threshold: float) -> Factors:
+    """Factor over any field. Entries up to the threshold count as zero."""
+    height, width = matrix.shape
+    work = with_identity(field, matrix)
+    pivots: list[int] = []
+    smallest = np.inf
+    for row in range(min(height, width)):
+        found = _next_pivot(field, work[row:, :width], pivots, threshold)
+        if found is None:
+            break
+        offset, column = found
+        work[[row, row + offset]] = work[[row + offset, row]]
+        pivot = work[row, column : column + 1]
+        smallest = min(smallest, field.magnitude(pivot)[0])
+        support = np.flatnonzero(field.magnitude(work[row]))
+        work[row, support] = work[row, support] * field.reciprocal(pivot)
+        others = np.setdiff1d(np.flatnonzero(field.magnitude(work[:, column])), [row])
+        if others.size:
+            update = work[others, column][:, None] * work[row, support][None]
+            work[np.ix_(others, support)] -= update
+        pivots.append(column)
+    return from_echelon(field, work, np.array(pivots, dtype=np.intp), smallest)
+
+
+def _next_pivot(
+    field: Field, rows: Array, taken: list[int], threshold: float
+) -> tuple[int, int] | None:
+    if field.precision:
+        sizes = field.magnitude(rows)
+        sizes[:, taken] = 0
+        row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+        return (int(row), int(column)) if largest(sizes) > threshold else None
+    # The leftmost choice makes exact results canonical.
+    for index in range(taken[-1] + 1 if taken else 0, rows.shape[1]):
+        nonzero = np.flatnonzero(field.magnitude(rows[:, index]))
+        if nonzero.size:
+            return int(nonzero[0]), index
+    return None
+
+
+def with_identity(field: Field, matrix: Array) -> Array:
+    return join_columns(field, matrix, field.identity(len(matrix)))
+
+
+def from_echelon(field: Field, work: Array, pivots: Indices, smallest: float = np.inf) -> Factors:
+    """Read the factors of D off the reduced form of [D | I]."""
+    height, rank = len(work), len(pivots)
+    width = work.shape[1] - height
+    free = np.delete(np.arange(width), pivots)
+    kernel = field.zeros((width, len(free)))
+    kernel[free], kernel[pivots] = field.identity(len(free)), -work[:rank, free]
+    inverse = field.zeros((width, height))
+    inverse[pivots] = image = work[:rank, width:]
+    if rank == height and field.precision:
+        image = field.identity(height)
+    return Factors(kernel, inverse, work[rank:, width:], image, smallest)

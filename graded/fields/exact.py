@@ -2,27 +2,23 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from graded.arrays import Array, Reals, map_entries
-from graded.fields.base import Field
+from graded.fields.base import Field, ObjectField
 from graded.fields.scalars import as_fraction, entries_of, find_galois, is_galois, is_instance
 
 
 @dataclass(frozen=True, repr=False)
-class Rationals(Field):
+class Rationals(ObjectField):
     @property
     def backend(self) -> Any:
         return Fraction
 
     def convert(self, values: Any) -> Array:
         return map_entries(lambda value: as_fraction(value, self), entries_of(values, self))
-
-    def magnitude(self, values: Array) -> Reals:
-        return values.astype(bool).astype(float)
 
     @property
     def _workspace(self) -> Field:
@@ -49,7 +45,7 @@ class FiniteField(Field):
             return self.array_class([self.convert(item) for item in values])
         entries = entries_of(values, self)
         prime = self.array_class.characteristic
-        if entries.dtype.kind == "i" and prime < 2**31:
+        if entries.dtype.kind == "i" and prime <= np.iinfo(np.int32).max:
             return self.array_class(entries.astype(np.int64) % prime)
         residues = map_entries(self._label, entries)
         return self.array_class(residues.astype(self.array_class.dtypes[-1]))
@@ -71,12 +67,6 @@ class FiniteField(Field):
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return self.array_class.Zeros(shape)
 
-    def _from_residues(self, residues: Array) -> Array:
-        """Residues need none of the checks that galois runs entry by entry on large primes."""
-        elements = self.zeros(residues.shape)
-        elements.view(np.ndarray)[...] = residues
-        return elements
-
     def reciprocal(self, values: Array) -> Array:
         return np.reciprocal(values)
 
@@ -88,11 +78,11 @@ class FiniteField(Field):
 
     @property
     def _workspace(self) -> Field:
-        from graded.fields.flint import FlintResidues
+        from graded.fields.flint import WORD_LIMIT, FlintResidues
         from graded.fields.residues import PRIME_LIMIT, Residues
 
         order = self.array_class.order
-        if self.array_class.degree > 1 or order >= 2**64:
+        if self.array_class.degree > 1 or order >= WORD_LIMIT:
             return self
         return Residues(self, order) if order < PRIME_LIMIT else FlintResidues(self)
 
@@ -101,7 +91,7 @@ class FiniteField(Field):
 
 
 @dataclass(frozen=True, repr=False)
-class SympyField(Field):
+class SympyField(ObjectField):
     domain: Any
 
     @property
@@ -135,15 +125,8 @@ class SympyField(Field):
     def _shares_modulus(self, value: Any) -> bool:
         """All algebraic extensions, and all prime fields, share one element type."""
         if self.domain.is_AlgebraicField:
-            return value.mod == self._one.mod
+            return value.mod == self.domain.one.mod
         return not hasattr(value, "modulus") or value.modulus() == self.domain.characteristic()
-
-    @cached_property
-    def _one(self) -> Any:
-        return self.domain.one
-
-    def magnitude(self, values: Array) -> Reals:
-        return values.astype(bool).astype(float)
 
     def __repr__(self) -> str:
         return str(self.domain)

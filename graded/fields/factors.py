@@ -1,16 +1,13 @@
-"""What the sweep needs from one dense block, and Gauss-Jordan elimination to find it."""
-
-from __future__ import annotations
+"""What the sweep needs from one dense block, and how doubles find it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from graded.arrays import Array, Indices, largest
+from graded.arrays import Array, adjoint
 
-if TYPE_CHECKING:
-    from graded.fields.base import Field
+# Below this estimate of the smallest singular value, QR cannot vouch for the rank.
+_CLEARLY_ONTO = 1e-4
 
 
 @dataclass(frozen=True)
@@ -26,62 +23,22 @@ class Factors:
     """How far the rank is from dropping, in an inexact field."""
 
 
-def eliminate(field: Field, matrix: Array, threshold: float) -> Factors:
-    """Factor over any field. Entries up to the threshold count as zero."""
+def orthogonal_factors(matrix: Array, threshold: float) -> Factors:
+    """An orthonormal kernel and the pseudoinverse, dropping singular values up to the threshold."""
     height, width = matrix.shape
-    work = with_identity(field, matrix)
-    pivots: list[int] = []
-    smallest = np.inf
-    for row in range(min(height, width)):
-        found = _next_pivot(field, work[row:, :width], pivots, threshold)
-        if found is None:
-            break
-        offset, column = found
-        work[[row, row + offset]] = work[[row + offset, row]]
-        pivot = work[row, column : column + 1]
-        smallest = min(smallest, field.magnitude(pivot)[0])
-        support = np.flatnonzero(field.magnitude(work[row]))
-        work[row, support] = work[row, support] * field.reciprocal(pivot)
-        others = np.setdiff1d(np.flatnonzero(field.magnitude(work[:, column])), [row])
-        if others.size:
-            update = work[others, column][:, None] * work[row, support][None]
-            work[np.ix_(others, support)] -= update
-        pivots.append(column)
-    return from_echelon(field, work, np.array(pivots, dtype=np.intp), smallest)
-
-
-def _next_pivot(
-    field: Field, rows: Array, taken: list[int], threshold: float
-) -> tuple[int, int] | None:
-    if field.precision:
-        sizes = field.magnitude(rows)
-        sizes[:, taken] = 0
-        row, column = np.unravel_index(sizes.argmax(), sizes.shape)
-        return (int(row), int(column)) if largest(sizes) > threshold else None
-    # The leftmost choice makes exact results canonical.
-    for index in range(taken[-1] + 1 if taken else 0, rows.shape[1]):
-        nonzero = np.flatnonzero(field.magnitude(rows[:, index]))
-        if nonzero.size:
-            return int(nonzero[0]), index
-    return None
-
-
-def with_identity(field: Field, matrix: Array) -> Array:
-    height, width = matrix.shape
-    work = field.zeros((height, width + height))
-    work[:, :width], work[:, width:] = matrix, field.identity(height)
-    return work
-
-
-def from_echelon(field: Field, work: Array, pivots: Indices, smallest: float = np.inf) -> Factors:
-    """Read the factors of D off the reduced form of [D | I]."""
-    height, rank = len(work), len(pivots)
-    width = work.shape[1] - height
-    free = np.delete(np.arange(width), pivots)
-    kernel = field.zeros((width, len(free)))
-    kernel[free], kernel[pivots] = field.identity(len(free)), -work[:rank, free]
-    inverse = field.zeros((width, height))
-    inverse[pivots] = image = work[:rank, width:]
-    if rank == height and field.precision:
-        image = field.identity(height)
-    return Factors(kernel, inverse, work[rank:, width:], image, smallest)
+    if 0 < height <= width:
+        q, r = np.linalg.qr(adjoint(matrix), mode="complete")
+        doubtful = max(threshold, _CLEARLY_ONTO * np.abs(r).max())
+        if np.abs(r.diagonal()).min() > doubtful:
+            r_inverse = np.linalg.inv(r[:height])
+            smallest = 1 / max(np.abs(r_inverse).max() * height, np.finfo(float).tiny)
+            if smallest > doubtful:
+                identity = np.eye(height, dtype=matrix.dtype)
+                inverse = q[:, :height] @ adjoint(r_inverse)
+                return Factors(q[:, height:], inverse, identity[:0], identity, smallest)
+    left, values, right = np.linalg.svd(matrix)
+    rank = int((values > threshold).sum())
+    left, right = adjoint(left), adjoint(right)
+    inverse = (right[:, :rank] / values[:rank]) @ left[:rank]
+    smallest = values[:rank].min(initial=np.inf)
+    return Factors(right[:, rank:], inverse, left[rank:], left[:rank], smallest)

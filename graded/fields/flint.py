@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import flint
 import numpy as np
 
-from graded.arrays import Array, Reals, map_entries
-from graded.fields.base import Field
-from graded.fields.exact import FiniteField, Rationals
-from graded.fields.factors import Factors, from_echelon, with_identity
+from graded.arrays import Array, map_entries
+from graded.fields.base import Field, ObjectField, from_echelon, with_identity
+from graded.fields.factors import Factors
+from graded.fields.scalars import from_residues
+
+# FLINT's fast residues are machine words.
+WORD_LIMIT = 2**64
 
 
-class _Flint(Field):
+class _Flint(ObjectField):
     """FLINT scalars in object arrays; products and eliminations go through FLINT matrices."""
 
     @abstractmethod
@@ -30,20 +33,13 @@ class _Flint(Field):
         return np.fromiter(matrix.entries(), object, shape[0] * shape[1]).reshape(shape)
 
     def zeros(self, shape: tuple[int, ...]) -> Array:
-        array = np.empty(shape, object)
-        array.fill(self._scalar(0))
-        return array
+        return np.full(shape, self._scalar(0), object)
 
     def identity(self, size: int) -> Array:
-        matrix = self.zeros((size, size))
-        matrix.reshape(-1)[:: size + 1].fill(self._scalar(1))
-        return matrix
+        return np.array([self._scalar(0), self._scalar(1)], object)[np.eye(size, dtype=np.intp)]
 
     def reciprocal(self, values: Array) -> Array:
         return 1 / values
-
-    def magnitude(self, values: Array) -> Reals:
-        return values.astype(bool).astype(float)
 
     def _product(self, left: Array, right: Array) -> Array:
         in_left = left.astype(bool)
@@ -78,7 +74,7 @@ class _LowestTerms(NamedTuple):
 
 @dataclass(frozen=True)
 class FlintRationals(_Flint):
-    public: Rationals
+    public: Field
 
     def convert(self, values: Any) -> Array:
         if type(values) is np.ndarray and values.dtype.kind in "iu":
@@ -107,7 +103,7 @@ class FlintRationals(_Flint):
 
 @dataclass(frozen=True)
 class FlintResidues(_Flint):
-    public: FiniteField
+    public: Field
 
     def convert(self, values: Any) -> Array:
         labels = self.public.convert(values).view(np.ndarray)
@@ -115,10 +111,10 @@ class FlintResidues(_Flint):
 
     def _export(self, values: Array) -> Array:
         labels = np.fromiter(map(int, values.ravel().tolist()), np.uint64, values.size)
-        return self.public._from_residues(labels.reshape(values.shape))
+        return from_residues(self.public.backend, labels.reshape(values.shape))
 
     def _scalar(self, integer: int) -> Any:
-        return flint.nmod(integer, self.public.array_class.order)
+        return flint.nmod(integer, self.public.backend.order)
 
     def _matrix(self, array: Array) -> Any:
-        return flint.nmod_mat(*array.shape, array.ravel().tolist(), self.public.array_class.order)
+        return flint.nmod_mat(*array.shape, array.ravel().tolist(), self.public.backend.order)

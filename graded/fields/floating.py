@@ -1,7 +1,6 @@
 """Floating-point fields: NumPy's doubles, and mpmath at any precision."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 from numbers import Number, Rational
 from typing import Any
@@ -10,8 +9,7 @@ import numpy as np
 
 from graded.arrays import Array, Reals, map_entries
 from graded.fields.base import Field
-from graded.fields.factors import Factors
-from graded.fields.orthogonal import orthogonal_factors
+from graded.fields.factors import Factors, orthogonal_factors
 from graded.fields.scalars import entries_of, is_instance
 
 
@@ -48,9 +46,6 @@ class Doubles(Field):
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return np.zeros(shape, self.dtype)
 
-    def reciprocal(self, values: Array) -> Array:
-        return 1 / values
-
     def magnitude(self, values: Array) -> Reals:
         return np.abs(values)
 
@@ -75,7 +70,14 @@ def _context(digits: int) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Multiprecision(Field):
-    """Real and complex mpmath numbers with this many digits, whatever `mpmath.mp` is set to."""
+    """Real and complex mpmath numbers, whatever `mpmath.mp` is set to.
+
+    Attributes:
+        digits: The number of decimal digits, from 5 to 300.
+
+    >>> print(Multiprecision(25).convert([1])[0] / 3)
+    0.3333333333333333333333333
+    """
 
     digits: int
 
@@ -97,7 +99,7 @@ class Multiprecision(Field):
 
     def _scalar(self, value: Any) -> Any:
         context = self.context
-        if isinstance(value, Rational | Fraction):
+        if isinstance(value, Rational):
             return context.mpf(int(value.numerator)) / int(value.denominator)
         if is_instance(value, "sympy", "Expr") and value.is_number:
             value = value._to_mpmath(context.prec)

@@ -1,4 +1,7 @@
-"""Machine integers as the workspace of prime fields, with products done exactly by BLAS."""
+"""Machine integers as the workspace of prime fields, with products done exactly by BLAS.
+
+FLINT's own residues are Python objects, and handing them to its matrices dominates the sweep.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,9 +11,9 @@ import flint
 import numpy as np
 
 from graded.arrays import Array, Reals
-from graded.fields.base import Field
-from graded.fields.exact import FiniteField
-from graded.fields.factors import Factors, from_echelon, with_identity
+from graded.fields.base import Field, from_echelon, with_identity
+from graded.fields.factors import Factors
+from graded.fields.scalars import from_residues
 
 # The sum of two residues has to fit an int64.
 PRIME_LIMIT = 2**62
@@ -46,16 +49,16 @@ class _Elements(np.ndarray[Any, Any]):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         prime, out = self.prime, options.pop("out", None)
-        plain = [np.asarray(x) if type(x) is type(self) else _integers(x) % prime for x in inputs]
+        labels = [np.asarray(x) if type(x) is type(self) else _integers(x) % prime for x in inputs]
         if method != "__call__" or options:
             return NotImplemented
         if ufunc in (np.equal, np.not_equal):
-            return ufunc(*plain)
+            return ufunc(*labels)
         if ufunc is np.multiply:
-            left, right = (_digits(x, prime) for x in np.broadcast_arrays(*plain))
+            left, right = (_digits(x, prime) for x in np.broadcast_arrays(*labels))
             result = _reduce(left[:, None] * right, prime)
         elif ufunc in (np.add, np.subtract, np.negative):
-            result = np.asarray(ufunc(*plain))
+            result = np.asarray(ufunc(*labels))
             result -= result // prime * prime
         else:
             return NotImplemented
@@ -88,7 +91,7 @@ def _elements(labels: Array, prime: int) -> Array:
 
 @dataclass(frozen=True)
 class Residues(Field):
-    public: FiniteField
+    public: Field
     prime: int
 
     def convert(self, values: Any) -> Array:
@@ -98,7 +101,7 @@ class Residues(Field):
         return _elements(labels.astype(np.int64), self.prime)
 
     def _export(self, values: Array) -> Array:
-        return self.public._from_residues(np.asarray(values))
+        return from_residues(self.public.backend, np.asarray(values))
 
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return _elements(np.zeros(shape, np.int64), self.prime)

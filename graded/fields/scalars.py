@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+# A rounded double fills its 53 bits. One with fewer than these was meant exactly, as 0.375 is.
+_SHORT_BITS, _DOUBLE_BITS = 32, 53
+
 
 def is_instance(value: Any, module: str, name: str) -> bool:
     """`isinstance`, without importing a slow module that the value cannot have come from."""
@@ -54,10 +57,17 @@ def _from_float(value: float, field: object) -> Fraction:
     if not isfinite(value):
         raise ValueError(f"{value} is not finite")
     exact = Fraction(value)
-    if abs(exact.numerator) < (2**53 if exact.denominator == 1 else 2**32):
+    if abs(exact.numerator) < 2 ** (_DOUBLE_BITS if exact.denominator == 1 else _SHORT_BITS):
         return exact
     if float(typed := f"{value:.14g}") == value:
         return Fraction(typed)
     raise TypeError(
         f"mixed fields: the float {value!r} looks rounded, and {field} is exact; pass a Fraction"
     )
+
+
+def from_residues(array_class: Any, residues: Any) -> Any:
+    """Residues need none of the checks that galois runs entry by entry on large primes."""
+    elements = array_class.Zeros(residues.shape)
+    elements.view(np.ndarray)[...] = residues
+    return elements

@@ -8,15 +8,19 @@ class Hypotheses:
 
     T* preserves the grades (1a) and R raises them (2) in every `BlockTriangular`, whose
     constructor names the grades at which a matrix fails that. The one in doubt is 1b: T* is onto.
+
+    Attributes:
+        deficient_grades: The grades whose diagonal block is not onto, each with the codimension
+            of its range.
+        onto: Whether T is onto, which it can be even though T* is not.
     """
 
     deficient_grades: dict[Hashable, int]
-    """The grades whose diagonal block is not onto, each with the codimension of its range."""
     onto: bool
-    """Whether T is onto, which it can be even though T* is not."""
 
     @property
     def diagonal_onto(self) -> bool:
+        """Whether T* is onto, so that the theorems apply as they stand."""
         return not self.deficient_grades
 
     def __str__(self) -> str:
@@ -24,11 +28,9 @@ class Hypotheses:
             f"grade {label!r} (rank short by {count})"
             for label, count in self.deficient_grades.items()
         )
-        return "\n".join(
-            [
-                "1a. the diagonal preserves the grades: holds",
-                f"1b. the diagonal is onto: {f'fails at {failures}' if failures else 'holds'}",
-                "2.  the remainder raises the grades: holds",
-                f"The operator is {'onto' if self.onto else 'not onto'}.",
-            ]
+        return (
+            "1a. the diagonal preserves the grades: holds\n"
+            f"1b. the diagonal is onto: {f'fails at {failures}' if failures else 'holds'}\n"
+            "2.  the remainder raises the grades: holds\n"
+            f"The operator is {'onto' if self.onto else 'not onto'}."
         )

@@ -21,14 +21,28 @@ from graded.spaces import SpaceLike, as_spaces
 class BlockTriangular:
     """An operator T = T* + R whose diagonal T* keeps each grade and whose remainder R raises it.
 
-    `blocks[k, j]` maps grade j of the domain to grade k of the codomain; missing blocks are zero.
-    A block is an array, a SciPy sparse matrix, a dict ``{(row, column): value}``, or a function
-    of a matrix of columns.
+    Args:
+        blocks: `blocks[k, j]` maps grade j of the domain to grade k of the codomain; missing
+            blocks are zero. A block is an array, a SciPy sparse matrix, a dict
+            ``{(row, column): value}``, or a function of a matrix of columns.
+        domain, codomain: Each a `GradedSpace`, or the dimensions of its grades.
+        field: Anything that `as_field` takes. By default the entries decide.
+        order: None for the order in which the domain lists its grades, ``"infer"`` for the order
+            that the blocks imply, or a partial order: a networkx graph or pairs (lower, higher).
+        splittings: A `Splitting` for any of the grades.
+        tolerance: The relative size below which an inexact field takes a pivot for zero. The
+            default is ``precision ** 0.7``, 1e-11 in doubles.
 
-    `order` is None for the order in which the domain lists its grades, ``"infer"`` for the order
-    that the blocks imply, or a partial order: a networkx graph or pairs (lower, higher).
-    `splittings` maps grades to a `Splitting`. `tolerance` is the relative size below which an
-    inexact field takes a pivot for zero; the default is ``precision ** 0.7``, 1e-11 in doubles.
+    Attributes:
+        domain, codomain: The `GradedSpace`s A and B.
+        field: The `Field`.
+        tolerance: The tolerance in use, 0 in an exact field.
+
+    >>> T = BlockTriangular({(0, 0): [[2]], (1, 0): [[1]], (1, 1): [[1, 1]]}, [1, 2], [1, 1])
+    >>> T
+    <BlockTriangular 2 x 3 in 2 grades over Fraction>
+    >>> print(T @ [1, 2, 3])
+    [Fraction(2, 1) Fraction(6, 1)]
     """
 
     def __init__(
@@ -77,12 +91,22 @@ class BlockTriangular:
     def from_matrix(
         cls, matrix: Any, domain: SpaceLike, codomain: SpaceLike, field: Any = None, **options: Any
     ) -> Self:
-        """Cut a dense or SciPy sparse matrix into blocks. The options are the constructor's."""
+        """Cut a dense or SciPy sparse matrix of shape (dim B, dim A) into blocks.
+
+        The other arguments are the constructor's.
+
+        >>> BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], domain=[2, 1], codomain=[1, 1])
+        <BlockTriangular 2 x 3 in 2 grades over Fraction>
+        """
         return cls._from_entries(read_entries(matrix, field), domain, codomain, **options)
 
     @classmethod
     def discover(cls, matrix: Any, field: Any = None, *, tolerance: float | None = None) -> Self:
-        """Find a grading for a matrix with shuffled rows and columns, keeping its coordinates."""
+        """Find a grading for a matrix with shuffled rows and columns, keeping its coordinates.
+
+        >>> BlockTriangular.discover([[4, 1, 2], [0, 0, 3], [5, 1, 0]]).domain
+        GradedSpace({0: 1, 1: 2})
+        """
         from graded.operators.discovery import discover_grading
 
         entries = read_entries(matrix, field)
@@ -98,6 +122,7 @@ class BlockTriangular:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(dim B, dim A), the shape of the matrix."""
         return self.codomain.dimension, self.domain.dimension
 
     @property
@@ -123,10 +148,21 @@ class BlockTriangular:
         return type(self)(blocks, *spaces, self.field, tolerance=self.tolerance, **options)
 
     def block(self, target: Hashable, source: Hashable) -> Array:
-        """The dense block from grade `source` of the domain to grade `target` of the codomain."""
+        """The dense block from grade `source` of the domain to grade `target` of the codomain.
+
+        >>> T = BlockTriangular.from_matrix([[2.0, 0], [1, 4]], [1, 1], [1, 1])
+        >>> T.block(1, 0)
+        array([[1.]])
+        """
         return self._work._export(self._system.block(target, source).dense()).copy()
 
     def to_matrix(self) -> Array:
+        """The dense matrix, of shape (dim B, dim A).
+
+        >>> T = BlockTriangular.from_matrix([[2.0, 0], [1, 4]], [1, 1], [1, 1])
+        >>> T.remainder.to_matrix().tolist()
+        [[0.0, 0.0], [1.0, 0.0]]
+        """
         return self._system.to_matrix()
 
     def __matmul__(self, x: Any) -> Array:
@@ -134,11 +170,23 @@ class BlockTriangular:
         return self._export(self._system.apply(columns), shape)
 
     def solve(self, b: Any) -> Array:
-        """One solution of T x = b, for a vector or each column; `NoSolutionError` if none."""
+        """One solution of T x = b, for b of shape (dim B,) or for each column of (dim B, n).
+
+        If there is none, a `NoSolutionError` names the first grade that cannot be met.
+
+        >>> T = BlockTriangular.from_matrix([[2.0, 0], [1, 4]], [1, 1], [1, 1])
+        >>> T.solve([2, 9])
+        array([1., 2.])
+        """
         return self._system.solve(b)
 
     def right_inverse(self) -> "RightInverse":
-        """S with T S = I. Raises `NoSolutionError` if T is not onto."""
+        """S with T S = I, applied with ``@``. Raises `NoSolutionError` if T is not onto.
+
+        >>> T = BlockTriangular.from_matrix([[2.0, 0], [1, 4]], [1, 1], [1, 1])
+        >>> T.right_inverse() @ [2, 9]
+        array([1., 2.])
+        """
         for label in self._system.redundant:
             message = f"no right inverse: the operator is not onto, from grade {label!r} on"
             raise NoSolutionError(label, message)
@@ -147,19 +195,39 @@ class BlockTriangular:
     def lift(self, y: Any) -> Array:
         """(I - S R) y, which is in the kernel of T for y in the kernel of the diagonal.
 
-        If T is not onto there is no S. Then y may have no lift, which raises `NoSolutionError`.
+        y has shape (dim A,) or (dim A, n). If T is not onto there is no S. Then y may have no
+        lift, which raises `NoSolutionError`.
+
+        >>> T = BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], [2, 1], [1, 1])
+        >>> print(*T.lift([1, -1, 0]))
+        1 -1 1
         """
         columns, shape = read_columns(self._work, y, self.domain.dimension, "y")
         return self._export(self._system.lift(columns), shape)
 
     def kernel(self) -> Array:
-        """A basis of the kernel, as the columns of an array of shape (dim A, nullity)."""
+        """A basis of the kernel, as the columns of an array of shape (dim A, nullity).
+
+        >>> T = BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], [2, 1], [1, 1])
+        >>> print(*T.kernel()[:, 0])
+        -1 1 -1
+        """
         return self._system.kernel()
 
     def rank(self) -> int:
+        """The dimension of the range.
+
+        >>> BlockTriangular.from_matrix([[1, 0], [2, 0]], [1, 1], [1, 1]).rank()
+        1
+        """
         return self.codomain.dimension - sum(self._system.redundant.values())
 
     def hypotheses(self) -> Hypotheses:
+        """Whether T and its diagonal are onto. The result prints as a short report.
+
+        >>> BlockTriangular.from_matrix([[1, 0, 0], [0, 1, 0]], [2, 1], [1, 1]).hypotheses()
+        Hypotheses(deficient_grades={1: 1}, onto=True)
+        """
         return Hypotheses(dict(self._system.deficient), onto=not self._system.redundant)
 
     @cached_property
@@ -195,10 +263,12 @@ class RightInverse:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(dim A, dim B)."""
         return self.operator.shape[::-1]
 
     def __matmul__(self, b: Any) -> Array:
         return self.operator.solve(b)
 
     def to_matrix(self) -> Array:
+        """The dense matrix of S."""
         return self @ self.operator.field.identity(self.shape[1])

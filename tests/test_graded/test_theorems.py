@@ -86,7 +86,7 @@ def small():
     return BlockTriangular.from_matrix(matrix, [2, 2], [1, 1], splittings=splittings)
 
 
-def test_slip_1_the_output_of_the_sweep_already_contains_its_input():
+def test_the_output_of_the_sweep_already_contains_its_input():
     T, inputs = small(), np.array([[1, 0], [0, 0], [0, 1], [0, 0]])
     outputs = T.kernel()
     assert outputs.tolist() == [[1, 0], [-1, 0], [0, 1], [1, -1]]
@@ -94,7 +94,7 @@ def test_slip_1_the_output_of_the_sweep_already_contains_its_input():
     assert (T @ (outputs + inputs)).any(axis=0).all()
 
 
-def test_slip_2_a_particular_solution_is_the_sweep_with_no_free_part():
+def test_a_particular_solution_is_the_sweep_with_no_free_part():
     T, b = small(), [1, 1]
     x = T.solve(b)
     assert x.tolist() == [0, 1, 0, -2]
@@ -104,7 +104,7 @@ def test_slip_2_a_particular_solution_is_the_sweep_with_no_free_part():
 
 
 @each_field
-def test_slip_5_an_operator_can_be_onto_although_its_diagonal_is_not(field):
+def test_an_operator_can_be_onto_although_its_diagonal_is_not(field):
     T = BlockTriangular.from_matrix([[1, 0, 0], [0, 1, 0]], [2, 1], [1, 1], field)
     found = T.hypotheses()
     assert found.onto
