@@ -1,16 +1,13 @@
-"""The main job: the quasi-Trefftz basis of an operator."""
+"""The main job: the quasi-Trefftz basis of an operator, at once or chunk by chunk."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from qtrefftz.arrays import is_double, is_instance
+from qtrefftz.arrays import is_instance
 from qtrefftz.equations.operators import Operator
-from qtrefftz.meshes import Mesh, as_mesh
 from qtrefftz.results.basis import Basis
-from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.orthonormal import orthonormalize
+from qtrefftz.spaces.chunks import in_chunks, lazy_basis
 from qtrefftz.spaces.plan import Plan
 
 
@@ -28,49 +25,65 @@ def basis(
     ansatz: Ansatz | None = None,
     threads: int | None = None,
 ) -> Basis:
-    """The polynomials of this degree that solve L u = 0 up to a Taylor remainder.
+    """The polynomials of a degree that solve L u = 0 up to a Taylor remainder.
 
-    `center` is a point (the origin by default) or an array (n_cells, d). `scale` is a number, or
-    one per axis, per cell or both. A `source` adds a particular solution. `field` defaults to
-    doubles. `pivot` fixes the derivative to solve for, such as (2, 0); by default each cell gets
-    the safest one, or an orthogonal factorisation.
+    Args:
+        operator: L, with or without a right-hand side.
+        degree: One number, or one for each unknown.
+        center: A point (d,), by default the origin, or a batch (n_cells, d). A Dask array gives a
+            lazy result.
+        scale: The size of the cell: a number, or of shape (d,), (n_cells,) or (n_cells, d).
+        source: A right-hand side, for which the result holds a particular solution.
+        field: By default `float`, or `complex` for a complex equation.
+        mesh: Supplies centres, scales and subdomains. A `Mesh`, a path, a (vertices, cells) pair,
+            or a mesh of scikit-fem, NGSolve or meshio.
+        orthonormal: Make the functions orthonormal in L2 of each cell of the mesh.
+        pivot: The derivative to solve for, such as (2, 0). By default each cell gets the safest
+            one, or an orthogonal factorisation.
+        ansatz: An `Ansatz` with a linear remainder.
+        threads: How many work on a batch. The result does not depend on it.
 
-    A `mesh` supplies the centres, the scales and the subdomains. It is a `Mesh`, a path, a
-    (vertices, cells) pair, or a mesh of scikit-fem, NGSolve or meshio. With one, `orthonormal`
-    makes the functions orthonormal in each cell's L2 product.
+    Returns:
+        A `Basis`, whose coefficients have the shape ([n_cells,] n_monomials, n_functions).
+
+    >>> import qtrefftz as qt
+    >>> from fractions import Fraction
+    >>> print(qt.basis(qt.Operator.parse("u'' = x*u"), 4, field=Fraction))
+    1 + x**3/6
+    x + x**4/12
     """
-    plan = Plan.of(operator, degree, source, field, pivot, ansatz)
-    if is_instance(center, "dask.array", "Array") and mesh is None and not orthonormal:
-        from qtrefftz.spaces.chunks import lazy_basis
-
+    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(mesh, orthonormal)
+    if is_instance(center, "dask.array", "Array") and mesh is None:
         return lazy_basis(plan, center, scale)
-    mesh = None if mesh is None else as_mesh(mesh)
-    return build_on(plan, cells_for(plan, center, scale, mesh), mesh, orthonormal, threads)
+    return plan.build(plan.cells(center, scale), threads)
 
 
-def cells_for(plan: Plan, center: Any, scale: Any, mesh: Mesh | None) -> Cells:
-    if mesh is None:
-        return plan.problem.read_cells(center, scale)
-    if center is not None:
-        raise ValueError("give either center or mesh: a mesh has its own centres")
-    variables = plan.operator.variables
-    if mesh.dimension != len(variables):
-        raise ValueError(
-            f"the mesh is {mesh.dimension}D, but the operator has the variables "
-            f"{' '.join(variables)}; name one for each axis with variables="
-        )
-    cells = plan.problem.read_cells(mesh.centers, mesh.scales if scale is None else scale)
-    return replace(cells, subdomains=mesh.subdomains)
+def basis_chunks(
+    operator: Operator,
+    degree: int | Sequence[int],
+    center: Any = None,
+    scale: Any = None,
+    source: Any = None,
+    field: Any = None,
+    *,
+    mesh: Any = None,
+    orthonormal: bool = False,
+    pivot: Sequence[int] | None = None,
+    ansatz: Ansatz | None = None,
+    threads: int | None = None,
+    chunk_size: int | None = None,
+) -> Iterator[tuple[slice, Basis]]:
+    """`basis`, with the same arguments, for one slice of the cells after another.
 
+    `center` may be a memory map. By default a chunk holds about 64 MB of coefficients, and
+    otherwise `chunk_size` cells.
 
-def build_on(
-    plan: Plan, cells: Cells, mesh: Mesh | None, orthonormal: bool, threads: int | None
-) -> Basis:
-    """The basis on some or all of the cells that `cells_for` gave."""
-    if not orthonormal:
-        return plan.build(cells, threads)
-    if mesh is None:
-        raise ValueError("orthonormal=True needs a mesh, for the cells to integrate over")
-    if not is_double(field := plan.problem.scalars.field):
-        raise ValueError(f"orthonormal=True needs the field float or complex, not {field}")
-    return orthonormalize(plan.build(cells, threads), mesh, cells.numbers, threads)
+    >>> import qtrefftz as qt
+    >>> L, centers = qt.Operator.parse("u_xx + x*u_yy"), [(1, 0), (2, 0), (3, 0)]
+    >>> for cells, part in qt.basis_chunks(L, 4, centers, chunk_size=2):
+    ...     print(cells.start, part.coefficients.shape)
+    0 (2, 15, 9)
+    2 (1, 15, 9)
+    """
+    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(mesh, orthonormal)
+    return in_chunks(plan, center, scale, chunk_size, threads)

@@ -1,62 +1,63 @@
 """Batches that do not fit in memory: chunk by chunk, or lazily through Dask."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from qtrefftz.arrays import is_double
+from qtrefftz.arrays import is_double, is_instance
 from qtrefftz.blocks.cells import shape_scale
-from qtrefftz.equations.operators import Operator
-from qtrefftz.meshes import as_mesh
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.lazy import LazyBasis, require_dimension
-from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.basis import build_on, cells_for
+from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.plan import Plan
 
 _CHUNK_COEFFICIENTS = 2**23
+# Dask repeats the upstream work for each slice, so centres are computed many chunks at a time.
+_SLAB_CELLS = 2**24
 
 
-def basis_chunks(
-    operator: Operator,
-    degree: int | Sequence[int],
-    center: Any = None,
-    scale: Any = None,
-    source: Any = None,
-    field: Any = None,
-    *,
-    mesh: Any = None,
-    orthonormal: bool = False,
-    pivot: Sequence[int] | None = None,
-    ansatz: Ansatz | None = None,
-    threads: int | None = None,
-    chunk_size: int | None = None,
+def in_chunks(
+    plan: Plan, center: Any, scale: Any, chunk_size: int | None, threads: int | None
 ) -> Iterator[tuple[slice, Basis]]:
-    """`basis` for one slice of the cells after another. `center` may be a memory map.
-
-    By default a chunk holds about 64 MB of coefficients.
-    """
-    plan = Plan.of(operator, degree, source, field, pivot, ansatz)
     if chunk_size is None:
         chunk_size = max(_CHUNK_COEFFICIENTS // (plan.shape[0] * (plan.shape[1] + 1)), 1)
     if not isinstance(chunk_size, Integral) or chunk_size < 1:
         raise ValueError(f"chunk_size must be a whole number of 1 or more, not {chunk_size!r}")
-    if mesh is None:
-        total, scale = _batch_size(center), _scale_by_cell(scale, np.shape(center))
-
-        def read(chunk: slice) -> Any:
-            return plan.problem.read_cells(
-                _array(center[chunk]), _array(scale[chunk]), chunk.start, total
-            )
+    read: Callable[[slice], Cells]
+    if plan.mesh is None:
+        total, read = _batch_size(center), _reader(plan, center, scale, chunk_size)
     else:
-        mesh = as_mesh(mesh)
-        cells = cells_for(plan, center, scale, mesh)
-        total, read = len(cells), cells.take
+        total, read = len(plan.mesh), plan.cells(center, scale).take
     chunks = (slice(first, min(first + chunk_size, total)) for first in range(0, total, chunk_size))
-    return ((chunk, build_on(plan, read(chunk), mesh, orthonormal, threads)) for chunk in chunks)
+    return ((chunk, plan.build(read(chunk), threads)) for chunk in chunks)
+
+
+def _reader(plan: Plan, center: Any, scale: Any, chunk_size: int) -> Callable[[slice], Cells]:
+    total, scale = _batch_size(center), _scale_by_cell(scale, np.shape(center))
+    is_lazy = any(is_instance(array, "dask.array", "Array") for array in (center, scale))
+    size = chunk_size * max(is_lazy * _SLAB_CELLS // chunk_size, 1)
+
+    @lru_cache(maxsize=1)
+    def slab(first: int) -> Any:
+        arrays = center[first : first + size], scale[first : first + size]
+        if not is_lazy:
+            return arrays
+        import dask
+
+        return dask.compute(*arrays)
+
+    def read(chunk: slice) -> Cells:
+        offset = chunk.start % size
+        centers, scales = (
+            part[offset : offset + chunk_size] for part in slab(chunk.start - offset)
+        )
+        return plan.cells(centers, scales, chunk.start, total)
+
+    return read
 
 
 def _batch_size(center: Any) -> int:
@@ -72,10 +73,6 @@ def _scale_by_cell(scale: Any, shape: tuple[int, ...]) -> Any:
     return np.broadcast_to(array, (shape[0], array.shape[1]))
 
 
-def _array(values: Any) -> Any:
-    return values.compute() if hasattr(values, "compute") else values
-
-
 def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     import dask
     import dask.array as da
@@ -83,30 +80,35 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     field, total, (width, nullity) = plan.problem.scalars.field, _batch_size(center), plan.shape
     if not is_double(field):
         raise TypeError(f"a Dask array of centres needs the field float or complex, not {field}")
-    plan.problem.read_cells(np.zeros((1, center.shape[1])), None)
+    plan.cells(np.zeros((1, center.shape[1])), None)
+    center = center.rechunk((tuple(filter(None, center.chunks[0])), -1))
     scale = _scale_by_cell(scale, center.shape)
     if len(plan.problem.equations) > 1:
         # The equations of a system may be dependent, which only a real cell shows.
-        first = plan.problem.read_cells(center[:1].compute(), _array(scale[:1]), 0, total)
+        first = plan.cells(*dask.compute(center[:1], scale[:1]), 0, total)
         nullity = plan.build(first).coefficients.shape[2]
-    bounds = np.unique(np.cumsum([0, *center.chunks[0]])).tolist()
+    bounds = np.cumsum([0, *center.chunks[0]]).tolist()
+    slices = list(map(slice, bounds, bounds[1:]))
+
+    def pieces(array: Any) -> Any:
+        if not isinstance(array, da.Array):
+            return [array[cells] for cells in slices]
+        # Optimised one by one, the pieces would each repeat the work upstream.
+        return array.rechunk((center.chunks[0], -1)).to_delayed(optimize_graph=False).ravel()
+
     shared, build = dask.delayed(plan, traverse=False), dask.delayed(_build_chunk)
     chunks = [
-        (cells, build(shared, center[cells], scale[cells], cells.start, total, nullity))
-        for cells in map(slice, bounds, bounds[1:])
+        (cells, build(shared, centers, scales, cells.start, total, nullity))
+        for cells, centers, scales in zip(slices, pieces(center), pieces(scale), strict=True)
     ]
 
     def lazy(name: str, *shape: int) -> Any:
-        return da.concatenate(
-            [
-                da.from_delayed(
-                    getattr(task, name), (cells.stop - cells.start, *shape), field.backend
-                )
-                for cells, task in chunks
-            ]
+        parts = (
+            (getattr(task, name), (cells.stop - cells.start, *shape)) for cells, task in chunks
         )
+        return da.concatenate([da.from_delayed(*part, field.backend) for part in parts])
 
-    frame = plan.frame(plan.problem.read_cells(None, None))
+    frame = plan.frame(plan.cells(None, None))
     return LazyBasis(
         **frame | {"center": center, "scale": da.broadcast_to(scale, center.shape)},
         coefficients=lazy("coefficients", width, nullity),
@@ -119,6 +121,6 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
 def _build_chunk(
     plan: Plan, center: Any, scale: Any, start: int, total: int, nullity: int
 ) -> Basis:
-    part = plan.build(plan.problem.read_cells(center, scale, start, total), threads=1)
+    part = plan.build(plan.cells(center, scale, start, total), threads=1)
     require_dimension(part, nullity, start)
     return replace(part, _origin=None)

@@ -20,6 +20,11 @@ from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.spaces.ansatz import Ansatz
 from qtrefftz.spaces.plan import Plan
 
+# A defect this large beside the right-hand side is more than rounding.
+_UNMET = 1e-6
+# A pivot this much smaller than another diagonal term lets errors grow with each degree.
+_DOMINANCE = 4
+
 
 class _Elementary(Ansatz):
     def grading(self, operator: Operator) -> Sequence[int]:
@@ -33,17 +38,32 @@ def trefftz_basis(
     scale: Any = None,
     field: Any = None,
 ) -> Basis:
-    """All polynomials up to this degree with L u = 0 exactly, for constant coefficients."""
+    """All polynomials up to this degree with L u = 0 exactly, for constant coefficients.
+
+    The arguments are those of `basis`, and so is the result. The field defaults to an exact one
+    if the input has no floats.
+
+    >>> import qtrefftz as qt
+    >>> print(qt.trefftz_basis(qt.Operator.parse("u_t - u_xx"), 2))
+    1
+    x
+    t + x**2/2
+    """
     exact = not (has_floats(center) or has_floats(scale))
     plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=exact)
     plan = replace(plan, problem=replace(plan.problem, sources=None))
-    return plan.build(plan.problem.read_cells(center, scale))
+    return plan.build(plan.cells(center, scale))
 
 
 def polynomial_solution(operator: Operator, source: Any = None, field: Any = None) -> Polynomials:
     """A polynomial u with L u = f exactly, for constant coefficients and a polynomial f.
 
-    `source` is f, by default the equation's right-hand side.
+    `source` is f, by default the equation's right-hand side. The field defaults to an exact one
+    if the input has no floats. The coefficients have the shape (n_monomials,).
+
+    >>> import qtrefftz as qt
+    >>> print(qt.polynomial_solution(qt.Operator.parse("u_xx + u_yy + 4*u"), "x^2*y"))
+    -y/8 + x**2*y/4
     """
     plan = Plan.of(operator, 0, source, field, ansatz=_Elementary(), stay_exact=True)
     if plan.problem.sources is None:
@@ -57,7 +77,13 @@ def monomial_solutions(operator: Operator, degree: int, field: Any = None) -> Po
     """Exact solutions for all monomial right-hand sides up to a degree, at once.
 
     Function k solves for the k-th monomial, which is `exponents[k]`. In a system, the monomials
-    are placed in the first equation, then in the second, and so on.
+    are placed in the first equation, then in the second, and so on. The coefficients have the
+    shape (n_monomials, n_functions), and `field` is as for `polynomial_solution`.
+
+    >>> import qtrefftz as qt
+    >>> print(qt.monomial_solutions(qt.Operator.parse("u''"), 1))
+    x**2/2
+    x**3/6
     """
     plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=True)
     plan = replace(plan, problem=replace(plan.problem, sources=None))
@@ -75,7 +101,7 @@ def _solve(
     plan: Plan, source_degrees: Sequence[int], rhs: Callable[[CellGroup], Any]
 ) -> Polynomials:
     """Start with the degree that is enough for a scalar equation, and raise it if need be."""
-    problem, cells = plan.problem, plan.problem.read_cells(None, None)
+    problem, cells = plan.problem, plan.cells(None, None)
     orders = [[sum(term.orders) for term in equation] for equation in problem.equations]
     first = max(n + min(row) for n, row in zip(source_degrees, orders, strict=True))
     # For a square system, u = adj(L) det(L)^-1 f needs no more than this.
@@ -106,7 +132,7 @@ def _warn_if_unmet(operator: BlockTriangular, solution: Array, source: Array) ->
     field = operator.field
     if field.precision and operator.rank() < operator.shape[0]:
         unmet = largest(field.magnitude(operator @ solution - source), axis=0)
-        if (unmet > 1e-6 * largest(field.magnitude(source), axis=0)).any():
+        if (unmet > _UNMET * largest(field.magnitude(source), axis=0)).any():
             reason = "rounding hides whether the right-hand side is compatible; use an exact field"
             warn_inaccurate(CellError(reason))
 
@@ -119,7 +145,7 @@ def _pivot(group: CellGroup, plan: Plan) -> int:
         return -1
     pivot, sizes = layout.pattern.pivots[number], field.magnitude(group.values[:, 0])
     rivals = zip(pivot.terms, layout.diagonal, strict=True)
-    dominant = all(4 * sizes[own] >= sizes[others].max() for own, others in rivals)
+    dominant = all(_DOMINANCE * sizes[own] >= sizes[others].max() for own, others in rivals)
     return number if dominant else -1
 
 

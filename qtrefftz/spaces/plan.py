@@ -1,6 +1,6 @@
 """A checked request for a basis, which can be carried out on any cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,11 +14,12 @@ from qtrefftz.blocks.problem import Problem
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.errors import warn_inaccurate
+from qtrefftz.meshes import Mesh, as_mesh
 from qtrefftz.results.basis import Basis, python_values
 from qtrefftz.series.cells import Cells
+from qtrefftz.spaces.orthonormal import orthonormalize
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
-ACCURACY = 1e-9
 # Smaller chunks make threads queue for the GIL; larger ones only take more memory.
 _CHUNK_VALUES = 2**20
 
@@ -27,12 +28,36 @@ _CHUNK_VALUES = 2**20
 class Plan:
     operator: Operator
     problem: Problem
+    mesh: Mesh | None = None
+    orthonormal: bool = False
 
     @classmethod
     def of(cls, operator: Operator, *arguments: Any, **options: Any) -> Self:
         """The arguments are those of `pose`."""
         require_operator(operator)
         return cls(operator, pose(operator, *arguments, **options))
+
+    def on(self, mesh: Any, orthonormal: bool = False) -> Self:
+        variables, field = self.problem.variables, self.problem.scalars.field
+        if mesh is not None and (mesh := as_mesh(mesh)).dimension != len(variables):
+            raise ValueError(
+                f"the mesh is {mesh.dimension}D, but the operator has the variables "
+                f"{' '.join(variables)}; name one for each axis with variables="
+            )
+        if orthonormal and mesh is None:
+            raise ValueError("orthonormal=True needs a mesh, for the cells to integrate over")
+        if orthonormal and not is_double(field):
+            raise ValueError(f"orthonormal=True needs the field float or complex, not {field}")
+        return replace(self, mesh=mesh, orthonormal=orthonormal)
+
+    def cells(self, center: Any, scale: Any, start: int = 0, total: int | None = None) -> Cells:
+        """Those of the mesh, or the user's. They may be a chunk of a larger batch."""
+        if (mesh := self.mesh) is None:
+            return self.problem.read_cells(center, scale, start, total)
+        if center is not None:
+            raise ValueError("give either center or mesh: a mesh has its own centres")
+        cells = self.problem.read_cells(mesh.centers, mesh.scales if scale is None else scale)
+        return replace(cells, subdomains=mesh.subdomains)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,7 +99,7 @@ class Plan:
         self._judge(solutions, cells)
         assert solutions.kernel is not None
         is_scalar = len(problem.equations) == 1
-        return Basis(
+        basis = Basis(
             **self.frame(cells),
             coefficients=cells.as_given(solutions.kernel),
             particular=cells.as_given(solutions.particular) if with_source else None,
@@ -84,6 +109,9 @@ class Plan:
             error_estimate=_record(solutions.error, cells),
             _origin=(problem, cells),
         )
+        if self.orthonormal and self.mesh is not None:
+            return orthonormalize(basis, self.mesh, cells.numbers, threads)
+        return basis
 
     def frame(self, cells: Cells) -> dict[str, Any]:
         """All that `Polynomials` holds besides the coefficients."""
@@ -118,14 +146,14 @@ class Plan:
         if not solutions.solvable.all():
             reason = "the source is incompatible: no polynomial solves the equations"
             raise cells.error(reason, ~solutions.solvable)
-        if error.max() > ACCURACY:
+        if error.max() > limits.ACCURACY:
             advice = (
                 "leave the pivot open"
                 if self.problem.pivot
                 else "try another scale, or more digits"
             )
             reason = f"the space may be off by an angle of {min(error.max(), 1):.0e}; {advice}"
-            warn_inaccurate(cells.error(reason, error > ACCURACY))
+            warn_inaccurate(cells.error(reason, error > limits.ACCURACY))
 
 
 def _record(values: Array, cells: Cells) -> Any:

@@ -194,3 +194,21 @@ def test_dask_is_lazy_and_names_cells():
     assert lazy.coefficients.shape == (10, 4, 2)
     with pytest.raises(qt.CellError, match=r"dimension.*\(cell 5\)"):
         lazy.coefficients.compute(scheduler="sync")
+
+
+@pytest.mark.parametrize("text", ["u_xx + x*u_yy", "u_x - x*u; 2*u_x - 2*x*u; u_yy"])
+@pytest.mark.parametrize("way", ["compute", "coefficients", "chunks"])
+def test_work_upstream_of_dask_centres_is_shared(text, way):
+    calls, points = [], np.random.default_rng(0).random((64, 2))
+    lazy = da.from_array(points, chunks=(8, 2))
+    lazy = lazy.map_blocks(lambda block: calls.append(1) or block, meta=points[:0])
+    L, center, scale = qt.Operator.parse(text), lazy - lazy.mean(axis=0) + 2, lazy / lazy.max()
+    if way == "chunks":
+        parts = qt.basis_chunks(L, 3, center, scale, chunk_size=5)
+        found = np.concatenate([part.coefficients for _, part in parts])
+    else:
+        B = qt.basis(L, 3, center, scale)
+        found = B.compute().coefficients if way == "compute" else B.coefficients.compute()
+    assert len(calls) <= 2 * 8
+    expected = qt.basis(L, 3, points - points.mean(axis=0) + 2, points / points.max())
+    assert max(map(bf.distance, found, expected.coefficients)) < 1e-12

@@ -73,14 +73,14 @@ def test_table_of_dimensions(text, formula):
 
 
 @pytest.mark.parametrize("center", [(0.5, 0.5), [(0.5, 0.5)] * 3])
-def test_slip_8_low_degrees(center):
+def test_low_degrees_have_few_constraints_or_none(center):
     for degree, missing in enumerate([0, 0, 0, 1]):
         B = qt.basis(parse("u_xxx + x*u_y + u = 1"), degree, center)
         assert B.coefficients.shape[-1] == comb(degree + 2, 2) - missing
         assert np.max(B.residual()) < 1e-15
 
 
-def test_slip_3_each_grade_reads_all_lower_ones_up_to_the_degree():
+def test_each_grade_reads_all_lower_ones_up_to_the_degree():
     T = parse("u_xx + exp(x)*u").graded(6, field=Fraction)
     assert T.codomain.dimensions == dict(enumerate([0, 0, 1, 1, 1, 1, 1]))
     assert T.block(6, 0) == Fraction(1, 24)
@@ -92,7 +92,7 @@ def test_slip_3_each_grade_reads_all_lower_ones_up_to_the_degree():
     [("u_xx + 3u_xy + 2u_yy", (2, 0)), ("u_xx + 3u_xy + 2u_yy", (0, 2)), ("u_xy + 2u_yy", (1, 1))],
 )
 @pytest.mark.parametrize("field", [Fraction, float])
-def test_slip_4_the_principal_part_is_inverted_on_multiples_of_the_pivot(text, pivot, field):
+def test_the_principal_part_is_inverted_on_multiples_of_the_pivot(text, pivot, field):
     L = parse(text + " + y*u_x")
     T, B = L.graded(5, field=field, pivot=pivot), qt.basis(L, 5, field=field, pivot=pivot)
     inverse, solved = T.diagonal.right_inverse().to_matrix(), (B.exponents >= pivot).all(axis=1)

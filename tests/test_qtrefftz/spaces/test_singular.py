@@ -11,7 +11,7 @@ import qtrefftz as qt
 parse = qt.Operator.parse
 
 
-def test_slip_6_vanishing_terms_are_not_dropped():
+def test_vanishing_terms_are_not_dropped():
     B = qt.basis(parse("x*u'' + u' + u"), 3, field=Fraction)
     assert B.to_sympy() == [sp.besselj(0, 2 * sp.sqrt(x)).series(x, 0, 4).removeO()]
 

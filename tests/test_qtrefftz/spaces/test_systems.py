@@ -81,7 +81,7 @@ def test_random_systems_square_or_not(seed):
     bf.assert_near_kernel(qt.basis(L, degree, [(0.5, 0)] * 3, 0.25).coefficients[1], operator)
 
 
-def test_slip_7_the_principal_part_of_a_system_need_not_be_onto():
+def test_the_principal_part_of_a_system_need_not_be_onto():
     T = maxwell().graded(3, field=Fraction).diagonal
     assert T.rank() < T.shape[0]
 
