@@ -8,8 +8,7 @@ from qtrefftz.results.basis import Basis
 from qtrefftz.results.files import load
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.basis import basis
-from qtrefftz.spaces.chunks import basis_chunks
+from qtrefftz.spaces.basis import basis, basis_chunks
 from qtrefftz.spaces.conformance import check_ansatz
 from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
 from qtrefftz.spaces.waves import PlaneWaves, plane_waves

@@ -85,7 +85,8 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     scale = _scale_by_cell(scale, center.shape)
     if len(plan.problem.equations) > 1:
         # The equations of a system may be dependent, which only a real cell shows.
-        first = plan.cells(*dask.compute(center[:1], scale[:1]), 0, total)
+        point, size = dask.compute(center[:1], scale[:1])
+        first = plan.cells(point, size, 0, total)
         nullity = plan.build(first).coefficients.shape[2]
     bounds = np.cumsum([0, *center.chunks[0]]).tolist()
     slices = list(map(slice, bounds, bounds[1:]))

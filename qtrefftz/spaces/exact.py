@@ -45,9 +45,9 @@ def trefftz_basis(
 
     >>> import qtrefftz as qt
     >>> print(qt.trefftz_basis(qt.Operator.parse("u_t - u_xx"), 2))
-    1
+    2*t + x**2
     x
-    t + x**2/2
+    1
     """
     exact = not (has_floats(center) or has_floats(scale))
     plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=exact)

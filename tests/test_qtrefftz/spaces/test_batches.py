@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import brute_force as bf
+import dask.array as da
 import numpy as np
 import pytest
 import sympy as sp
@@ -170,7 +171,6 @@ def test_chunks_keep_the_numbers_of_cells():
 
 
 def test_dask_on_a_local_cluster():
-    import dask.array as da
     from distributed import Client, LocalCluster
 
     operator = qt.Operator({(2, 0): lambda x, y: 1 + np.exp(x * y), (0, 2): 1})
@@ -188,8 +188,6 @@ def test_dask_on_a_local_cluster():
 
 
 def test_dask_is_lazy_and_names_cells():
-    import dask.array as da
-
     lazy = qt.basis(parse("x*u_xx + u"), 3, da.arange(-5.0, 5, chunks=1)[:, None])
     assert lazy.coefficients.shape == (10, 4, 2)
     with pytest.raises(qt.CellError, match=r"dimension.*\(cell 5\)"):
