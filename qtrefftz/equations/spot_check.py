@@ -5,24 +5,23 @@ something else than for floats.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from graded import as_field
 from qtrefftz.arrays import Array
-from qtrefftz.expressions import nodes
-from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.vectors import Tensor
-from qtrefftz.series.scalars import scalars_for
+from qtrefftz.series.cells import Cells
+from qtrefftz.series.pointwise import Points
 
 # Coordinates are drawn between zero and these, since the domain is not known.
 _RANGES = np.array([1, 1, 1, 1, 1, 1, -1, -1, 4, 4, -4, 1e-3, 0.1, 30, 1e3])
+# Above the rounding of single precision, which a callable may use.
 _NOISE = 1e-6
-_NOISY_RUNS = 6
+_RUNS = 7
+# Below this, squares underflow, and the two ways to compute may differ.
 _TINY = 1e-150
-_SCALARS = scalars_for(as_field(complex))
 
 
 class _Coordinate(np.ndarray):
@@ -35,7 +34,7 @@ def require_same_values(
     """Only points where both have a finite value in floating point count."""
     points = _RANGES[:, None] * np.random.default_rng(0).random((len(_RANGES), len(variables)))
     try:
-        runs = _evaluate(np.ravel(traced), dict(zip(variables, points.T, strict=True)))
+        runs = np.stack(list(map(_NoisyRuns(variables, points).evaluate, np.ravel(traced))), -1)
     except (TypeError, ValueError, OverflowError):  # It holds a symbol or the like, not floats.
         return
     with np.errstate(all="ignore"):
@@ -64,53 +63,19 @@ def _own_values(function: Callable[..., Any], point: Array, shape: tuple[int, ..
         return np.full(shape, np.nan).ravel()
 
 
-def _evaluate(roots: Array, coordinates: dict[str, Array]) -> Array:
-    """Values by run, point and root.
+class _NoisyRuns(Points):
+    """Values by run and point. Noise in all runs but the first shows how rounding can matter."""
 
-    All runs but the first add noise to each step, which shows how much rounding can matter.
-    """
-    rng = np.random.default_rng(0)
-    values: dict[Node, Array] = {}
-    with np.errstate(all="ignore"):
-        for node in nodes.bottom_up(roots):
-            noise = 1 + _NOISE * rng.standard_normal((1 + _NOISY_RUNS, len(_RANGES)))
-            noise[0] = 1
-            args = [values[arg] for arg in node.args]
-            values[node] = _step(node, args, coordinates) * noise
-    return np.stack([values[root] for root in roots], axis=-1)
+    def __init__(self, variables: Sequence[str], points: Array) -> None:
+        cells = Cells(points, np.ones((1, 1)), np.arange(len(points)), len(points))
+        super().__init__(tuple(variables), cells, np.zeros((len(variables), 1, 1)))
+        self._random = np.random.default_rng(0)
 
+    def _step(self, node: Node) -> Array:
+        noise = self._random.standard_normal((_RUNS, len(self.cells)))
+        noise[0] = 0
+        return super()._step(node) * (1 + _NOISE * noise)
 
-def _step(node: Node, args: list[Array], coordinates: dict[str, Array]) -> Array:
-    match node.op:
-        case Op.NUMBER:
-            return _SCALARS.number(node.value)
-        case Op.CONSTANT:
-            return _SCALARS.constant(node.value)
-        case Op.VARIABLE:
-            return coordinates[node.value]
-        case Op.SUM:
-            return reduce(np.add, args)
-        case Op.PRODUCT:
-            return args[0] * args[1]
-        case Op.QUOTIENT:
-            return args[0] / args[1]
-        case Op.INTEGER_POWER:
-            return args[0] ** node.value
-        case Op.FUNCTION if node is nodes.UNDEFINED:
-            return np.array(np.nan)
-        case Op.FUNCTION if node.value == "abs":
-            return np.abs(args[0])
-        case Op.FUNCTION:
-            return _SCALARS.function(node.value, *args)
-        case Op.SPECIAL:
-            return _SCALARS.special(node.value, args[0].ravel()).reshape(args[0].shape)
-        case Op.BOTH:
-            return np.minimum(*map(_sign, args))
-        case Op.WHERE:
-            sign = _sign(args[0])
-            return np.select([sign > 0, sign < 0], args[1:], np.nan)
-    raise TypeError("no value at a point")
-
-
-def _sign(values: Array) -> Array:
-    return np.where(values.imag == 0, np.sign(values.real), np.nan)
+    def _tie(self, then: Array, otherwise: Array) -> Array:
+        """The graph does not tell < from <=, so such a point must not count."""
+        return then * np.nan

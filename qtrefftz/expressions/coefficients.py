@@ -11,7 +11,13 @@ from qtrefftz.expressions.tracing import Expression
 
 
 def per_cell(values: Any) -> Expression:
-    """A coefficient that is constant on each cell, from one value per cell."""
+    """A coefficient that is constant on each cell, from `values` of shape (n_cells,).
+
+    >>> import qtrefftz as qt
+    >>> L = qt.Operator.parse("u' - k*u", parameters={"k": qt.per_cell([2, 6])})
+    >>> qt.basis(L, 2, center=[[0], [0]]).coefficients[..., 0].tolist()
+    [[1.0, 2.0, 2.0], [1.0, 6.0, 18.0]]
+    """
     array = _private_copy(values)
     if array.ndim != 1:
         raise ValueError(f"per_cell needs one value for each cell, not the shape {array.shape}")
@@ -21,7 +27,13 @@ def per_cell(values: Any) -> Expression:
 def taylor(coefficients: Any) -> Expression:
     """The polynomial whose coefficient of (x - x0)^i (y - y0)^j is `coefficients[i, j]`.
 
-    There is one axis per variable, after an optional axis for the cells.
+    There is one axis per variable, after an optional axis for the cells. x0 and y0 are the
+    centre of each cell, and the coordinates are not scaled.
+
+    >>> import qtrefftz as qt
+    >>> L = qt.Operator.parse("u' - k*u", parameters={"k": qt.taylor([0, 2])})
+    >>> qt.basis(L, 2, center=5).coefficients[:, 0].tolist()
+    [1.0, 0.0, 1.0]
     """
     return Expression(Node(Op.TAYLOR, value=_private_copy(coefficients)))
 

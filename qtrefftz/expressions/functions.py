@@ -1,7 +1,12 @@
-"""The elementary functions by name, shared by text, SymPy expressions and callables."""
+"""The elementary functions by name, shared by text, SymPy expressions and callables.
+
+To add one, add a row: to `ELEMENTARY` if it needs a series of its own, or to `FUNCTIONS` if it is
+a formula in others.
+"""
 
 from collections.abc import Callable
 from functools import partial, reduce
+from typing import Any, NamedTuple
 
 from qtrefftz.expressions.nodes import (
     HALF,
@@ -14,17 +19,50 @@ from qtrefftz.expressions.nodes import (
     add,
     divide,
     multiply,
+    negate,
     number,
     power,
     subtract,
     where,
-)
+)  # fmt: skip
 
-_PRIMITIVES = (
-    *("exp", "expm1", "log", "log1p", "abs", "conjugate"),
-    *("sin", "cos", "tan", "asin", "acos", "atan"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-)
+
+class Elementary(NamedTuple):
+    """All that is known of a function f. Its values come from NumPy, mpmath and SymPy, by name.
+
+    Attributes:
+        slope: f' as the name of another function, after an optional minus sign.
+        over: Or 1/f', from the argument and a square root.
+        tangent: Or (g, s), where f' = 1/g² = 1 + s f².
+        exact: A point and its value that are whole numbers, and so lie in every field.
+        sympy: The function in terms of that module, if it has none of this name.
+    """
+
+    slope: str = ""
+    over: Callable[[Any, Callable[[Any], Any]], Any] | None = None
+    tangent: tuple[str, int] | None = None
+    exact: tuple[int, int] = (0, 0)
+    sympy: Callable[[Any, Any], Any] | None = None
+
+
+ELEMENTARY = {
+    "exp": Elementary("exp", exact=(0, 1)),
+    "expm1": Elementary("exp", sympy=lambda sympy, u: sympy.exp(u) - 1),
+    "sin": Elementary("cos"),
+    "cos": Elementary("-sin", exact=(0, 1)),
+    "sinh": Elementary("cosh"),
+    "cosh": Elementary("sinh", exact=(0, 1)),
+    "tan": Elementary(tangent=("cos", 1)),
+    "tanh": Elementary(tangent=("cosh", -1)),
+    "log": Elementary(over=lambda u, root: u, exact=(1, 0)),
+    "log1p": Elementary(over=lambda u, root: u + 1, sympy=lambda sympy, u: sympy.log(1 + u)),
+    "asin": Elementary(over=lambda u, root: root((-u + 1) * (u + 1))),
+    "acos": Elementary(over=lambda u, root: -root((-u + 1) * (u + 1)), exact=(1, 0)),
+    "atan": Elementary(over=lambda u, root: u * u + 1),
+    "asinh": Elementary(over=lambda u, root: root(u * u + 1)),
+    "acosh": Elementary(over=lambda u, root: root(u + -1) * root(u + 1), exact=(1, 0)),
+    "atanh": Elementary(over=lambda u, root: (-u + 1) * (u + 1)),
+}
 _RECIPROCALS = {
     "sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh",
 }  # fmt: skip
@@ -61,13 +99,14 @@ def _extreme(sign: Node, first: Node, second: Node, *others: Node) -> Node:
 
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
-    **{name: partial(_apply, name) for name in _PRIMITIVES},
+    **{name: partial(_apply, name) for name in (*ELEMENTARY, "abs", "conjugate")},
     **{name: partial(_over, inverse) for name, inverse in _RECIPROCALS.items()},
     **{f"a{name}": partial(_of_reciprocal, f"a{f}") for name, f in _RECIPROCALS.items()},
     "log": _log,
     "log2": lambda u: _log(u, number(2)),
     "log10": lambda u: _log(u, number(10)),
     "exp2": lambda u: power(number(2), u),
+    "expit": lambda u: divide(ONE, add(_apply("exp", negate(u)), ONE)),
     "pow": power,
     "sqrt": lambda u: power(u, HALF),
     "cbrt": lambda u: multiply(
@@ -84,7 +123,4 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "min": partial(_extreme, MINUS_ONE),
 }
 FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}
-FUNCTIONS |= {
-    f"arc{name}": FUNCTIONS[f"a{name}"]
-    for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
-}
+FUNCTIONS |= {f"arc{name}": FUNCTIONS[f"a{name}"] for name in FUNCTIONS if f"a{name}" in FUNCTIONS}

@@ -14,7 +14,10 @@ import numpy as np
 from qtrefftz import limits
 
 EVERY_VARIABLE = "*"
+# A sum takes in further terms up to this many; a longer one becomes a term itself.
 _OPEN_SUM = 256
+# A number of 30 digits may be raised to the largest exponent.
+_BITS_PER_FACTOR = 100
 
 
 class Op(Enum):
@@ -24,6 +27,7 @@ class Op(Enum):
     UNKNOWN = auto()  # value: its position
     PER_CELL = auto()  # value: an array (cells,), or (cells, functions)
     TAYLOR = auto()  # value: an array of Taylor coefficients
+    SAMPLED = auto()  # value: data with `name` and `is_complex`, which `Cells.fit` can fit
     SUM = auto()
     PRODUCT = auto()
     QUOTIENT = auto()
@@ -38,26 +42,28 @@ class Op(Enum):
 
 
 class Node:
-    """An immutable expression. Equal expressions are one object, so each is expanded once."""
+    """An immutable expression. Equal expressions are one object, so each is expanded once.
+
+    Attributes:
+        op, args, value: The operation, its arguments, and what `Op` lists for it.
+        depth: The longest chain of operations.
+        size: About how many operations it has when written out, derivatives included.
+        exponent: The largest product of nested whole exponents.
+        varies: The variables that it depends on, or `EVERY_VARIABLE`.
+        nonlinearity: 0 without an unknown, 1 if it is affine in the unknowns, 2 otherwise.
+    """
 
     __slots__ = (
-        "__weakref__",
-        "args",
-        "depth",
-        "exponent",
-        "nonlinearity",
-        "op",
-        "value",
-        "varies",
-    )
+        "__weakref__", "args", "depth", "exponent", "nonlinearity", "op", "size", "value", "varies",
+    )  # fmt: skip
     op: Op
     args: tuple[Node, ...]
     value: Any
     depth: int
+    size: int
     exponent: int
     varies: frozenset[str]
     nonlinearity: int
-    """0 without an unknown, 1 if it is affine in the unknowns, 2 otherwise."""
 
     def __new__(cls, op: Op, args: tuple[Node, ...] = (), value: Any = None) -> Node:
         by_identity = isinstance(value, np.ndarray) or not isinstance(value, Hashable)
@@ -68,6 +74,7 @@ class Node:
         node.op, node.args, node.value = op, args, value
         node.depth = 1 + max((arg.depth for arg in args), default=0)
         limits.require(node.depth, limits.DEPTH, "the depth of an expression")
+        node.size = 1 + (3 if op is Op.DERIVATIVE else 1) * sum(arg.size for arg in args)
         node.exponent = max((arg.exponent for arg in args), default=1)
         if op is Op.INTEGER_POWER:
             node.exponent *= value
@@ -87,7 +94,7 @@ _INTERNED: WeakValueDictionary[Any, Node] = WeakValueDictionary()
 
 
 def _varies(op: Op, args: tuple[Node, ...], value: Any) -> frozenset[str]:
-    if op in (Op.VARIABLE, Op.UNKNOWN, Op.TAYLOR):
+    if op in (Op.VARIABLE, Op.UNKNOWN, Op.TAYLOR, Op.SAMPLED):
         return frozenset([value if op is Op.VARIABLE else EVERY_VARIABLE])
     return frozenset() if op is Op.FROZEN else frozenset().union(*(arg.varies for arg in args))
 
@@ -119,16 +126,41 @@ def bottom_up(roots: Iterable[Node]) -> list[Node]:
 
 
 def is_constant(node: Node) -> bool:
-    local = Op.VARIABLE, Op.UNKNOWN, Op.PER_CELL, Op.TAYLOR, Op.SUBDOMAIN
+    """Whether it has one value at all points of all cells."""
+    local = Op.FROZEN, Op.PER_CELL, Op.SUBDOMAIN
     return not node.varies and not any(part.op in local for part in walk([node]))
 
 
+def polynomial_degree(root: Node, dimension: int) -> int | None:
+    """A bound on its degree within any one cell, or None if it is no polynomial there.
+
+    >>> x = Node(Op.VARIABLE, value="x")
+    >>> polynomial_degree(multiply(x, add(x, PI)), 1), polynomial_degree(divide(ONE, x), 1)
+    (2, None)
+    """
+    degrees: dict[Node, float] = {}
+    for node in bottom_up([root]):
+        op, inner = node.op, [degrees[arg] for arg in node.args]
+        if not node.varies or op is Op.VARIABLE:
+            degrees[node] = bool(node.varies)
+        elif op is Op.TAYLOR:
+            degrees[node] = np.argwhere(node.value)[:, -dimension:].sum(1).max(initial=0)
+        elif op in (Op.PRODUCT, Op.INTEGER_POWER):
+            degrees[node] = sum(inner) * (node.value or 1)
+        elif op in (Op.SUM, Op.SUBDOMAIN, Op.DERIVATIVE) or (op is Op.QUOTIENT and not inner[1]):
+            degrees[node] = max(max(inner) - (op is Op.DERIVATIVE), 0)
+        else:
+            degrees[node] = np.inf
+    return None if degrees[root] == np.inf else int(degrees[root])
+
+
 def number(value: Any) -> Node:
+    """A finite scalar of any field."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, int | Fraction):
         size = max(part.bit_length() for part in value.as_integer_ratio())
-        limits.require(size, 100 * limits.EXPONENT, "the number of bits in a constant")
+        limits.require(size, _BITS_PER_FACTOR * limits.EXPONENT, "the number of bits in a constant")
         value = int(value) if value.denominator == 1 else value
     elif isinstance(value, float | complex) and not cmath.isfinite(value):
         raise ValueError(f"a coefficient is {value}; NaN and infinity are not allowed")
@@ -213,10 +245,12 @@ def derivative(node: Node, variable: str) -> Node:
 
 
 def frozen(node: Node) -> Node:
+    """The constant that it equals at the centre."""
     return Node(Op.FROZEN, (node,)) if node.varies else node
 
 
 def where(condition: Node, then: Node, otherwise: Node) -> Node:
+    """`then` where the condition is positive."""
     if _is_rational(condition) and condition is not ZERO:
         return then if condition.value > 0 else otherwise
     return then if then is otherwise else Node(Op.WHERE, (condition, then, otherwise))

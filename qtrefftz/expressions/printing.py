@@ -12,7 +12,10 @@ from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.notation import TEXT
 from qtrefftz.expressions.symbolic import to_sympy
 
+# In operations: about a screenful.
 _LONGEST_COEFFICIENT = 200
+# A larger whole float reads better with an exponent.
+_LARGEST_WHOLE = 1e6
 
 
 def equations_text(
@@ -43,11 +46,7 @@ def coefficient_text(node: nodes.Node) -> str:
 
 def _shown(root: nodes.Node) -> Any:
     """The SymPy form, or a placeholder where there is none or it is too long to read."""
-    sizes: dict[nodes.Node, int] = {}
-    for node in nodes.bottom_up([root]):
-        growth = 3 if node.op is nodes.Op.DERIVATIVE else 1
-        sizes[node] = 1 + growth * sum(sizes[arg] for arg in node.args)
-    if sizes[root] <= _LONGEST_COEFFICIENT:
+    if root.size <= _LONGEST_COEFFICIENT:
         with suppress(TypeError, ValueError):
             return with_whole_numbers(to_sympy(root))
     return sympy.Symbol("(…)")
@@ -55,5 +54,5 @@ def _shown(root: nodes.Node) -> Any:
 
 def with_whole_numbers(expression: Any) -> Any:
     """With small whole floats as integers, so that 1.0*x reads x."""
-    floats = (number for number in expression.atoms(sympy.Float) if abs(number) < 1e6)
+    floats = (number for number in expression.atoms(sympy.Float) if abs(number) < _LARGEST_WHOLE)
     return expression.xreplace({n: sympy.Integer(n) for n in floats if (n - int(n)).is_zero})

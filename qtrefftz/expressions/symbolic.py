@@ -1,6 +1,6 @@
 """From the expression graph to SymPy, and the special functions that only SymPy knows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import sympy
 from qtrefftz import limits
 from qtrefftz.arrays import is_galois
 from qtrefftz.expressions import nodes
+from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.walk import Walk
 
+# SymPy evaluates numbers to decide on simplifications, which never ends for towers of powers.
 _LARGEST_ARGUMENT = 1e308
 
 
@@ -29,58 +32,53 @@ def special(function: Any, args: Sequence[Node]) -> Node:
 
 def to_sympy(root: Node, unknowns: Sequence[Any] = ()) -> Any:
     """The SymPy form, with the given expressions for the unknowns."""
-    symbols = {symbol.name: symbol for u in unknowns for symbol in u.free_symbols}
-    memo: dict[Node, Any] = {}
-    for node in nodes.bottom_up([root]):
-        args = [memo[arg] for arg in node.args]
-        if node.op in (Op.VARIABLE, Op.DERIVATIVE):
-            symbol = symbols.get(node.value, sympy.Symbol(node.value))
-            memo[node] = args[0].diff(symbol) if args else symbol
-        else:
-            memo[node] = unknowns[node.value] if node.op is Op.UNKNOWN else _apply(node, args)
-    return memo[root]
+    return _Symbols(unknowns).value(root)
 
 
-def _apply(node: Node, args: list[Any]) -> Any:
-    match node.op:
-        case Op.NUMBER:
-            return scalar_to_sympy(node.value)
-        case Op.CONSTANT:
-            return getattr(sympy, node.value)
-        case Op.SUM:
-            return sympy.Add(*args)
-        case Op.PRODUCT:
-            return sympy.Mul(*args)
-        case Op.QUOTIENT:
-            return args[0] / args[1]
-        case Op.INTEGER_POWER:
-            return args[0] ** node.value
-        case Op.FUNCTION:
-            return apply_function(node.value, *args)
-        case Op.SPECIAL:
-            return apply_special(node.value, *args)
-        case Op.WHERE:
-            return sympy.Piecewise((args[1], args[0] > 0), (args[2], True))
-        case Op.BOTH:
-            return sympy.Min(*args)
-    raise ValueError("a coefficient that depends on the cell or the centre has no SymPy form")
+class _Symbols(Walk):
+    def __init__(self, unknowns: Sequence[Any]) -> None:
+        super().__init__()
+        self.unknowns = unknowns
+        self.symbols = {symbol.name: symbol for u in unknowns for symbol in u.free_symbols}
+
+    def _sum(self, terms: Iterator[Any]) -> Any:
+        return sympy.Add(*terms)
+
+    def _function(self, node: Node, *args: Any) -> Any:
+        return (apply_special if node.op is Op.SPECIAL else apply_function)(node.value, *args)
+
+    def _derivative(self, node: Node) -> Any:
+        return self.value(*node.args).diff(self.value(Node(Op.VARIABLE, value=node.value)))
+
+    def _piecewise(self, node: Node) -> Any:
+        if node.op is Op.WHERE:
+            condition, then, otherwise = self._arguments(node)
+            return sympy.Piecewise((then, condition > 0), (otherwise, True))
+        return sympy.Min(*self._arguments(node)) if node.op is Op.BOTH else self._leaf(node)
+
+    def _leaf(self, node: Node) -> Any:
+        match node.op:
+            case Op.NUMBER:
+                return scalar_to_sympy(node.value)
+            case Op.CONSTANT:
+                return getattr(sympy, node.value)
+            case Op.VARIABLE:
+                return self.symbols.get(node.value, sympy.Symbol(node.value))
+            case Op.UNKNOWN:
+                return self.unknowns[node.value]
+        raise ValueError("a coefficient that depends on the cell or the centre has no SymPy form")
 
 
 def apply_function(name: str, *args: Any) -> Any:
     """An elementary function of SymPy expressions."""
-    # SymPy evaluates numbers to decide on simplifications, which never ends for towers of powers.
     if any(arg.is_number and _size(arg) > _LARGEST_ARGUMENT for arg in args if not arg.is_Rational):
         raise ValueError(f"too large: an argument of {name} is above {_LARGEST_ARGUMENT}")
     if name == "pow":
         _require_small(args[1], "an exponent")
-    spelled_out = {
-        "abs": sympy.Abs,
-        "undefined": lambda _: sympy.nan,
-        "pow": sympy.Pow,
-        "expm1": lambda u: sympy.exp(u) - 1,
-        "log1p": lambda u: sympy.log(1 + u),
-    }
-    return (spelled_out.get(name) or getattr(sympy, name))(*args)
+    if name in ELEMENTARY and (spelled_out := ELEMENTARY[name].sympy):
+        return spelled_out(sympy, *args)
+    renamed = {"abs": sympy.Abs, "pow": sympy.Pow, "undefined": lambda _: sympy.nan}
+    return (renamed.get(name) or getattr(sympy, name))(*args)
 
 
 def apply_special(function: Any, value: Any) -> Any:
@@ -97,7 +95,7 @@ def _size(number: Any) -> float:
 
 def _require_small(value: Any, what: str) -> None:
     if value.is_number:
-        limits.require(int(min(_size(value), 1e19)), limits.EXPONENT, what)
+        limits.require(int(min(_size(value), _LARGEST_ARGUMENT)), limits.EXPONENT, what)
 
 
 def scalar_to_sympy(value: Any, domain: Any = None) -> Any:

@@ -32,9 +32,17 @@ def _operator(ufunc: Any, reflected: bool = False) -> Callable[..., Any]:
 
 
 class Expression:
-    """A function of the variables. It supports arithmetic, comparisons and NumPy's ufuncs."""
+    """A function of the variables. It supports arithmetic, comparisons and NumPy's ufuncs.
 
-    # So that np.ones(x.shape) and the like give a scalar.
+    Attributes:
+        shape: Always (), so that `np.ones(x.shape)` and the like give a scalar.
+
+    >>> import qtrefftz as qt
+    >>> a = qt.Operator.parse("x^2*u''").terms[2,]
+    >>> np.sin(a).diff("x")
+    <Expression: 2*x*cos(x**2)>
+    """
+
     shape: tuple[int, ...] = ()
 
     def __init__(self, node: Node, is_condition: bool = False) -> None:
@@ -51,6 +59,7 @@ class Expression:
         return Expression(nodes.frozen(scalar_node(self)))
 
     def to_sympy(self) -> Any:
+        """The SymPy form. What depends on the cell or its centre has none."""
         from qtrefftz.expressions.symbolic import to_sympy
 
         return to_sympy(scalar_node(self))
@@ -61,6 +70,7 @@ class Expression:
         return f"<Expression: {coefficient_text(scalar_node(self))}>"
 
     def astype(self, dtype: Any) -> Expression:
+        """As for an array: a comparison becomes 0 or 1, and a float stays as it is."""
         if np.dtype(dtype).kind not in "fc" and not self._is_condition:
             raise TypeError(f"it rounds a coordinate to {np.dtype(dtype)}")
         return self if np.dtype(dtype).kind == "b" else Expression(scalar_node(self))
@@ -120,6 +130,7 @@ class Expression:
 
 
 def scalar_node(value: Any) -> Node:
+    """The node of an `Expression` or a number."""
     if isinstance(value, Expression):
         node = value._node
         return nodes.where(node, nodes.ONE, nodes.ZERO) if value._is_condition else node
@@ -195,9 +206,6 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {
     "reciprocal": lambda u: nodes.divide(nodes.ONE, u),
     **dict.fromkeys(["deg2rad", "radians"], lambda u: nodes.multiply(u, _DEGREE)),
     **dict.fromkeys(["rad2deg", "degrees"], lambda u: nodes.divide(u, _DEGREE)),
-    "expit": lambda u: nodes.divide(
-        nodes.ONE, nodes.add(FUNCTIONS["exp"](nodes.negate(u)), nodes.ONE)
-    ),
 }
 _COMPARISONS = {
     "greater": ">", "greater_equal": ">=", "less": "<", "less_equal": "<=",

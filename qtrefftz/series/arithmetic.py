@@ -16,6 +16,7 @@ from qtrefftz.series.supports import Products, Support
 
 # Below this many cells, loading the compiled loop takes longer than it saves.
 _COMPILED_FROM = 256
+# A sum within this many roundings of its largest term is taken for zero.
 _ROUNDINGS = 4
 
 
@@ -62,7 +63,7 @@ class Series:
             total.data[rows] += term.data
         return total
 
-    def cleaned(self, terms: Sequence[Series]) -> Series:
+    def without_residue(self, terms: Sequence[Series]) -> Series:
         """This sum of the terms, with zeros for what is left of them only by rounding.
 
         Only the cells where the value vanishes matter: there it decides on a pole or a shift.
@@ -107,7 +108,7 @@ class Series:
         extra = () if constant is None else (constant,)
         support, products = supports.product(self.support, other.support, order, len(extra))
         result = self._zeros(support, self.data, other.data, *extra)
-        _accumulate(result.data, self.data, other.data, products)
+        accumulate(result.data, self.data, other.data, products)
         if constant is not None:
             result.data[0] = constant
         return result
@@ -118,7 +119,7 @@ class Series:
         support, rows, products = supports.quotient(self.support, other.support, self.order)
         result = self._zeros(support, self.data, other.data)
         result.data[rows] = self.data * inverse
-        _accumulate(result.data, other.data * -inverse, result.data, products)
+        accumulate(result.data, other.data * -inverse, result.data, products)
         return result
 
     def __pow__(self, exponent: int) -> Series:
@@ -138,6 +139,18 @@ class Series:
         for power in reversed(range(len(coefficients) - 1)):
             result = self._times(result, self.order - power, coefficients[power])
         return result
+
+    def at(self, offsets: Array) -> Array:
+        """The values of this polynomial at offsets (d, points, cells or 1), by Horner's rule."""
+
+        def horner(rows: Indices, axis: int) -> Array:
+            if len(rows) < 2 and not self.support.exponents[rows, axis:].any():
+                return self.data[rows].sum(axis=0)
+            powers = self.support.exponents[rows, axis]
+            parts = (horner(rows[powers == n], axis + 1) for n in range(powers.max(), -1, -1))
+            return reduce(lambda total, part: total * offsets[axis] + part, parts)
+
+        return horner(np.arange(len(self.data)), 0)
 
     def derivative(self, axis: int, factor: Array) -> Series:
         """The derivative times a factor. It is one order shorter."""
@@ -173,11 +186,12 @@ def patched(parts: Sequence[tuple[Indices, Series]], count: int) -> Series:
     return first._like(support, data)
 
 
-def _accumulate(result: Array, left: Array, right: Array, products: Products) -> None:
+def accumulate(result: Array, left: Array, right: Array, products: Products) -> None:
+    """Add these products of rows to the result, in place."""
     if result.dtype.kind in "fc" and min(left.shape[1], right.shape[1]) >= _COMPILED_FROM:
-        from qtrefftz.series.compiled import accumulate
+        from qtrefftz.series import compiled
 
-        accumulate(result, *map(np.ascontiguousarray, (left, right)), products.triples)
+        compiled.accumulate(result, *map(np.ascontiguousarray, (left, right)), products.triples)
     else:
         for row, rows, targets in products.steps:
             result[targets] += left[row] * right[rows]

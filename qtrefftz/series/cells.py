@@ -1,6 +1,6 @@
 """The centres and scales about which series are expanded."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -12,24 +12,32 @@ from qtrefftz.errors import CellError
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Some of a batch of `total` cells, or one centre if `total` is None."""
+    """Some of a batch of cells, or one centre.
+
+    Attributes:
+        center: Of shape (cells, d).
+        scale: Of shape (cells or 1, d or 1).
+        numbers: The position of each cell in the whole batch.
+        total: The size of the whole batch, or None for one centre.
+        subdomains: For each key, a Boolean mask over the whole batch.
+        functions: Where a cell is repeated for each of several functions, the function's number.
+        fit: From sampled data and some cells to a polynomial on each, in the scaled coordinates:
+            an array (monomials in graded order, cells).
+    """
 
     center: Array
-    """Of shape (cells, d)."""
     scale: Array
-    """Of shape (cells or 1, d or 1)."""
     numbers: Indices
-    """The position of each cell in the whole batch."""
     total: int | None
     subdomains: Mapping[Hashable, Array] = field(default_factory=dict)
-    """For each key, a Boolean mask over the whole batch."""
     functions: Indices | None = None
-    """Where a cell is repeated for each of several functions, the number of the function."""
+    fit: Callable[[Any, "Cells"], Array] | None = None
 
     def __len__(self) -> int:
         return len(self.center)
 
     def take(self, members: Indices | slice) -> Self:
+        """Those at these positions."""
         return replace(
             self,
             center=self.center[members],
@@ -39,6 +47,7 @@ class Cells:
         )
 
     def error(self, reason: str, mask: Any) -> CellError:
+        """An error that names the cells where the mask is true."""
         if self.total is None:
             return CellError(reason)
         return CellError(reason, self.numbers[np.broadcast_to(mask, len(self))])
@@ -74,3 +83,10 @@ class Cells:
     @property
     def full_scale(self) -> Array:
         return np.broadcast_to(self.scale, self.center.shape, subok=True)
+
+
+def groups(labels: Indices) -> Iterator[tuple[int, Indices]]:
+    """Each label that occurs, with its positions."""
+    order = np.argsort(labels, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        yield labels[members[0]], members

@@ -8,49 +8,43 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array
+from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.series.arithmetic import Series
 from qtrefftz.series.scalars import Undefined
 
-_DERIVATIVES = {
-    "exp": [(1, "exp")],
-    "expm1": [(1, "exp")],
-    "sin": [(1, "sin"), (1, "cos"), (-1, "sin"), (-1, "cos")],
-    "cos": [(1, "cos"), (-1, "sin"), (-1, "cos"), (1, "sin")],
-    "sinh": [(1, "sinh"), (1, "cosh")],
-    "cosh": [(1, "cosh"), (1, "sinh")],
-}
-ENTIRE = frozenset(_DERIVATIVES)
+# 1/k! alone underflows beyond k = 170, so a series this long is stretched first.
+_LONGEST_UNSTRETCHED = 100
 
 
 def apply(name: str, *args: Series) -> Series:
-    if name in _DERIVATIVES:
-        return _periodic(name, *args)
-    if name in _INVERSE_SLOPES:
-        (u,) = args
-        slope = u.euler() / _INVERSE_SLOPES[name](u)
-        return slope.integral(u.scalars.function(name, u.value))
-    return _OTHERS[name](*args)
+    """The function of this name, by the rule that its row in `ELEMENTARY` gives."""
+    if name in _OTHERS:
+        return _OTHERS[name](*args)
+    (u,), rule = args, ELEMENTARY[name]
+    if rule.tangent:
+        return _tangent(name, u, *rule.tangent)
+    if rule.over and u.reach:
+        return (u.euler() / rule.over(u, _root)).integral(u.scalars.function(name, u.value))
+    derivatives = [(1, name)]
+    for _ in range(u.reach):
+        sign, slope = derivatives[-1][0], ELEMENTARY[derivatives[-1][1]].slope
+        derivatives.append((-sign if slope[0] == "-" else sign, slope.lstrip("-")))
+    values = {f: u.scalars.function(f, u.value) for f in dict.fromkeys(f for _, f in derivatives)}
+    return _from_derivatives(u, [(sign, values[f]) for sign, f in derivatives])
 
 
 def special(function: Any, u: Series) -> Series:
+    """A SymPy Lambda of a series."""
     from qtrefftz.series.special import taylor_coefficients
 
     coefficients = taylor_coefficients(function, u.reach)
     return u.compose([u.scalars.special(coefficient, u.value) for coefficient in coefficients])
 
 
-def _periodic(name: str, u: Series) -> Series:
-    """A function whose derivatives repeat."""
-    cycle = _DERIVATIVES[name]
-    derivatives = [(1, name), *(cycle[k % len(cycle)] for k in range(1, u.reach + 1))]
-    values = {f: u.scalars.function(f, u.value) for f in dict.fromkeys(f for _, f in derivatives)}
-    return _from_derivatives(u, [(sign, values[f]) for sign, f in derivatives])
-
-
 def _from_derivatives(u: Series, derivatives: Sequence[tuple[int, Array]]) -> Series:
     """f(u), from the derivatives of f at `u.value`, each given as a sign times an array."""
     number, stretch = u.scalars.number, 1
-    if u.reach > 100:  # Beyond 170, 1/k! alone underflows.
+    if u.reach > _LONGEST_UNSTRETCHED:
         stretch = u.reach // 3
         u = u.scaled(number(Fraction(1, stretch)))
     return u.compose(
@@ -58,16 +52,15 @@ def _from_derivatives(u: Series, derivatives: Sequence[tuple[int, Array]]) -> Se
     )
 
 
-def _tangent(u: Series, hyperbolic: bool) -> Series:
+def _tangent(name: str, u: Series, cosine_name: str, sign: int) -> Series:
     """From t' = 1 ± t², since sinh/cosh overflows inside thin layers."""
-    scalars, suffix = u.scalars, "h" * hyperbolic
-    cosine = scalars.function("cos" + suffix, u.value)
+    scalars, cosine = u.scalars, u.scalars.function(cosine_name, u.value)
     scalars.require_nonzero(cosine)
     secant = scalars.field.reciprocal(cosine)
-    terms = [scalars.function("tan" + suffix, u.value), secant * secant]
+    terms = [scalars.function(name, u.value), secant * secant]
     for k in range(1, u.reach):
         square = sum((terms[i] * terms[k - i] for i in range(k)), terms[k] * terms[0])
-        terms.append(square * scalars.number(Fraction(-1 if hyperbolic else 1, k + 1)))
+        terms.append(square * scalars.number(Fraction(sign, k + 1)))
     return u.compose(terms[: u.reach + 1])
 
 
@@ -96,7 +89,7 @@ def _conjugate(u: Series) -> Series:
 
 
 def _absolute(u: Series) -> Series:
-    if len(u.data) > 1:
+    if u.reach:
         u.scalars.require_nonzero(u.value)
     if (u.data != (conjugate := _conjugate(u)).data).any():
         return _power(u * conjugate, u.constant(Fraction(1, 2)))
@@ -105,7 +98,7 @@ def _absolute(u: Series) -> Series:
 
 def _angle(y: Series, x: Series) -> Series:
     on_cut = (y.scalars.sign(y.value) == 0) & (x.scalars.sign(x.value) < 0)
-    if len(y.data) > 1 and on_cut.any():
+    if y.reach and on_cut.any():
         raise Undefined(on_cut, "jumps")
     slope = (x * y.euler() - y * x.euler()) / (x * x + y * y)
     return slope.integral(x.scalars.function("atan2", y.value, x.value))
@@ -115,19 +108,7 @@ def _undefined(_: Series) -> Series:
     raise Undefined(np.array([True]), "piece of a Piecewise is reached")
 
 
-_INVERSE_SLOPES: dict[str, Callable[[Series], Series]] = {
-    "log": lambda u: u,
-    "log1p": lambda u: u + 1,
-    "asin": lambda u: _root((-u + 1) * (u + 1)),
-    "acos": lambda u: -_INVERSE_SLOPES["asin"](u),
-    "atan": lambda u: u * u + 1,
-    "asinh": lambda u: _root(u * u + 1),
-    "acosh": lambda u: _root(u + -1) * _root(u + 1),
-    "atanh": lambda u: (-u + 1) * (u + 1),
-}
 _OTHERS: dict[str, Callable[..., Series]] = {
-    "tan": lambda u: _tangent(u, hyperbolic=False),
-    "tanh": lambda u: _tangent(u, hyperbolic=True),
     "pow": _power,
     "abs": _absolute,
     "conjugate": _conjugate,

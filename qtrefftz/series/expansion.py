@@ -1,31 +1,35 @@
 """Expanding an expression graph about the centres, in the scaled coordinates (x - x0)/h."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double
+from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.series import elementary, supports
+from qtrefftz.expressions.walk import Walk
+from qtrefftz.series import elementary, monomials, supports
 from qtrefftz.series.arithmetic import Series, patched
-from qtrefftz.series.cells import Cells
+from qtrefftz.series.cells import Cells, groups
 from qtrefftz.series.scalars import Scalars, Undefined
 
+# A series whose terms outgrow its value by this much can cost a later sum four digits.
 _STEEP = 1e4
 
 
 def demands(wanted: Iterable[tuple[Node, int]]) -> dict[Node, int]:
-    """The order to which each node is needed, so that it is expanded only once."""
+    """The order to which each node is needed, so that it is expanded only once.
+
+    What varies gets the order 1 or more, or sqrt(x) would pass for a constant at 0.
+    """
     orders: dict[Node, int] = {}
     stack = list(wanted)
     while stack:
         node, order = stack.pop()
         if node.varies and node.op is not Op.UNKNOWN:
-            # A series must show that it varies, or sqrt(x) would pass for a constant at 0.
             order = max(order, 1)
         if order > orders.get(node, -1):
             orders[node] = order
@@ -33,8 +37,14 @@ def demands(wanted: Iterable[tuple[Node, int]]) -> dict[Node, int]:
     return orders
 
 
-class Expansion:
-    """The series of nodes on some cells, each computed when it is first asked for."""
+class Expansion(Walk):
+    """The series of nodes on some cells, each computed when it is first asked for.
+
+    Attributes:
+        orders: What `demands` gave for the nodes that will be asked for.
+        known: The series computed so far. Those of unknowns are put here by the caller.
+        steep: The cells on which some series of doubles grows fast enough to swamp another.
+    """
 
     def __init__(
         self, variables: tuple[str, ...], cells: Cells, scalars: Scalars, orders: dict[Node, int]
@@ -42,31 +52,31 @@ class Expansion:
         self.variables, self.cells, self.scalars, self.orders = variables, cells, scalars, orders
         self.known: dict[Node, Series] = {}
         self.steep = np.zeros(len(cells), bool)
-        """The cells on which some series of doubles grows fast enough to swamp another."""
         self._inverse_powers: dict[tuple[int, ...], Array] = {}
 
     def series(self, node: Node, order: int) -> Series:
+        """The series of a node up to this order."""
+        return self.value(node).truncated(order)
+
+    def value(self, node: Node) -> Series:
         if node not in self.known:
             try:
-                self.known[node] = self._expand(node, self.orders[node])
+                self.known[node] = self._step(node)
             except Undefined as error:
                 reason = f"{_describe(node)} {error.reason} at the centre"
                 raise self.cells.error(reason, error.mask) from None
-        return self.known[node].truncated(order)
+        return self.known[node]
 
     def inverse_power(self, exponent: tuple[int, ...]) -> Array:
         """h to the power of minus the exponent, which turns derivatives into physical ones."""
-        if len(self._inverse_scale) == 1:
+        if self.cells.scale.shape[1] == 1:
             exponent = (sum(exponent),)
         if exponent not in self._inverse_powers:
-            power = self._inverse_powers[exponent] = self._power(self._inverse_scale, exponent)
+            inverse = self.scalars.field.reciprocal(self.cells.scale.T)
+            power = self._inverse_powers[exponent] = self._power(inverse, exponent)
             if (tiny := self.scalars.field.magnitude(power) < np.finfo(float).tiny).any():
                 raise self.cells.error("the scale is too large for floating point", tiny)
         return self._inverse_powers[exponent]
-
-    @cached_property
-    def _inverse_scale(self) -> Array:
-        return self.scalars.field.reciprocal(self.cells.scale.T)
 
     def _power(self, bases: Array, exponent: Sequence[int]) -> Array:
         result = self.scalars.number(1)
@@ -78,8 +88,43 @@ class Expansion:
     def _constant(self, values: Array, order: int) -> Series:
         return Series(self.scalars, order, supports.linear(len(self.variables)), values[None])
 
-    def _expand(self, node: Node, order: int) -> Series:
-        scalars = self.scalars
+    def _arguments(self, node: Node) -> Iterator[Series]:
+        order = self.orders[node] + (node.op is Op.DERIVATIVE)
+        return (self.value(arg).truncated(order) for arg in node.args)
+
+    def _sum(self, terms: Iterator[Series]) -> Series:
+        first, *others = terms
+        return first.plus(*others).without_residue([first, *others])
+
+    def _quotient(self, top: Series, bottom: Series) -> Series:
+        return top / self._watch(bottom, _STEEP ** (1 / max(bottom.order, 1)))
+
+    def _function(self, node: Node, *args: Series) -> Series:
+        if node.op is Op.SPECIAL:
+            return self._watch(elementary.special(node.value, *args), _STEEP)
+        result = elementary.apply(node.value, *args)
+        is_entire = node.value in ELEMENTARY and ELEMENTARY[node.value].slope
+        return result if is_entire else self._watch(result, _STEEP)
+
+    def _derivative(self, node: Node) -> Series:
+        axis, scale = self.axis(node.value), self.cells.scale
+        factor = self.scalars.field.reciprocal(scale[:, axis % scale.shape[1]])
+        return next(self._arguments(node)).derivative(axis, factor)
+
+    def _piecewise(self, node: Node) -> Series:
+        order, sign = self.orders[node], self.scalars.sign
+        if node.op is Op.SUBDOMAIN:
+            return self._pieces(node.args, self.cells.subdomain(node.value), order)
+        signs = sign(self.value(node.args[0]).value)
+        if node.op is Op.BOTH:
+            signs = np.minimum(signs, sign(self.value(node.args[1]).value))
+            return self._constant(self.scalars.convert(signs), order)
+        if not signs.all():
+            self._require_no_kink(node, order, signs == 0)
+        return self._pieces(node.args[1:], (signs < 0) * 1, order)
+
+    def _leaf(self, node: Node) -> Series:
+        order, scalars = self.orders[node], self.scalars
         match node.op:
             case Op.NUMBER:
                 return self._constant(scalars.number(node.value), order)
@@ -88,40 +133,12 @@ class Expansion:
             case Op.PER_CELL:
                 return self._constant(scalars.convert(self.cells.pick(node.value)), order)
             case Op.VARIABLE:
-                return self._variable(self._axis(node.value), order)
-            case Op.TAYLOR:
-                return self._polynomial(node.value, order)
+                return self._variable(self.axis(node.value), order)
             case Op.FROZEN:
-                return self._constant(self.series(node.args[0], 0).value, order)
-            case Op.DERIVATIVE:
-                axis = self._axis(node.value)
-                factor = self._inverse_scale[axis % len(self._inverse_scale)]
-                return self.series(node.args[0], order + 1).derivative(axis, factor)
-            case Op.BOTH:
-                signs = np.minimum(*(scalars.sign(self.series(c, 0).value) for c in node.args))
-                return self._constant(scalars.convert(signs), order)
-            case Op.WHERE:
-                signs = scalars.sign(self.series(node.args[0], 0).value)
-                if not signs.all():
-                    self._require_no_kink(node, order, signs == 0)
-                return self._pieces(node.args[1:], (signs < 0) * 1, order)
-            case Op.SUBDOMAIN:
-                return self._pieces(node.args, self.cells.subdomain(node.value), order)
-        first, *others = (self.series(arg, order) for arg in node.args)
-        match node.op:
-            case Op.SUM:
-                return first.plus(*others).cleaned([first, *others])
-            case Op.PRODUCT:
-                return first * others[0]
-            case Op.QUOTIENT:
-                self._watch(others[0], _STEEP ** (1 / max(order, 1)))
-                return first / others[0]
-            case Op.INTEGER_POWER:
-                return first**node.value
-            case Op.SPECIAL:
-                return self._watch(elementary.special(node.value, first), _STEEP)
-        result = elementary.apply(node.value, first, *others)
-        return result if node.value in elementary.ENTIRE else self._watch(result, _STEEP)
+                return self._constant(self.value(node.args[0]).value, order)
+            case Op.SAMPLED:
+                return self._fitted(node.value, order)
+        return self._polynomial(node.value, order)
 
     def _watch(self, series: Series, limit: float) -> Series:
         if is_double(self.scalars.field):
@@ -141,12 +158,14 @@ class Expansion:
         if kink.any():
             raise Undefined(kink, "has a kink or a jump")
 
-    def _on(self, members: Indices) -> Expansion:
-        part = type(self)(self.variables, self.cells.take(members), self.scalars, self.orders)
+    def _on(self, members: Indices) -> Self:
+        part = copy(self)
+        part.cells, part.steep = self.cells.take(members), self.steep[members]
         part.known = {node: series.on(members) for node, series in self.known.items()}
         return part
 
-    def _axis(self, name: str) -> int:
+    def axis(self, name: str) -> int:
+        """The position of a variable."""
         if name not in self.variables:
             raise ValueError(f"{name!r} is not one of the variables {self.variables}")
         return self.variables.index(name)
@@ -156,6 +175,14 @@ class Expansion:
         data = self.scalars.zeros((2, len(center)), center)
         data[0], data[1] = center[:, axis], scale[:, axis % scale.shape[1]]
         return Series(self.scalars, order, supports.linear(len(self.variables), (axis,)), data)
+
+    def _fitted(self, sampled: object, order: int) -> Series:
+        if self.cells.fit is None:
+            raise ValueError("sampled data works with qt.basis and qt.plane_waves, but not here")
+        data, weights = self.cells.fit(sampled, self.cells), (1,) * len(self.variables)
+        degree = next(n for n in range(len(data)) if monomials.count(len(weights), n) >= len(data))
+        support = supports.support_of(monomials.exponents(weights, min(degree, order)))
+        return Series(self.scalars, order, support, self.scalars.convert(data[: len(support)]))
 
     def _polynomial(self, array: Array, order: int) -> Series:
         dimension = len(self.variables)
@@ -180,8 +207,7 @@ class Expansion:
         if (choice == choice[0]).all():
             return self.series(pieces[choice[0]], order)
         parts = []
-        for number in np.unique(choice):
-            members = np.flatnonzero(choice == number)
+        for number, members in groups(choice):
             part = self._on(members)
             parts.append((members, part.series(pieces[number], order)))
             self.steep[members] |= part.steep

@@ -19,7 +19,10 @@ from qtrefftz.series.cells import Cells
 from qtrefftz.series.expansion import Expansion, demands
 from qtrefftz.series.scalars import Scalars, scalars_for
 
+# A hundredth of the accuracy that a space promises.
 _TOLERABLE = 1e-11
+# Two runs that agree show that the shorter one had digits enough.
+_DIGITS = 300, 280
 
 
 class _NoisyExpansion(Expansion):
@@ -29,8 +32,8 @@ class _NoisyExpansion(Expansion):
     def _random(self) -> np.random.Generator:
         return np.random.default_rng(0)
 
-    def _expand(self, node: Node, order: int) -> Series:
-        series = super()._expand(node, order)
+    def _step(self, node: Node) -> Series:
+        series = super()._step(node)
         noise = self._random.choice([-3, -2, -1, 1, 2, 3], (len(series.data), 1))
         return series.scaled(1 + self.scalars.field.precision * noise) if node.args else series
 
@@ -63,7 +66,7 @@ def refine(expansion: Expansion) -> None:
         pass
     if not len(members):
         return
-    precise, check = (_with_digits(expansion, members, digits) for digits in (300, 280))
+    precise, check = (_with_digits(expansion, members, digits) for digits in _DIGITS)
     for node, series in known.items():
         better, other = (_rounded(e.series(node, series.order), series) for e in (precise, check))
         if (lost := _disagree(better, other)).any():

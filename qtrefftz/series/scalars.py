@@ -8,16 +8,12 @@ import numpy as np
 
 from graded import Field
 from qtrefftz.arrays import Array, Indices, is_double, is_galois, is_instance
+from qtrefftz.expressions.functions import ELEMENTARY
 
-_NUMPY_NAMES = {"pow": "power", "atan2": "arctan2"}
+_NUMPY_NAMES = {"pow": "power", "abs": "abs"}
 _OSCILLATING = "sin", "cos"
-_EXACT_VALUES = {
-    **dict.fromkeys(["sin", "tan", "asin", "atan", "expm1", "log1p"], (0, 0)),
-    **dict.fromkeys(["sinh", "tanh", "asinh", "atanh"], (0, 0)),
-    **dict.fromkeys(["exp", "cos", "cosh"], (0, 1)),
-    "log": (1, 0),
-    "pow": (1, 1),
-}
+# In roundings. A sine of a huge angle has no digits left, but is not set to zero for that.
+_LARGEST_SNAPPED = 1e4
 
 
 class Undefined(Exception):
@@ -28,21 +24,16 @@ class Undefined(Exception):
 
 
 def sympy_domain(field: Field) -> Any:
-    return (
-        field.backend
-        if is_instance(field.backend, "sympy.polys.domains.domain", "Domain")
-        else None
-    )
+    """The field as one of SymPy's domains, or None."""
+    is_domain = is_instance(field.backend, "sympy.polys.domains.domain", "Domain")
+    return field.backend if is_domain else None
 
 
 def scalars_for(field: Field) -> "Scalars":
-    if is_double(field):
-        return _Doubles(field)
-    return (
-        _Multiprecision(field)
-        if is_instance(field.backend, "mpmath", "MPContext")
-        else Scalars(field)
-    )
+    """The constants and functions of a field."""
+    if is_instance(field.backend, "mpmath", "MPContext"):
+        return _Multiprecision(field)
+    return _Doubles(field) if is_double(field) else Scalars(field)
 
 
 class Scalars:
@@ -89,8 +80,8 @@ class Scalars:
         )
 
     def function(self, name: str, *args: Array) -> Array:
-        if name in _EXACT_VALUES:
-            point, value = map(self.number, _EXACT_VALUES[name])
+        if name in ELEMENTARY or name == "pow":
+            point, value = map(self.number, (1, 1) if name == "pow" else ELEMENTARY[name].exact)
             if not self.field.magnitude(args[0] - point).any():
                 return value
         from qtrefftz.expressions.symbolic import apply_function
@@ -122,10 +113,9 @@ class Scalars:
     def to_sympy(self, values: Array) -> Array:
         from qtrefftz.expressions.symbolic import scalar_to_sympy
 
-        domain = sympy_domain(self.field)
         converted = np.empty(values.shape, object)
         for index in np.ndindex(values.shape):
-            converted[index] = scalar_to_sympy(values[index], domain)
+            converted[index] = scalar_to_sympy(values[index], sympy_domain(self.field))
         return converted
 
 
@@ -226,8 +216,7 @@ def _beside_cut(name: str, values: Array) -> Array:
 def _snapped(field: Field, values: Array, angles: Array) -> Array:
     """Zero where that is within the rounding of the angle, so that tan(pi*x) has its poles."""
     sizes = field.magnitude(values)
-    if (small := sizes < 1e4 * field.precision).any():
-        return np.where(
-            small & (sizes < field.precision * field.magnitude(angles)), 0 * values, values
-        )
+    if (small := sizes < _LARGEST_SNAPPED * field.precision).any():
+        small &= sizes < field.precision * field.magnitude(angles)
+        return np.where(small, 0 * values, values)
     return values

@@ -1,0 +1,123 @@
+"""The values of coefficients at points of the cells."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+
+from graded import as_field
+from qtrefftz import limits
+from qtrefftz.arrays import Array, Reals
+from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.walk import Walk
+from qtrefftz.series.cells import Cells, groups
+from qtrefftz.series.chain_rule import worked_out
+from qtrefftz.series.expansion import Expansion, demands
+from qtrefftz.series.scalars import Scalars, scalars_for
+
+_SCALARS = scalars_for(as_field(complex))
+
+
+def values_at(
+    roots: Sequence[Node],
+    variables: tuple[str, ...],
+    cells: Cells,
+    offsets: Reals,
+    scalars: Scalars,
+) -> list[Array]:
+    """For each root, an array of doubles with two axes that broadcasts to (n_points, n_cells).
+
+    `offsets` (d, n_points, n_cells or 1) holds the scaled coordinates (x - center)/scale. A pole,
+    a NaN or a value outside the field is a `CellError`. On a kink, either side may be taken.
+    """
+    results = list(map(Points(variables, cells, offsets).evaluate, roots))
+    is_real, what = scalars.field.backend is float, "a coefficient or the source"
+    for values in results:
+        if not (finite := np.isfinite(values)).all():
+            reason = f"{what} is NaN, has a pole or overflows inside the cell"
+            raise cells.error(reason, ~finite.all(axis=0))
+        if is_real and np.iscomplexobj(values) and values.imag.any():
+            reason = f"{what} is not real inside the cell (see field=complex)"
+            raise cells.error(reason, values.imag.any(axis=0))
+    return [values.real for values in results] if is_real else results
+
+
+class Points(Walk):
+    """Values at the same `offsets` as in `values_at`, with NaN or infinity where there is none.
+
+    `unknown(position, orders)` gives a derivative of an unknown, and may add leading axes.
+    """
+
+    def __init__(
+        self,
+        variables: tuple[str, ...],
+        cells: Cells,
+        offsets: Reals,
+        unknown: Callable[[int, tuple[int, ...]], Array] | None = None,
+    ) -> None:
+        super().__init__()
+        self.variables, self.cells, self.offsets, self.unknown = variables, cells, offsets, unknown
+        self._frame = variables, cells, _SCALARS
+        self._in_full = Expansion(*self._frame, defaultdict(lambda: limits.DEGREE))
+
+    def evaluate(self, node: Node) -> Array:
+        """Its values, which are real for as long as they can be."""
+        with np.errstate(all="ignore"):
+            return np.atleast_2d(self.value(node))
+
+    def _sum(self, terms: Iterator[Array]) -> Array:
+        return reduce(np.add, terms)
+
+    def _function(self, node: Node, *args: Array) -> Array:
+        if node.op is Op.SPECIAL:
+            return _SCALARS.special(node.value, args[0].ravel()).reshape(args[0].shape)
+        return (
+            args[0] * np.nan if node.value == "undefined" else _SCALARS.function(node.value, *args)
+        )
+
+    def _derivative(self, node: Node) -> Array:
+        return self.value(same) if (same := worked_out(node)) else self._leaf(node)
+
+    def _piecewise(self, node: Node) -> Array:
+        if node.op is Op.SUBDOMAIN:
+            return self._by_subdomain(node)
+        sign, *others = self._arguments(node)
+        if node.op is Op.BOTH:
+            return np.minimum(_sign(sign), _sign(*others))
+        sign, choices = _sign(sign), [*others, self._tie(*others)]
+        return np.select([sign > 0, sign < 0, sign == 0], choices, np.nan)
+
+    def _tie(self, then: Array, otherwise: Array) -> Array:
+        return np.where(np.isfinite(otherwise), otherwise, then)
+
+    def _by_subdomain(self, node: Node) -> Array:
+        parts = []
+        for number, members in groups(self.cells.subdomain(node.value)):
+            offsets = self.offsets[..., members] if self.offsets.shape[2] > 1 else self.offsets
+            part = Points(self.variables, self.cells.take(members), offsets)
+            parts.append((members, np.atleast_2d(part.value(node.args[number]))))
+        shape = max(len(values) for _, values in parts), len(self.cells)
+        result = np.empty(shape, np.result_type(*{values.dtype for _, values in parts}))
+        for members, values in parts:
+            result[:, members] = values
+        return result
+
+    def _leaf(self, node: Node) -> Array:
+        if node.op is Op.NUMBER:
+            return _SCALARS.number(node.value)
+        if node.op is Op.VARIABLE:
+            axis, scale = self._in_full.axis(node.value), self.cells.scale
+            return self.cells.center[:, axis] + scale[:, axis % scale.shape[1]] * self.offsets[axis]
+        if not node.varies:
+            return Expansion(*self._frame, demands([(node, 0)])).value(node).value
+        if not (node.nonlinearity and self.unknown):
+            return self._in_full.value(node).at(self.offsets)
+        names: list[str] = []
+        while node.args:
+            names, node = [*names, node.value], node.args[0]
+        return self.unknown(node.value, tuple(map(names.count, self.variables)))
+
+
+def _sign(values: Array) -> Reals:
+    return np.where(values.imag == 0, np.sign(values.real), np.nan)
