@@ -281,7 +281,8 @@ def test_bad_coefficients(f, kind, reason):
 
 
 def test_ngsolve_coefficients_get_a_short_error():
-    ngsolve = pytest.importorskip("ngsolve")
+    import ngsolve
+
     for f in 1 + ngsolve.x, lambda x, y: ngsolve.y, lambda x, y: ngsolve.IfPos(x, 1, 2):
         with pytest.raises(TypeError, match="NumPy") as caught:
             qt.Operator({(1, 0): 1, (0, 0): f})
