@@ -6,29 +6,23 @@ import numpy as np
 
 from graded.arrays import Array, Indices, Reals
 from graded.batch.compilation import jit
-from graded.batch.lanes import LANES, measure, run_step
+from graded.batch.lanes import gather, new_slots, scatter
 from graded.batch.program import Program, Steps
+from graded.batch.vectors import LANES, by_rows
 
 
 def substitute(
     program: Program, inputs: Array, members: Indices, kernel: Array, particular: Array, at: Indices
 ) -> Reals:
     """Solve for `inputs[:, members]`, write into zeroed outputs `at`, and return the growth."""
-    slots, sizes = _aligned(program.size, kernel.dtype), _aligned(program.size, np.dtype(float))
+    slots, sizes = new_slots(program.size, kernel.dtype), new_slots(program.size, float)
     constants = slice(len(inputs), len(inputs) + len(program.constants))
     slots[constants] = sizes[constants] = program.constants[:, None]
-    growth = np.ones(len(members) + LANES)
+    growth = new_slots(len(members) // LANES + 1, float)
     outputs = kernel.reshape(len(kernel), -1), particular, at, growth
-    _sweep(program, np.ascontiguousarray(inputs), members, slots, sizes, *outputs)
-    return growth[: len(members)]
-
-
-def _aligned(count: int, dtype: np.dtype[Any]) -> Array:
-    """Slots that start on a cache line, since a vector load across two lines is twice as slow."""
-    size = count * LANES * dtype.itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(count, LANES)
+    with np.errstate(all="ignore"):
+        _sweep(program, np.ascontiguousarray(inputs), members, slots, sizes, *outputs)
+    return growth.ravel()[: len(members)]
 
 
 @jit
@@ -36,67 +30,37 @@ def _sweep(
     program: Program,
     inputs: Array,
     members: Indices,
-    slots: Array,
-    sizes: Reals,
+    memory: Array,
+    size_memory: Reals,
     kernel: Array,
     particular: Array,
     at: Indices,
     growth: Reals,
 ) -> None:
-    one = np.uint32(len(inputs))
+    slots, sizes, one = by_rows(memory), by_rows(size_memory), np.uint32(len(inputs))
     for first in range(0, len(members), LANES):
-        group = slice(first, first + LANES)
-        _gather(inputs, members[group], slots)
+        gather(inputs, members[first : first + LANES], memory)
         for row, pivot in enumerate(program.pivots):
             _run(program.entries, row, one, slots)
             for step in range(program.entries.rows[row], program.entries.rows[row + 1]):
-                measure(slots, sizes, program.entries.targets[step])
-            _invert(slots[pivot], sizes[pivot])
+                sizes[program.entries.targets[step]] = abs(slots[program.entries.targets[step]])
+            sizes[pivot] = inverse = 1.0 / sizes[pivot]
+            slots[pivot] = np.conj(slots[pivot]) * inverse * (-1.0 * inverse)
             _run(program.growth, row, pivot, sizes)
             _run(program.substitution, row, pivot, slots)
+        bound = sizes[one]
         for slot in program.growth.targets:
-            _raise_to(growth[group], sizes[slot])
-        _scatter(slots, program.kernel, kernel, at[group])
-        _scatter(slots, program.particular, particular, at[group])
+            bound = np.maximum(bound, sizes[slot])
+        by_rows(growth)[first // LANES] = bound
+        scatter(memory, program.kernel, kernel, at[first : first + LANES])
+        scatter(memory, program.particular, particular, at[first : first + LANES])
 
 
 @jit
-def _run(steps: Steps, row: int, factor: int, slots: Array) -> None:
+def _run(steps: Steps, row: int, factor: int, slots: Any) -> None:
     rows, targets, starts, pairs = steps
     for step in range(np.uintp(rows[row]), np.uintp(rows[row + 1])):
-        run_step(slots, targets[step], factor, pairs, starts[step], starts[step + np.uintp(1)])
-
-
-@jit
-def _invert(pivots: Array, sizes: Reals) -> None:
-    for lane in range(len(pivots)):
-        sizes[lane] = inverse = 1 / sizes[lane]
-        pivots[lane] = -pivots[lane].conjugate() * inverse * inverse
-
-
-@jit
-def _raise_to(bounds: Reals, sizes: Reals) -> None:
-    for lane in range(len(bounds)):
-        bounds[lane] = np.maximum(bounds[lane], sizes[lane])
-
-
-@jit
-def _gather(inputs: Array, members: Indices, slots: Array) -> None:
-    """Lanes without a member keep what they held, and their results are not used."""
-    first = np.uintp(members[0])
-    adjacent = members[-1] - members[0] == len(members) - 1 == LANES - 1
-    for slot in range(len(inputs)):
-        if adjacent:
-            for lane in range(LANES):
-                slots[slot, lane] = inputs[slot, first + np.uintp(lane)]
-        else:
-            for lane in range(len(members)):
-                slots[slot, lane] = inputs[slot, members[lane]]
-
-
-@jit
-def _scatter(slots: Array, outputs: Array, target: Array, at: Indices) -> None:
-    for lane in range(len(at)):
-        member = np.uintp(at[lane])
-        for output in range(len(outputs)):
-            target[member, outputs[output, 0]] = slots[outputs[output, 1], lane]
+        total = 0.0
+        for pair in range(np.uintp(starts[step]), np.uintp(starts[step + np.uintp(1)])):
+            total += slots[pairs[pair, 0]] * slots[pairs[pair, 1]]
+        slots[targets[step]] = total * slots[factor]
