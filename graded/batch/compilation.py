@@ -7,6 +7,12 @@ from pathlib import Path
 from typing import Any
 
 
+def can_compile() -> bool:
+    import numba
+
+    return not numba.config.DISABLE_JIT
+
+
 def jit(loop: Callable[..., Any], fallback: Callable[..., Any] | None = None) -> Any:
     """Compile a function with Numba, so that threads can run it side by side.
 
@@ -22,7 +28,7 @@ def jit(loop: Callable[..., Any], fallback: Callable[..., Any] | None = None) ->
     """
     import numba
 
-    if numba.config.DISABLE_JIT:
+    if not can_compile():
         return fallback or loop
     options = {"nogil": True, "error_model": "numpy"}
     # There is no cache without source files, as in a zip, or without a writable folder.

@@ -1,68 +1,112 @@
-"""The route for members on which substitution is unsafe: QR of the row-scaled transpose."""
+"""The route that needs no pivots: Householder's QR of the row-scaled adjoint."""
 
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals, equilibrating, largest
+from graded.arrays import Array, Indices, Reals, adjoint, equilibrating, largest
+from graded.batch.compilation import can_compile
 from graded.batch.pattern import Pattern
+from graded.batch.staircase import PROBES, Staircase, staircase
 
-_PROBES = 3
-_ROUNDING = 1e-14
+CLEAR_RANK = 1e13
+"""Above this condition number, rounding alone could have produced the smallest singular value."""
+DEPENDENT = 1e-14
+"""A scaled row follows from others if they leave only this much of it, some tens of roundings."""
+
+# Entries of Q at a time, which keeps the results in the cache and lets Ctrl-C through.
+_CHUNK_ENTRIES = 2**20
+# LAPACK is faster on wider matrices, which no longer fit the cache side by side.
+_WIDEST_COMPILED = 256
+
+
+class Factored(NamedTuple):
+    """Results for these `members`, which make the first axis."""
+
+    members: Indices
+    kernel: Array
+    particular: Array
+    condition: Reals
 
 
 def orthogonal_solutions(
-    pattern: Pattern, values: Array, rhs: Array | None, independent: Indices | None = None
-) -> tuple[Array, Array | None, Reals]:
-    """Orthonormal kernels, solutions of least norm, and estimates of the condition numbers.
+    pattern: Pattern,
+    values: Array,
+    rhs: Array,
+    members: Indices,
+    limits: Reals,
+    *,
+    independent: tuple[int, ...] | None = None,
+    row_sizes: Reals | None = None,
+    compiled: bool = True,
+    with_kernel: bool = True,
+) -> Iterator[Factored]:
+    """Orthonormal kernels, and least-norm solutions for `rhs` (rows, columns, all members).
 
-    The first two are meaningless for a member that is not onto; its estimate is then huge. So it is
-    if only some rows are taken to be `independent`, and the others do not follow from them.
+    Yields them in chunks, for those of the `members` whose estimated condition number is below
+    their limit, and whose `independent` rows, by default all, imply the others.
     """
-    (height, width), count = pattern.shape, values.shape[1]
-    to_entries, to_row_sizes, probes = _tables(pattern, len(values))
-    rows, columns, _ = pattern.places
-    scale = equilibrating(to_row_sizes @ np.abs(values))
-    adjoints = np.zeros((width, height, count), values.dtype)
-    adjoints[columns, rows] = (to_entries @ values.conj()) * scale[rows]
-    rhs = None if rhs is None else rhs * scale
-    used = slice(None) if independent is None else independent
-    q, r = np.linalg.qr(np.moveaxis(adjoints[:, used], -1, 0), mode="complete")
-    height = r.shape[-1]
-    solved = np.empty((height, _PROBES + (rhs is not None), count), values.dtype)
-    solved[:, :_PROBES] = probes[used, :, None]
-    if rhs is not None:
-        solved[:, -1] = rhs[used]
-    lower = np.ascontiguousarray(r[:, :height].T.conj())
+    stairs, (height, width) = staircase(pattern, independent), pattern.shape
+    factor = _with_lapack
+    if compiled and width <= _WIDEST_COMPILED and can_compile():
+        from graded.batch.householder import factor
+    nullity, step = (width - stairs.rank) * with_kernel, max(1, _CHUNK_ENTRIES // width**2)
+    sizes = np.zeros((0, 0)) if row_sizes is None else row_sizes
+    for some in np.split(members, range(step, len(members), step)) if len(members) else ():
+        vectors, checks = factor(stairs, values, rhs, sizes, some, nullity)
+        condition, coefficients, unmet = checks[:, 0], checks[:, 1:2], checks[:, 2:]
+        kept = condition < limits[some]
+        if stairs.rank < height:
+            lengths = np.c_[np.ones(len(some)), np.abs(vectors[..., nullity:]).max(axis=1)]
+            with np.errstate(all="ignore"):
+                kept &= (unmet <= DEPENDENT * np.maximum(coefficients, 1) * lengths).all(axis=1)
+        if not kept.all():
+            some, vectors, condition = some[kept], vectors[kept], condition[kept]
+        yield Factored(some, vectors[..., :nullity], vectors[..., nullity:], condition)
+
+
+def _with_lapack(
+    stairs: Staircase, values: Array, rhs: Array, row_sizes: Reals, members: Indices, nullity: int
+) -> tuple[Array, Reals]:
+    """For each member, `nullity` columns of the kernel and then the solutions; and a row of checks.
+
+    The checks are the condition number, the size of the coefficients that combine the independent
+    rows to the others, and what those others leave of the kernel and of each solution.
+    """
+    height, width, rank = len(stairs.rows), len(stairs.columns), stairs.rank
+    rows = np.repeat(np.arange(height), np.diff(stairs.starts))
+    summands = values[:, members][stairs.terms] * stairs.weights[:, None]
+    matrix = np.zeros((height * width, len(members)), values.dtype)
+    np.add.at(matrix, stairs.places, summands)
+    np.add.at(sizes := np.zeros((height, len(members))), rows, np.abs(summands))
+    sizes = row_sizes[:, members][stairs.rows] if len(row_sizes) else sizes
     with np.errstate(all="ignore"):
-        for row in range(height):
-            solved[row] -= np.einsum("jm,jkm->km", lower[row, :row], solved[:row])
-            solved[row] /= lower[row, row]
-        condition = np.abs(solved[:, :_PROBES]).max(axis=(0, 1))
-        particular = None if rhs is None else (q[..., :height] @ solved[:, -1].T[..., None])[..., 0]
-        if independent is not None:
-            others = np.delete(adjoints, independent, axis=1).T.conj()
-            met = largest(np.abs(others @ q[..., height:]), axis=(1, 2)) <= _ROUNDING
-            if rhs is not None and particular is not None:
-                unmet = (others @ particular[..., None])[..., 0] - np.delete(rhs, independent, 0).T
-                met &= largest(np.abs(unmet), 1) <= _ROUNDING * largest(np.abs(particular), 1)
-            condition[~met] = np.inf
-    return q[..., height:], particular, np.where(np.isnan(condition), np.inf, condition)
+        scale = 1 / (sizes.T[..., None] + np.finfo(float).tiny)
+        matrix = matrix.T.reshape(-1, height, width) * scale
+        sides = np.moveaxis(rhs[..., members][stairs.rows], -1, 0) * scale
+        q, r = np.linalg.qr(adjoint(matrix[:, :rank]), mode="complete")
+        probes = np.broadcast_to(stairs.probes, (len(members), height, PROBES))
+        sides = np.concatenate([probes, sides], axis=2)
+        solved, lower = sides[:, :rank], adjoint(r)
+        for row in range(rank):
+            solved[:, row] -= (lower[:, row, None, :row] @ solved[:, :row])[:, 0]
+            solved[:, row] /= lower[:, row, row, None]
+        kernel, solutions = q[..., rank:], q[..., :rank] @ solved
+        of_kernel = np.linalg.norm(matrix[:, rank:] @ kernel, axis=2)[..., None]
+        defects = np.abs(matrix[:, rank:] @ solutions - sides[:, rank:])
+    of_probes = (largest(np.abs(part[..., :PROBES]), axis=(1, 2)) for part in (solved, defects))
+    checks = np.c_[*of_probes, largest(of_kernel, axis=1), largest(defects[..., PROBES:], axis=1)]
+    vectors = np.concatenate([kernel[..., :nullity], solutions[..., PROBES:]], axis=2)
+    return vectors[:, stairs.columns], checks
 
 
-@lru_cache(maxsize=32)
-def _tables(pattern: Pattern, n_values: int) -> tuple[Any, Any, Reals]:
-    """The maps from values to entries and to the 1-norms of the rows, and random vectors.
+def independent_rows(matrix: Array, rank: int) -> tuple[int, ...]:
+    """So many rows that are far from dependent."""
+    from scipy.linalg import qr
 
-    A random vector finds the norm of an inverse within a small factor; three rarely miss.
-    """
-    from scipy.sparse import csr_array
+    return tuple(sorted(qr(with_scaled_rows(matrix).T, mode="r", pivoting=True)[1][:rank].tolist()))
 
-    (height, _), weights = pattern.shape, pattern.weights.astype(float)
-    places = pattern.places
-    return (
-        csr_array((weights, (places.of_summand, pattern.terms)), (len(places.rows), n_values)),
-        csr_array((weights, (pattern.rows, pattern.terms)), (height, n_values)),
-        np.random.default_rng(0).standard_normal((height, _PROBES)),
-    )
+
+def with_scaled_rows(matrix: Array) -> Array:
+    return matrix * equilibrating(largest(np.abs(matrix), axis=1))[:, None]

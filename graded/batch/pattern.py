@@ -10,13 +10,18 @@ import numpy as np
 from graded.arrays import Array, Indices, Reals
 from graded.elimination.blocks import Sparse
 from graded.elimination.entries import Entries, cut_into_blocks
-from graded.elimination.splitting import Splitting, triangular_layers
+from graded.elimination.splitting import (
+    CANCELLATION_ROUNDINGS,
+    Splitting,
+    default_tolerance,
+    triangular_layers,
+)
+from graded.elimination.system import TriangularSystem
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
-from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
 
-DOUBLES = Doubles(float)
+_DOUBLES = Doubles(float)
 SAFE_AMPLIFICATION = 1e5
 """Rounding errors may grow this much, which leaves doubles a margin below 1e-9."""
 
@@ -47,7 +52,23 @@ class Pivot:
 class Pattern:
     """Summand i adds `weights[i] * values[terms[i]]` to the entry `rows[i], columns[i]`.
 
-    The weights are positive integers. Each member of a batch has its own values.
+    Each member of a batch has its own values, one column of an array (terms, members).
+
+    Attributes:
+        domain, codomain: Graded spaces with the same labels. No entry lies above the diagonal.
+        rows, columns, terms: Integer arrays, with one number for each summand.
+        weights: Positive integers, one for each summand.
+        candidates: Tuples of terms that might serve as pivots, the preferred ones first.
+
+    >>> from graded import GradedSpace, as_field
+    >>> rows, columns, terms, weights = np.array([[0, 0], [0, 1], [0, 1], [1, 2]])
+    >>> spaces = GradedSpace([2]), GradedSpace([1])
+    >>> line = Pattern(*spaces, rows, columns, terms, weights, [(0,), (1,)])
+    >>> values = np.array([[5.0, 1.0], [1.0, 5.0]])
+    >>> line.matrices(values, as_field(float)).tolist()
+    [[[5.0, 2.0]], [[1.0, 10.0]]]
+    >>> line.choose(values, as_field(float)).tolist()
+    [0, 1]
     """
 
     domain: GradedSpace
@@ -56,11 +77,11 @@ class Pattern:
     columns: Indices
     terms: Indices
     weights: Array
-    candidates: Sequence[tuple[int, ...]]
-    """Sets of terms that might serve as pivots, the preferred ones first."""
+    candidates: Sequence[tuple[int, ...]] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The height and the width of each member's matrix."""
         return self.codomain.dimension, self.domain.dimension
 
     @cached_property
@@ -71,6 +92,7 @@ class Pattern:
 
     @cached_property
     def pivots(self) -> list[Pivot]:
+        """The candidates that can serve, each with its `terms`. Pivots go by their place here."""
         return [pivot for terms in self.candidates if (pivot := self._as_pivot(terms))]
 
     def _as_pivot(self, terms: tuple[int, ...]) -> Pivot | None:
@@ -92,7 +114,10 @@ class Pattern:
         return Pivot(terms, places[order], free[np.argsort(column_grade[free], kind="stable")])
 
     def choose(self, values: Array, field: Field, only: int | None = None) -> Indices:
-        """For each member, the number of its largest pivot, or -1 if they all vanish."""
+        """For each member, the number of its largest pivot, or -1 if they all vanish.
+
+        `values` has the shape (terms, members). `only` is the number of the one pivot to consider.
+        """
         choice = np.full(values.shape[1], -1)
         best = np.zeros(values.shape[1])
         for number in range(len(self.pivots)) if only is None else [only]:
@@ -115,7 +140,7 @@ class Pattern:
         return Sparse(field, shape, self.places.of_summand, self.terms, weights) @ values
 
     def matrices(self, values: Array, field: Field) -> Array:
-        """Dense matrices of shape (members, height, width)."""
+        """Dense matrices of shape (members, height, width), from values (terms, members)."""
         entries = self.entries(values, field)
         matrices = field.zeros((entries.shape[1], *self.shape))
         matrices[:, self.places.rows, self.places.columns] = entries.T
@@ -126,32 +151,40 @@ class Pattern:
         work = field._workspace
         entries = self.entries(work.convert(values)[:, None], work)[:, 0]
         # What is left of summands that cancel is rounding error, and must not count as rank.
-        noise = field.precision and 8 * field.precision * self.sizes(values[:, None], field)[:, 0]
+        noise: Any = CANCELLATION_ROUNDINGS * field.precision
+        if noise:
+            noise = noise * self.entries(field.magnitude(values[:, None]), _DOUBLES)[:, 0]
         kept, (rows, columns, _) = work.magnitude(entries) > noise, self.places
         return Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
 
-    def sizes(self, values: Array, field: Field) -> Reals:
-        """The entries as they would be if nothing cancelled."""
-        return self.entries(field.magnitude(values), DOUBLES)
+    def bounds(self, sizes: Reals, pivot: Pivot, rhs: Reals | None = None) -> Reals:
+        """The sweep on entries of these sizes, with signs such that nothing cancels.
+
+        Its columns bound those of the solutions for `rhs`, and then those of the kernel.
+        """
+        signed = -sizes
+        signed[pivot.places] *= -1
+        kept, (rows, columns, _) = signed != 0, self.places
+        entries = Entries(_DOUBLES, self.shape, rows[kept], columns[kept], signed[kept])
+        with np.errstate(all="ignore"):
+            parts = self.system(entries, pivot).sweep(rhs, with_kernel=True).parts
+        by_grade = np.argsort(self.domain._locate()[0], kind="stable")
+        return np.concatenate(parts)[np.argsort(by_grade)]
 
     def growth(self, values: Array, field: Field, pivot: Pivot) -> float:
         """A bound on how much substitution amplifies the free components, and its own errors."""
-        comparison = -field.magnitude(self.entries(values[:, None], field))[:, 0]
-        comparison[pivot.places] *= -1
-        kept, (rows, columns, _) = comparison != 0, self.places
-        entries = Entries(DOUBLES, self.shape, rows[kept], columns[kept], comparison[kept])
-        with np.errstate(all="ignore"):
-            parts = self.operator(entries, pivot)._sweep(with_kernel=True).parts
-            return float(np.concatenate([[1.0], *(part.sum(axis=1) for part in parts)]).max())
+        sizes = field.magnitude(self.entries(values[:, None], field))[:, 0]
+        with np.errstate(over="ignore"):
+            return float(self.bounds(sizes, pivot).sum(axis=1).max(initial=1))
 
     def is_safe(self, values: Array, field: Field, pivot: int) -> bool:
-        """Whether substitution with the pivot of this number is accurate on one member."""
+        """Whether substitution with the pivot of this number is accurate for `values` (terms,)."""
         if pivot < 0 or not field.precision:
             return pivot >= 0
         return self.growth(values, field, self.pivots[pivot]) <= SAFE_AMPLIFICATION
 
     def blocks(self, values: Array, field: Field) -> dict[tuple[Hashable, Hashable], Any]:
-        """The blocks of one member, for `BlockTriangular`."""
+        """The blocks of the member with `values` (terms,), for `BlockTriangular`."""
         return cut_into_blocks(self.member(values, field), self.domain, self.codomain)
 
     def splittings(self, pivot: int) -> dict[Hashable, Splitting]:
@@ -162,8 +195,8 @@ class Pattern:
         labels = enumerate(self.domain.labels)
         return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
 
-    def operator(self, entries: Entries, pivot: Pivot | None) -> BlockTriangular:
+    def system(self, entries: Entries, pivot: Pivot | None = None) -> TriangularSystem:
+        field, spaces = entries.field, (self.domain, self.codomain)
+        blocks, tolerance = cut_into_blocks(entries, *spaces), default_tolerance(field)
         splittings = self.splittings(self.pivots.index(pivot) if pivot else -1)
-        return BlockTriangular._from_entries(
-            entries, self.domain, self.codomain, splittings=splittings
-        )
+        return TriangularSystem(field, *spaces, blocks, self.domain.labels, splittings, tolerance)

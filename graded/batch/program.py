@@ -1,4 +1,8 @@
-"""The forward sweep for one pattern and pivot, unrolled into integer tables."""
+"""The forward sweep for one pattern and pivot, unrolled into integer tables.
+
+The sweep itself runs once, on entries that cannot cancel, and so shows which components of the
+solutions can be nonzero. The program lists the products that make those.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -50,7 +54,7 @@ class _Row(NamedTuple):
 @lru_cache(maxsize=32)
 def unroll(pattern: Pattern, pivot: Pivot, n_values: int, with_rhs: bool) -> Program:
     rows, columns, of_summand = pattern.places
-    height, width = pattern.shape
+    height = pattern.shape[0]
     weights, weight = np.unique(pattern.weights.astype(float), return_inverse=True)
     one = n_values + height * with_rhs
     constants = np.concatenate([[1, -1], weights])
@@ -67,35 +71,36 @@ def unroll(pattern: Pattern, pivot: Pivot, n_values: int, with_rhs: bool) -> Pro
             targets = first_entry + np.arange(span.stop - span.start)
             yield _Row(targets, counts[span], pairs[bounds[span.start] : bounds[span.stop]])
 
-    def substitute(slots: Indices, with_rhs: bool) -> Iterator[_Row]:
-        """Solve row by row, noting in `slots` where each nonzero of the solutions lives."""
-        following = first_result
+    def products(slots: Indices, with_rhs: bool) -> Iterator[_Row]:
         for place, span in zip(pivot.places, spans, strict=True):
-            # The pivot's own column is still empty, so it drops out.
-            known = slots[columns[span]].T
+            known, targets = slots[columns[span]].T, slots[columns[place]]
+            known[:, place - span.start] = -1
             solution, entry = np.nonzero(known >= 0)
             pairs = np.c_[first_entry + entry, known[solution, entry]]
             if with_rhs:
-                solution = np.append(solution, slots.shape[1] - 1)
-                pairs = np.vstack([pairs, [n_values + rows[place], one + 1]])
-            reached, counts = np.unique(solution, return_counts=True)
-            slots[columns[place], reached] = targets = following + np.arange(len(reached))
-            following += len(reached)
-            yield _Row(targets, counts, pairs)
+                solution = np.append(0, solution)
+                pairs = np.vstack([[n_values + rows[place], one + 1], pairs])
+            counts = np.bincount(solution, minlength=len(targets))
+            yield _Row(targets[targets >= 0], counts[targets >= 0], pairs)
 
-    nullity = len(pivot.free)
-    bounds, slots = np.full((width, 1), -1), np.full((width, nullity + with_rhs), -1)
-    bounds[pivot.free], slots[pivot.free, np.arange(nullity)] = one, one
-    growth, solve = (_steps(list(substitute(*s))) for s in ((bounds, False), (slots, with_rhs)))
+    def allocate(nonzero: Array) -> Indices:
+        slots = np.where(nonzero, first_result - 1 + nonzero.cumsum().reshape(nonzero.shape), -1)
+        slots[pivot.free] = np.where(nonzero[pivot.free], one, -1)
+        return slots
+
+    nonzero = pattern.bounds(np.ones(len(rows)), pivot, np.ones((height, int(with_rhs)))) != 0
+    # A sweep that overflows leaves NaN for some zeros, which is harmless but for these.
+    nonzero[pivot.free] = np.eye(len(pivot.free), nonzero.shape[1], with_rhs)
+    slots, bounds = allocate(nonzero), allocate(nonzero[:, with_rhs:].any(axis=1, keepdims=True))
     return Program(
         constants,
-        first_result + len(solve.targets),
+        first_result + int(nonzero.sum()),
         _steps(list(entries())),
         (first_entry + pivot.places - starts[rows[pivot.places]]).astype(np.uint32),
-        growth,
-        solve,
-        _occupied(slots[:, :nullity]),
-        _occupied(slots[:, nullity:]),
+        _steps(list(products(bounds, False))),
+        _steps(list(products(slots, with_rhs))),
+        _occupied(slots[:, with_rhs:]),
+        _occupied(slots[:, :with_rhs]),
     )
 
 

@@ -1,22 +1,24 @@
 """Choosing, for each member of a batch, the cheapest way to its kernel that is accurate."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
-from graded.batch.general import Attempt, attempt, best_attempt, independent_rows
-from graded.batch.orthogonal import orthogonal_solutions
+from graded.batch.general import Attempt, attempt, best_attempt
+from graded.batch.orthogonal import CLEAR_RANK, independent_rows, orthogonal_solutions
 from graded.batch.pattern import SAFE_AMPLIFICATION, Pattern, Pivot
 from graded.batch.program import unroll
 from graded.batch.solutions import Solutions
 from graded.errors import NoSolutionError
 from graded.fields.floating import Doubles
 
-_ROUNDINGS = 16
+# Roundings that add up in one result, at worst and typically.
+_CAUTIOUS_ROUNDINGS, _TYPICAL_ROUNDINGS = 16, 1
+# The tables for more products than this would take gigabytes.
 _LARGEST_PROGRAM = 1e8
-_QR_ENTRIES = 2**17
+# A sweep that may grow more than this could overflow.
+_LARGEST_GROWTH = 1e300
 
 
 def solve(
@@ -29,52 +31,84 @@ def solve(
     *,
     fixed: bool = False,
     compiled: bool = True,
+    row_sizes: Reals | None = None,
 ) -> Indices:
-    """Solve for each column of `values`, into `solutions` at `at`. Returns the pivots used."""
-    return Batch(pattern, values, rhs, solutions, at).solve(pivots, compiled=compiled, fixed=fixed)
+    """Find the kernel of each member, and a solution, by the cheapest route that is accurate.
+
+    Args:
+        pattern: What the members share.
+        values: Shape (terms, members), finite and in the field of `solutions`.
+        rhs: Shape (rows, members), or None.
+        solutions: Where the results go. Threads may share it, at different places.
+        at: The place of each member in `solutions`.
+        pivots: The number of the pivot to try for each member, or -1; see `Pattern.choose`.
+        fixed: Keep to these pivots, however inaccurate that is.
+        compiled: Use Numba for doubles. Loading it does not pay for a few members.
+        row_sizes: Shape (rows, members): the size of the terms that made each row, whose entries
+            may have cancelled. With it, the error estimate is sharp rather than cautious, and an
+            orthogonal factorisation is kept whenever its rank is clear.
+
+    Returns:
+        The pivots that were used in the end, with -1 for none.
+
+    >>> from graded import GradedSpace, as_field
+    >>> rows, columns, terms, weights = np.array([[0, 0], [0, 1], [0, 1], [1, 1]])
+    >>> line = Pattern(GradedSpace([2]), GradedSpace([1]), rows, columns, terms, weights, [(0,)])
+    >>> found, values = Solutions(as_field(float), 2, 2, False), np.array([[1.0, 1e-9], [2.0, 1.0]])
+    >>> solve(line, values, None, found, np.arange(2), np.zeros(2, int), compiled=False).tolist()
+    [0, -1]
+    >>> found.kernel[0].tolist(), found.orthogonal.tolist()
+    ([[-2.0], [1.0]], [False, True])
+    """
+    field, (height, width) = solutions.field, pattern.shape
+    batch = _Batch(pattern, values, rhs, solutions, at, compiled, row_sizes)
+    small = len(pattern.places.rows) * (width - height) <= _LARGEST_PROGRAM
+    use_program = compiled and isinstance(field, Doubles) and small
+    substitute = batch.run_program if use_program else batch.interpret
+    amplification = np.full(len(pivots), np.inf)
+    for number, pivot in enumerate(pattern.pivots):
+        if len(members := np.flatnonzero(pivots == number)):
+            amplification[members] = substitute(pivot, members)
+    amplification[np.isnan(amplification)] = np.inf
+    if not fixed and (amplification > SAFE_AMPLIFICATION).any():
+        batch.replace_unsafe(pivots := pivots.copy(), amplification)
+    roundings = _CAUTIOUS_ROUNDINGS if row_sizes is None else _TYPICAL_ROUNDINGS
+    solutions.error[at] = roundings * field.precision * amplification
+    return pivots
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Members with `values` (terms, members) and `rhs` (rows, members), for the places `at`."""
+class _Batch:
+    """The arguments of `solve`, and the routes."""
 
     pattern: Pattern
     values: Array
     rhs: Array | None
     solutions: Solutions
     at: Indices
+    compiled: bool
+    row_sizes: Reals | None
 
-    def solve(self, choice: Indices, *, compiled: bool, fixed: bool) -> Indices:
-        """Substitute with the chosen pivots and, unless they are fixed, replace what is unsafe.
-
-        Returns the pivots that were used in the end, with -1 for none.
-        """
-        pattern, field = self.pattern, self.solutions.field
-        doubles = isinstance(field, Doubles)
-        height, width = pattern.shape
-        small = len(pattern.places.rows) * (width - height) <= _LARGEST_PROGRAM
-        substitute = self._compiled if compiled and doubles and small else self._interpreted
-        amplification = np.full(len(choice), np.inf)
-        for number, pivot in enumerate(pattern.pivots):
-            if len(members := np.flatnonzero(choice == number)):
-                amplification[members] = substitute(pivot, members)
-        amplification[np.isnan(amplification)] = np.inf
-        if not fixed and amplification.max() > SAFE_AMPLIFICATION:
-            choice = choice.copy()
-            self._replace_unsafe(choice, amplification)
-        self.solutions.error[self.at] = _ROUNDINGS * field.precision * amplification
-        return choice
-
-    def _replace_unsafe(self, choice: Indices, amplification: Reals) -> None:
+    def replace_unsafe(self, choice: Indices, amplification: Reals) -> None:
         """Take the slower routes, and update both arguments to match."""
         field, (height, width) = self.solutions.field, self.pattern.shape
         doubles, unsafe = isinstance(field, Doubles), amplification > SAFE_AMPLIFICATION
         # Without a pivot to show that it is onto, only a good condition number does.
-        to_beat = np.where(choice >= 0, amplification, SAFE_AMPLIFICATION)
+        trusted = SAFE_AMPLIFICATION if self.row_sizes is None else CLEAR_RANK
+        to_beat = np.where(choice >= 0, amplification, trusted)
         left = choice < 0 if doubles else unsafe
+        rhs = field.zeros((height, 0, len(choice))) if self.rhs is None else self.rhs[:, None]
 
-        def factor(members: Indices, rows: Indices | None = None) -> None:
-            for done, condition in self._orthogonal(members, to_beat, rows):
+        def factor(members: Indices, rows: tuple[int, ...] | None = None) -> None:
+            for done, kernel, particular, condition in orthogonal_solutions(
+                *(self.pattern, self.values, rhs, members, to_beat),
+                independent=rows,
+                row_sizes=self.row_sizes,
+                compiled=self.compiled,
+            ):
+                at = self.at[done]
+                self.solutions.store(at, kernel, None if self.rhs is None else particular[..., 0])
+                self.solutions.orthogonal[at] = True
                 amplification[done], choice[done], left[done] = condition, -1, False
 
         if doubles and 0 < height <= width:
@@ -87,12 +121,15 @@ class Batch:
             choice[member], left[member] = -1, False
             self.solutions.orthogonal[self.at[member]] = doubles
             rank = width - found.kernel.shape[1]
+            if doubles and self.row_sizes is not None and rank == height:
+                # The general route knows nothing of cancellation, and took noise for an equation.
+                amplification[member] = 1 / field.precision
             is_model = not turn and amplification[member] <= SAFE_AMPLIFICATION
             if doubles and is_model and left.any() and 0 < rank < height:
                 # Most likely, the same equations are redundant in the other members.
-                factor(np.flatnonzero(left), independent_rows(found.operator.to_matrix(), rank))
+                factor(np.flatnonzero(left), independent_rows(found.system.to_matrix(), rank))
 
-    def _compiled(self, pivot: Pivot, members: Indices) -> Reals:
+    def run_program(self, pivot: Pivot, members: Indices) -> Reals:
         from graded.batch.compiled import substitute
 
         at = self.at if len(members) == len(self.at) else self.at[members]
@@ -103,33 +140,17 @@ class Batch:
         inputs = self.values if self.rhs is None else np.concatenate([self.values, self.rhs])
         return substitute(program, inputs, members, kernel, self.solutions.particular, at)
 
-    def _interpreted(self, pivot: Pivot, members: Indices) -> Reals:
+    def interpret(self, pivot: Pivot, members: Indices) -> Reals:
         field, growth = self.solutions.field, np.ones(len(members))
         for position, member in enumerate(members):
             if field.precision:
                 growth[position] = self.pattern.growth(self.values[:, member], field, pivot)
-            if growth[position] < 1e300:
+            if growth[position] < _LARGEST_GROWTH:
                 entries = self.pattern.member(self.values[:, member], field)
-                self._store(member, attempt(self.pattern.operator(entries, pivot)))
+                self._store(member, attempt(self.pattern.system(entries, pivot)))
             else:
                 growth[position] = np.inf
         return growth
-
-    def _orthogonal(
-        self, members: Indices, to_beat: Reals, rows: Indices | None
-    ) -> Iterator[tuple[Indices, Reals]]:
-        """Store the results that beat these amplifications, and yield whose they are."""
-        step = max(1, _QR_ENTRIES // self.pattern.shape[1] ** 2)
-        for some in np.split(members, range(step, len(members), step)):
-            rhs = None if self.rhs is None else self.rhs[:, some]
-            values = self.values.take(some, axis=1)
-            kernels, particular, condition = orthogonal_solutions(self.pattern, values, rhs, rows)
-            if not (better := condition < to_beat[some]).all():
-                some, kernels, condition = some[better], kernels[better], condition[better]
-                particular = None if particular is None else particular[better]
-            self.solutions.store(self.at[some], kernels, particular)
-            self.solutions.orthogonal[self.at[some]] = True
-            yield some, condition
 
     def _store(self, member: int, found: Attempt) -> None:
         particular = None

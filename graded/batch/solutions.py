@@ -9,10 +9,20 @@ from graded.fields.base import Field
 
 
 class Solutions:
-    """Results for `count` operators on a domain of this `width`.
+    """Room for the results of `count` operators over a `field`, on a domain of this `width`.
 
-    `kernel` gets its shape from the first member. A member with another nullity leaves only that
-    number behind, so the caller has to compare `nullity` at the end.
+    Attributes:
+        kernel: Shape (count, width, nullity), with the nullity of the first member that was solved;
+            None until then. A member with another nullity leaves only that number behind.
+        particular: Shape (count, width) if `with_rhs`: a solution for each member.
+        nullity: The dimension of each member's kernel, which the caller has to compare.
+        orthogonal: Whether a member needed orthogonal factorisations instead of substitution.
+        solvable: Whether its right-hand side can be met.
+        error: An estimate of the sine of the largest angle between its `kernel` and the true one.
+
+    >>> from graded import as_field
+    >>> Solutions(as_field(float), 1000, 6, with_rhs=True).particular.shape
+    (1000, 6)
     """
 
     def __init__(self, field: Field, count: int, width: int, with_rhs: bool) -> None:
@@ -23,7 +33,6 @@ class Solutions:
         self.orthogonal = np.zeros(count, bool)
         self.solvable = np.ones(count, bool)
         self.error = np.zeros(count)
-        """An estimate of the sine of the largest angle between `kernel` and the true kernel."""
         self._lock = Lock()
 
     def reserve(self, at: Indices, nullity: int) -> Array | None:

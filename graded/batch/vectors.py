@@ -8,15 +8,15 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from graded.arrays import Array
+from graded.batch.compilation import can_compile
 
-LANES = 256 if numba.config.DISABLE_JIT else 16
+LANES = 16 if can_compile() else 256
 
 
 def by_rows(slots: Array) -> Any:
@@ -118,7 +118,10 @@ def _magnitude(builder: Any, kind: Vector, value: Any) -> Any:
 
 def _maximum(builder: Any, _: Vector, left: Any, right: Any) -> Any:
     """As in NumPy, a NaN wins."""
-    is_nan, is_larger = builder.fcmp_unordered("!=", left, left), builder.fcmp_ordered(">", left, right)
+    is_nan, is_larger = (
+        builder.fcmp_unordered("!=", left, left),
+        builder.fcmp_ordered(">", left, right),
+    )
     return builder.select(builder.or_(is_nan, is_larger), left, right)
 
 
