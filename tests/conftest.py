@@ -1,8 +1,34 @@
 import re
 import sys
+import tomllib
 from types import ModuleType
 
 import pytest
+from packaging.requirements import Requirement
+
+
+class SkipWhereNoWheel:
+    """The last resort of `import`: it skips whatever needs a package with no wheel here.
+
+    That is a test, a file of tests, a page, an example or a doctest. Any other missing package
+    fails as usual.
+    """
+
+    def __init__(self, project):
+        extra = tomllib.loads(project.read_text("utf-8"))["project"]["optional-dependencies"][
+            "test"
+        ]
+        self.names = {
+            r.name for r in map(Requirement, extra) if r.marker and not r.marker.evaluate()
+        }
+
+    def find_spec(self, name, path=None, target=None):
+        if {"netgen": "ngsolve"}.get(name, name) in self.names:
+            pytest.skip(f"{name} has no wheel for this platform", allow_module_level=True)
+
+
+def pytest_configure(config):
+    sys.meta_path.append(SkipWhereNoWheel(config.rootpath / "pyproject.toml"))
 
 
 @pytest.fixture
