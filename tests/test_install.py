@@ -1,3 +1,6 @@
+"""Batches work however the packages are installed, and with Numba's compiler switched off."""
+
+import compileall
 import os
 import shutil
 import subprocess
@@ -10,23 +13,56 @@ import graded
 import qtrefftz
 
 BATCH = """
-import qtrefftz as qt
-assert qt.basis(qt.Operator.parse("u_xx + x*u_yy"), 4, [(0, 0), (1, 1)]).residual().max() < 1e-14
-print(qt.__file__)
+import numpy as np, qtrefftz as qt
+L, centers = qt.Operator.parse({equation!r}), np.linspace([0, 0], [1, 1], {count})
+B = qt.basis(L, 4, centers, 0.5)
+assert B.residual().max() < 1e-14
+assert np.allclose(B.coefficients[-1], qt.basis(L, 4, centers[-1], 0.5).coefficients)
+print(qt.__file__, B.orthogonal.sum())
 """
 
 
-@pytest.mark.parametrize("home_is_writable", [True, False])
-def test_a_read_only_install_compiles(tmp_path, home_is_writable):
-    site, home = tmp_path / "site", tmp_path / "home"
+@pytest.fixture
+def site(tmp_path):
     for package in graded, qtrefftz:
-        copy = site / package.__name__
+        copy = tmp_path / "site" / package.__name__
         shutil.copytree(package.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__"))
+    return tmp_path / "site"
+
+
+def run_batch(path, equation="u_xx + x*u_yy", count=2, **variables):
+    """Builds bases with the packages found there, and counts the cells on the orthogonal route."""
+    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k}
+    environment |= {"HOME": str(path.parent / "home"), "PYTHONPATH": str(path), **variables}
+    command = [sys.executable, "-W", "error", "-c", BATCH.format(equation=equation, count=count)]
+    output = subprocess.check_output(command, cwd=path.parent, env=environment, text=True)
+    origin, orthogonal = output.rsplit(maxsplit=1)
+    assert Path(origin).is_relative_to(path)
+    return int(orthogonal)
+
+
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_install_compiles(site, tmp_path, home_is_writable):
     # A file in the place of a folder stops root too, which permissions do not.
     for module in list(site.rglob("__init__.py")):
         module.with_name("__pycache__").touch()
-    home.mkdir() if home_is_writable else home.touch()
-    environment = {k: v for k, v in os.environ.items() if "CACHE" not in k} | {"HOME": str(home)}
-    output = subprocess.check_output([sys.executable, "-c", BATCH], cwd=site, env=environment)
-    assert Path(output.decode().strip()).is_relative_to(site)
+    (tmp_path / "home").mkdir() if home_is_writable else (tmp_path / "home").touch()
+    run_batch(site)
     assert any(tmp_path.rglob("*.nbc")) == home_is_writable
+
+
+def test_from_a_zip(site):
+    run_batch(Path(shutil.make_archive(site, "zip", site)))
+
+
+def test_from_bytecode_alone(site):
+    compileall.compile_dir(site, quiet=1, legacy=True)
+    for source in list(site.rglob("*.py")):
+        source.unlink()
+    run_batch(site)
+
+
+def test_without_the_compiler(site, tmp_path):
+    equation = "(1e-7 + x^4*exp(y))*lap(u) + (1 + i*y)*u_x + sin(x*y)*u_y = cos(x)"
+    assert 0 < run_batch(site, equation, 700, NUMBA_DISABLE_JIT="1") < 700
+    assert not any(tmp_path.rglob("*.nbc"))

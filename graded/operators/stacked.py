@@ -51,14 +51,13 @@ class OperatorBatch:
         self._matrices, self._member, self._split = self._read(matrices, "matrix"), member, split
         self._matrices, self.shape = self._matrices.copy(), self._matrices.shape
         self._doubles = isinstance(self.field, Doubles)
-        nonzero = self._matrices if self._doubles else self.field.magnitude(self._matrices)
-        nonzero = nonzero != 0
-        self._occupied = nonzero.any(axis=0)
+        sizes = self._matrices if self._doubles else self.field.magnitude(self._matrices)
+        self._occupied = sizes.any(axis=0)
         try:
             union = member(self._occupied.astype(int), field=self.field)
         except ValueError as error:
             if str(error).startswith("not block triangular"):
-                for culprit in np.unique(nonzero.argmax(axis=0)).tolist():
+                for culprit in np.unique((sizes != 0).argmax(axis=0)).tolist():
                     self._alone(culprit, lambda operator: operator)
             raise
         self.domain, self.codomain, self._tolerance = union.domain, union.codomain, union.tolerance
