@@ -46,6 +46,10 @@ class Doubles(Field):
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return np.zeros(shape, self.dtype)
 
+    def reciprocal(self, values: Array) -> Array:
+        # Real arrays stay real in the complex field.
+        return 1 / values
+
     def magnitude(self, values: Array) -> Reals:
         return np.abs(values)
 

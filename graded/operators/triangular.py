@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 from graded.arrays import Array
@@ -15,6 +15,7 @@ from graded.fields import as_field, infer_field
 from graded.fields.base import Field
 from graded.operators.hypotheses import Hypotheses
 from graded.operators.order import dependency_graph, solve_order
+from graded.operators.stacked import OperatorBatch, is_stack
 from graded.spaces import SpaceLike, as_spaces
 
 
@@ -90,14 +91,19 @@ class BlockTriangular:
     @classmethod
     def from_matrix(
         cls, matrix: Any, domain: SpaceLike, codomain: SpaceLike, field: Any = None, **options: Any
-    ) -> Self:
+    ) -> Self | Any:
         """Cut a dense or SciPy sparse matrix of shape (dim B, dim A) into blocks.
 
-        The other arguments are the constructor's.
+        A stack of shape (n, dim B, dim A) gives a batch of n operators. The other arguments are
+        the constructor's.
 
         >>> BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], domain=[2, 1], codomain=[1, 1])
         <BlockTriangular 2 x 3 in 2 grades over Fraction>
         """
+        if is_stack(matrix):
+            domain, codomain = as_spaces(domain, codomain)
+            member = partial(cls.from_matrix, domain=domain, codomain=codomain, **options)
+            return OperatorBatch(matrix, field, member, bool(options.get("splittings")))
         return cls._from_entries(read_entries(matrix, field), domain, codomain, **options)
 
     @classmethod
@@ -234,16 +240,6 @@ class BlockTriangular:
     def _system(self) -> TriangularSystem:
         structure = self.domain, self.codomain, self._blocks, self._order
         return TriangularSystem(self.field, *structure, self._splittings, self.tolerance)
-
-    @property
-    def _deficient(self) -> Any:
-        return self._system.deficient
-
-    def _sweep(self, **options: Any) -> Any:
-        return self._system.sweep(**options)
-
-    def _gather(self, result: Any) -> Array:
-        return self._system.gather(result)
 
     def _export(self, columns: Array, shape: tuple[int, ...]) -> Array:
         return self._work._export(columns.reshape(len(columns), *shape))
