@@ -1,6 +1,7 @@
 """Cells given by their corners, with the centres and scales that follow from them."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
+from itertools import islice
 from os import PathLike
 from typing import Any, Self
 
@@ -8,12 +9,17 @@ import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.errors import CellError
-from qtrefftz.meshes import shapes, sources
-from qtrefftz.meshes.parts import NOISE, ROUNDING, Parts, flatten, read_subdomains, read_vertices
+from qtrefftz.meshes import shapes
+from qtrefftz.meshes.from_meshio import from_meshio
+from qtrefftz.meshes.libraries import from_ngsolve, from_skfem
+from qtrefftz.meshes.parts import NOISE, ROUNDING, STRAIGHT, Parts, flatten, read_vertices
 from qtrefftz.meshes.reading import read_file
+from qtrefftz.meshes.subdomains import Subdomains
 
 CHUNK_VALUES = 2**18
 """Numbers in a chunk of cells, so that temporaries stay in the cache."""
+_LIBRARIES = {"skfem": from_skfem, "ngsolve": from_ngsolve, "meshio": from_meshio}
+_KEYS_SHOWN = 12
 
 
 class Mesh:
@@ -39,16 +45,20 @@ class Mesh:
     """
 
     vertices: Reals
-    subdomains: dict[Hashable, Array]
+    subdomains: Subdomains
     centers: Reals
     scales: Reals
+    _source: Any = None
+    """The NGSolve mesh that this came from, on whose materials a coefficient may depend."""
 
     def __init__(self, vertices: Any, cells: Any, subdomains: Any = None) -> None:
         self._fill(Parts(vertices, *flatten(cells), subdomains))
 
     @classmethod
-    def read(cls, path: str | PathLike[str]) -> Self:
+    def read(cls, path: str | PathLike[str], subdomains: str | None = None) -> Self:
         """Read the Gmsh file at `path`, or any other that meshio knows.
+
+        `subdomains` names the cell data that labels the cells, where the format has no rule.
 
         >>> import meshio, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -57,7 +67,7 @@ class Mesh:
         ...     Mesh.read(path)
         <Mesh: 1 cell in 3D>
         """
-        return cls._of(read_file(path))
+        return cls._of(read_file(path, subdomains))
 
     @classmethod
     def _of(cls, parts: Parts) -> Self:
@@ -89,9 +99,13 @@ class Mesh:
         return len(self._counts)
 
     def __repr__(self) -> str:
-        named = ", ".join(map(repr, self.subdomains))
+        named = ", ".join(map(repr, islice(self.subdomains, _KEYS_SHOWN)))
+        named += ", ..." * (len(self.subdomains) > _KEYS_SHOWN)
         cells = f"{len(self)} cell{'s' * (len(self) != 1)} in {self.dimension}D"
         return f"<Mesh: {cells}{f', subdomains {named}' if named else ''}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_source": None}
 
     def _fill(self, parts: Parts) -> None:
         self._counts, self._corners = parts.counts, parts.corners
@@ -100,28 +114,30 @@ class Mesh:
         self._starts = np.cumsum(self._counts) - self._counts
         self._curved = np.zeros(len(self), bool) if parts.curved is None else parts.curved
         self.vertices = self._own_axes(read_vertices(parts.vertices), parts.dimension)
-        self.subdomains = read_subdomains(parts.subdomains, len(self))
+        self.subdomains = Subdomains(parts.subdomains, len(self))
         self._check_shapes()
         self._measure()
         for array in (self.vertices, self.centers, self.scales, self._corners):
             array.flags.writeable = False
 
-    def _refuse(self, reason: str, corners: Array) -> None:
-        """Name the cells that own the flagged entries of `_corners`."""
-        if corners.any():
-            raise CellError(reason, np.repeat(np.arange(len(self)), self._counts)[corners])
+    def _refuse(self, reason: str, vertices: Any) -> None:
+        """Name the cells that have a flagged vertex."""
+        if vertices.any() and (corners := vertices[self._corners]).any():
+            raise self._error(reason, corners)
+
+    def _error(self, reason: str, corners: Array) -> CellError:
+        return CellError(reason, np.repeat(np.arange(len(self)), self._counts)[corners])
 
     def _own_axes(self, points: Reals, dimension: int | None) -> Reals:
         """The vertices without the trailing zero coordinates that files pad them with."""
         count, width = points.shape
         hint = "; vertices needs one row per vertex" if count <= width else ""
-        self._refuse(
-            f"a vertex number is outside 0 to {count - 1}{hint}",
-            (self._corners < 0) | (self._corners >= count),
-        )
-        finite = np.asarray(np.isfinite(points).all(axis=1))
-        self._refuse("a vertex is NaN or infinite", ~finite[self._corners])
-        sizes = np.abs(points[np.bincount(self._corners, minlength=count) > 0]).max(axis=0)
+        if (outside := (self._corners < 0) | (self._corners >= count)).any():
+            raise self._error(f"a vertex number is outside 0 to {count - 1}{hint}", outside)
+        magnitudes, used = np.abs(points.T, order="C"), np.zeros(count, bool)
+        self._refuse("a vertex is NaN or infinite", ~np.isfinite(magnitudes).all(axis=0))
+        used[self._corners] = True
+        sizes = magnitudes.max(axis=1, where=used, initial=0)
         noise = NOISE * sizes.max()
         if dimension is None:
             dimension = int(np.flatnonzero(sizes > noise).max(initial=0)) + 1
@@ -133,7 +149,7 @@ class Mesh:
         self._refuse(
             "curves and surfaces are not supported (in Gmsh, if the boundary has a physical group, "
             f"give the interior one too): the cells are {dimension}D, but leave the {home}",
-            (np.abs(points[:, dimension:]) > noise).any(axis=1)[self._corners],
+            (magnitudes[dimension:] > noise).any(axis=0),
         )
         return np.ascontiguousarray(points[:, :dimension])
 
@@ -152,14 +168,17 @@ class Mesh:
         for size, alike in self._by_size(np.arange(len(self))):
             step = max(CHUNK_VALUES // size**2, 1)
             for some in np.split(alike, range(step, len(alike), step)):
-                corners = self._coordinates(some)
-                self.centers[some] = center = corners.mean(axis=1)
-                corners -= center[:, None]
-                self.scales[some] = scale = np.abs(corners).max(axis=1)
+                # With the cells last, sums over corners and axes run along whole rows.
+                corners = self._coordinates(some).transpose(1, 2, 0).copy()
+                center = corners.mean(axis=0)
+                corners -= center
+                scale = np.abs(corners).max(axis=0)
+                self.centers[some], self.scales[some] = center.T, scale.T
                 scale[scale == 0] = 1
+                corners /= scale
                 # Coordinates far from the origin carry more rounding, relative to the cell.
-                tolerance = ROUNDING * (1 + np.abs(center) / scale).sum(axis=1)
-                tangled[some], flat[some] = shapes.faults(corners / scale[:, None], tolerance)
+                tolerance = ROUNDING * (1 + np.abs(center) / scale).sum(axis=0)
+                tangled[some], flat[some] = shapes.faults(corners.transpose(2, 0, 1), tolerance)
         if tangled.any():
             reason = "a cell is tangled; list only its corners, going round each face in turn"
             raise CellError(reason, np.flatnonzero(tangled))
@@ -173,10 +192,21 @@ class Mesh:
         for size in np.flatnonzero(np.bincount(counts)).tolist():
             yield size, np.flatnonzero(counts == size)
 
+    def _corner_numbers(self, numbers: Indices) -> Indices:
+        """The vertices of cells that have equally many, of shape (cells, corners)."""
+        return self._corners.take(self._starts[numbers, None] + np.arange(self._counts[numbers[0]]))
+
     def _coordinates(self, numbers: Indices) -> Reals:
         """The corners of cells that have equally many, of shape (cells, corners, d)."""
-        places = self._starts[numbers, None] + np.arange(self._counts[numbers[0]])
-        return self.vertices[self._corners[places]]
+        return self.vertices.take(self._corner_numbers(numbers), axis=0)
+
+    def _has_cells_of(self, other: "Mesh") -> bool:
+        """Whether both have the same cells in the same order, however they number the vertices."""
+        if self.centers.shape != other.centers.shape:
+            return False
+        tolerance = STRAIGHT * self.scales + NOISE * np.abs(self.centers)
+        offsets = self.centers - other.centers, self.scales - other.scales
+        return bool((np.abs(offsets) <= tolerance).all() and (self._counts == other._counts).all())
 
 
 def as_mesh(mesh: Any) -> Mesh:
@@ -191,9 +221,11 @@ def as_mesh(mesh: Any) -> Mesh:
         return Mesh.read(mesh)
     if isinstance(mesh, tuple | list) and len(mesh) == 2:
         return Mesh(*mesh)
-    for library, convert in sources.LIBRARIES.items():
+    for library, convert in _LIBRARIES.items():
         if is_instance(mesh, library, "Mesh"):
-            return Mesh._of(convert(mesh))
+            converted = Mesh._of(convert(mesh))
+            converted._source = mesh if library == "ngsolve" else None
+            return converted
     raise TypeError(
         "expected a Mesh, a path, a (vertices, cells) pair, or a mesh of scikit-fem, NGSolve or "
         f"meshio, not {mesh!r:.60}"

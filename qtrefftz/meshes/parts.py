@@ -1,6 +1,5 @@
 """The raw contents of a mesh, and reading them from plain arrays."""
 
-from collections.abc import Hashable, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -12,6 +11,8 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 """The relative error of a difference or a small determinant of coordinates."""
 NOISE = 16 * ROUNDING
 """The relative error of coordinates that a mesher has computed, and written with 16 digits."""
+STRAIGHT = 1e-9
+"""A bulge below this share of a cell's width is lost in the accuracy of a basis."""
 
 
 class Parts(NamedTuple):
@@ -33,7 +34,7 @@ def flatten(cells: Any) -> tuple[Indices, Indices]:
     """`counts` and `corners` from rows of vertex numbers, which may differ in length."""
     try:
         if isinstance(cells, np.ndarray) and cells.ndim == 2:
-            counts, corners = np.full(len(cells), cells.shape[1]), cells.ravel()
+            counts, corners = np.full(len(cells), cells.shape[1]), cells.flatten()
         else:
             counts = np.array([len(cell) for cell in cells], np.intp)
             corners = np.array(list(chain.from_iterable(cells)))
@@ -43,7 +44,7 @@ def flatten(cells: Any) -> tuple[Indices, Indices]:
         corners = corners.astype(np.intp)
     if corners.ndim != 1 or corners.dtype.kind not in "iu":
         raise TypeError(f"cells needs a row of whole vertex numbers per cell, not {cells!r:.60}")
-    return counts, corners.astype(np.intp)
+    return counts, corners.astype(np.intp, copy=False)
 
 
 def read_vertices(vertices: Any) -> Array:
@@ -57,35 +58,11 @@ def read_vertices(vertices: Any) -> Array:
     return points.reshape(len(points), -1)
 
 
-def read_subdomains(subdomains: Any, count: int) -> dict[Hashable, Array]:
-    """Boolean masks, from a label per cell or from a dict of masks or cell numbers."""
-    if subdomains is None:
-        return {}
-    if isinstance(subdomains, Mapping):
-        return {key: _mask(key, members, count) for key, members in subdomains.items()}
-    labels = np.asarray(subdomains)
-    if labels.shape != (count,):
-        raise ValueError(
-            f"subdomains needs a dict, or one label for each of the {count} cells, "
-            f"not the shape {labels.shape}"
-        )
-    return {key: labels == key for key in np.unique(labels).tolist()}
-
-
-def _mask(key: Hashable, members: Any, count: int) -> Array:
-    members = np.array(members)
-    if members.dtype == bool and members.shape == (count,):
-        return members
-    are_numbers = members.dtype.kind in "iu" and ((members >= 0) & (members < count)).all()
-    if members.size and not are_numbers:
-        raise ValueError(
-            f"the subdomain {key!r} needs a Boolean mask of length {count}, "
-            f"or cell numbers from 0 to {count - 1}"
-        )
-    mask = np.zeros(count, bool)
-    mask[members.astype(np.intp)] = True
-    if mask.sum() < members.size:
-        raise ValueError(
-            f"the subdomain {key!r} repeats cell numbers; if it is a mask, use astype(bool)"
-        )
-    return mask
+def is_curved(points: Array, nodes: Indices, size: int) -> Array:
+    """By symmetry, the extra nodes of a straight cell have the mean of its `size` corners."""
+    if nodes.shape[1] == size or size in (2, 5):  # A pyramid lacks that symmetry.
+        return np.zeros(len(nodes), bool)
+    places = points.take(nodes, axis=0, mode="clip")
+    offset = places[:, size:].mean(axis=1) - places[:, :size].mean(axis=1)
+    noise = (STRAIGHT * np.ptp(places, axis=1) + NOISE * np.abs(places).max(axis=1)).max(axis=1)
+    return np.abs(offset).max(axis=1) > noise

@@ -4,25 +4,25 @@ from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from qtrefftz.errors import optional
-from qtrefftz.meshes import gmsh
+from qtrefftz.meshes import abaqus, gmsh, nastran
+from qtrefftz.meshes.from_meshio import from_meshio
 from qtrefftz.meshes.parts import Parts
-from qtrefftz.meshes.sources import from_meshio
 
 
-def read_file(path: str | PathLike[str]) -> Parts:
+def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
     meshio = optional("meshio", "meshio")
     with Path(path).open("rb") as file:
         start = file.read(4096)
     if not start.strip():
         raise ValueError(f"cannot read the mesh {path}: the file is empty")
-    is_gmsh = b"$MeshFormat" in start
     printed = StringIO()
     try:
         # On a bad file meshio may print, exit, or raise nearly anything.
         with redirect_stdout(printed), redirect_stderr(printed):
-            mesh = gmsh.read(meshio, Path(path).read_bytes()) if is_gmsh else meshio.read(path)
+            mesh = _read(meshio, Path(path), start)
     except (Exception, SystemExit) as error:
         reason = str(error)
         if isinstance(error, SystemExit):
@@ -30,4 +30,14 @@ def read_file(path: str | PathLike[str]) -> Parts:
         elif isinstance(error, LookupError) or not reason:
             reason = f"it is damaged, or has cells that meshio does not know ({error!r})"
         raise ValueError(f"cannot read the mesh {path}: {reason}") from error
-    return from_meshio(mesh)
+    return from_meshio(mesh, labels)
+
+
+def _read(meshio: Any, path: Path, start: bytes) -> Any:
+    if b"$MeshFormat" in start:
+        return gmsh.read(meshio, path.read_bytes())
+    if start.startswith(b"$NOD"):
+        raise ValueError("it has Gmsh's version 1; set Mesh.MshFileVersion = 4.1")
+    if path.suffix.lower() in (".bdf", ".fem", ".nas"):
+        return nastran.read(meshio, path.read_text("latin-1"))
+    return abaqus.read(meshio, path) if path.suffix.lower() == ".inp" else meshio.read(path)

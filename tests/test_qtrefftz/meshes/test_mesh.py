@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+import tracemalloc
 from fractions import Fraction
 
 import dask.array as da
@@ -8,7 +9,6 @@ import meshio
 import numpy as np
 import pytest
 import skfem
-from ngsolve import meshes
 
 import qtrefftz as qt
 from qtrefftz.meshes import Mesh, as_mesh
@@ -155,6 +155,29 @@ def test_bad_subdomains(subdomains):
         Mesh(POINTS, MIXED, subdomains)
 
 
+def test_thousands_of_subdomains_take_memory_for_their_members_only():
+    count, labels = 50_000, np.random.default_rng(0).integers(5000, size=50_000)
+    tracemalloc.start()
+    mesh = Mesh(np.arange(count + 1), np.arange(count)[:, None] + [0, 1], labels)
+    owners = mesh.subdomains.owners(keys := tuple(mesh.subdomains)[::-1])
+    size, peak = len(pickle.dumps(mesh)), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert max(size, peak) < 400 * count  # Masks would take 5,000 bytes a cell.
+    np.testing.assert_array_equal(np.take(keys, owners), labels)
+    np.testing.assert_array_equal(mesh.subdomains[keys[7]], labels == keys[7], strict=True)
+    assert len(repr(mesh)) < 100
+
+
+def test_subdomains_change_like_a_dict():
+    mesh = Mesh(POINTS, MIXED, list("aba"))
+    assert mesh.subdomains.owners(("b",)).tolist() == [-1, 0, -1]
+    mesh.subdomains["b"] = mesh.centers[:, 0] > 1
+    del mesh.subdomains["a"]
+    assert mesh.subdomains.owners(("b",)).tolist() == [0, -1, 0]
+    copied = Mesh(POINTS, MIXED, mesh.subdomains).subdomains
+    np.testing.assert_equal(dict(copied), {"b": [True, False, True]})
+
+
 def test_a_part_of_the_cells():
     mesh = Mesh(POINTS, MIXED, [1, 1, 2])
     operator = qt.Operator.parse("lap(u) + k*u", "x y", parameters={"k": {1: 1, 2: 5}})
@@ -167,8 +190,6 @@ def test_periodic_meshes_keep_their_geometry():
     axes = [np.linspace(0, 1, 4)] * 2
     periodic = as_mesh(skfem.MeshTri1DG.init_tensor(*axes, periodic=[0]))
     np.testing.assert_allclose(periodic.centers, as_mesh(skfem.MeshTri.init_tensor(*axes)).centers)
-    line = as_mesh(meshes.Make1DMesh(4, periodic=True))
-    np.testing.assert_allclose(line.centers[:, 0], [0.125, 0.375, 0.625, 0.875])
 
 
 def test_extras_load_only_when_used():

@@ -8,7 +8,8 @@ HERE = Path(__file__).parent
 model, occ = gmsh.model, gmsh.model.occ
 
 
-def write(path, version=4.1, binary=False, everything=False):
+def write(path, version=4.1, binary=False, everything=False, parametric=False):
+    gmsh.option.setNumber("Mesh.SaveParametric", parametric)
     gmsh.option.setNumber("Mesh.MshFileVersion", version)
     gmsh.option.setNumber("Mesh.Binary", binary)
     gmsh.option.setNumber("Mesh.SaveAll", everything)
@@ -38,8 +39,17 @@ def halves():
         write(f"halves-{version}-text.msh", version)
         write(f"halves-{version}-binary.msh", version, binary=True)
     write("halves-everything.msh", everything=True)
+    write("halves-4.0-text.msh", 4.0)
+    for version, binary in [(2.2, False), (2.2, True), (4.0, False), (4.1, False), (4.1, True)]:
+        name = f"halves-{version}-{'binary' if binary else 'text'}-parametric.msh"
+        write(name, version, binary, parametric=True)
     model.mesh.setOrder(2)
     write("halves-order2.msh", binary=True)
+    model.mesh.setOrder(1)
+    gmsh.option.setNumber("Mesh.PartitionCreateGhostCells", True)
+    model.mesh.partition(3)
+    write("halves-partitioned-text.msh")
+    write("halves-partitioned-binary.msh", binary=True)
 
 
 def disc():
@@ -93,7 +103,7 @@ def plate():
     model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)], 1, "plate")
     model.addPhysicalGroup(1, [tag for _, tag in model.getEntities(1)], 2, "rim")
     generate(2, 0.3)
-    write("../../../docs/examples/plate.msh")
+    write("../../../../docs/examples/plate.msh")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,106 @@
+"""The cells of scikit-fem's and NGSolve's meshes, in their order."""
+
+from collections import defaultdict
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.meshes.parts import NOISE, STRAIGHT, Parts, flatten, is_curved
+from qtrefftz.meshes.subdomains import by_label, distinct, regroup
+
+GENERIC_POINT = (0.1372, 0.2719, 0.3251)
+"""Inside each of NGSolve's reference cells, and on none of their planes of symmetry."""
+
+_SKFEM_HEXAHEDRON = [7, 4, 1, 5, 6, 2, 0, 3]
+# For cells of second order: from the number of nodes to that of corners, which come first.
+_NETGEN_CORNERS = {2: {6: 3, 8: 4}, 3: {7: 8, 10: 4, 12: 6, 13: 5, 15: 6, 20: 8}}
+
+
+def from_skfem(mesh: Any) -> Parts:
+    points, size = mesh.doflocs.T, mesh.refdom.nnodes
+    # On a periodic or curved mesh, `t` has the topology only. `dofs` costs a search for facets.
+    is_plain = mesh.elem.nodal_dofs == 1 and len(mesh.elem.doflocs) == size
+    nodes = (mesh.t if is_plain else mesh.dofs.element_dofs).T
+    corners = nodes[:, _SKFEM_HEXAHEDRON] if size == 8 else nodes[:, :size]
+    given = {name: np.asarray(cells) for name, cells in (mesh.subdomains or {}).items()}
+    subdomains = {
+        name: cells if cells.dtype == bool else distinct(cells.ravel())
+        for name, cells in given.items()
+        if not str(name).startswith("gmsh:")
+    }
+    curved = is_curved(points, nodes, size)
+    return Parts(points, *flatten(corners), subdomains, mesh.refdom.dim(), curved)
+
+
+def require_undeformed(mesh: Any) -> None:
+    """NGSolve integrates over the deformed cells, but reports the vertices of the others."""
+    if mesh.deformation is not None:
+        raise ValueError(
+            "a mesh with SetDeformation is not supported; "
+            "call UnsetDeformation, or build the mesh in its deformed shape"
+        )
+
+
+def from_ngsolve(mesh: Any) -> Parts:
+    require_undeformed(mesh)
+    if not mesh.ne:
+        raise ValueError("the mesh has no cells")
+    points, table = mesh.ngmesh.Coordinates(), getattr(mesh.ngmesh, f"Elements{mesh.dim}D")()
+    table, counts, curved = table.NumPy(), np.full(mesh.ne, 2), None
+    if mesh.dim > 1:
+        counts[:] = table["np"]
+        higher = np.isin(counts, list(_NETGEN_CORNERS[mesh.dim]))
+        if higher.any() or mesh.GetCurveOrder() > 1:
+            curved = _bulges(mesh, points)
+            corner_count = np.vectorize(_NETGEN_CORNERS[mesh.dim].get, [np.intp])
+            counts[higher] = corner_count(counts[higher])
+    nodes = table["nodes"][:, : counts.max()]
+    corners = np.subtract(nodes[np.arange(nodes.shape[1]) < counts[:, None]], 1, dtype=np.intp)
+    materials = defaultdict(list)
+    regions = by_label(table["index"])
+    for region, cells in regions.items():
+        materials[mesh[ngsolve_cell(cells[0])].mat].append(region)
+    subdomains = regroup(regions, dict(sorted(materials.items())))
+    return Parts(points, counts, corners, subdomains, mesh.dim, curved)
+
+
+def ngsolve_cell(number: Any) -> Any:
+    ngsolve = import_module("ngsolve")
+    return ngsolve.ElementId(ngsolve.VOL, int(number))
+
+
+def ngsolve_values(function: Any, mesh: Any, cells: Indices, reference: Reals) -> Array:
+    """A CoefficientFunction at reference points ([cells,] n, d), of shape (cells, n, entries)."""
+    places = np.empty((len(cells), reference.shape[-2]), (blank := _any_place(mesh)).dtype)
+    places.view(np.uint8).reshape(-1, blank.itemsize)[:] = blank.view(np.uint8)
+    places["nr"] = cells[:, None]
+    for axis in range(mesh.dim):
+        places["xyz"[axis]] = reference[..., axis]
+    return function(places.ravel()).reshape(*places.shape, -1)
+
+
+def ngsolve_points(mesh: Any, cells: Indices, reference: Reals) -> Reals:
+    """Where the cells take reference points ([cells,] n, d), of shape (cells, n, d)."""
+    ngsolve = import_module("ngsolve")
+    position = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[: mesh.dim])
+    return ngsolve_values(position, mesh, cells, reference)
+
+
+def _any_place(mesh: Any) -> Array:
+    """One of NGSolve's records of a point in a cell, at the origin of the reference cell."""
+    ngsolve = import_module("ngsolve")
+    return mesh.MapToAllElements(ngsolve.IntegrationRule([(0, 0, 0)], [1]), ngsolve.VOL)[:1]
+
+
+def _bulges(mesh: Any, points: Reals) -> Array:
+    """Which cells are curved. Netgen's own flag marks every cell of second order."""
+    ngsolve = import_module("ngsolve")
+    straight = ngsolve.GridFunction(ngsolve.VectorH1(mesh, order=1))
+    straight.vec.FV().NumPy()[:] = points[: mesh.nv, : mesh.dim].T.ravel()
+    cells, reference = np.arange(mesh.ne), np.array([GENERIC_POINT, np.divide(GENERIC_POINT, 3)])
+    actual = ngsolve_points(mesh, cells, reference)
+    offset = np.abs(actual - ngsolve_values(straight, mesh, cells, reference)).max(axis=(1, 2))
+    width = np.linalg.norm(actual[:, 0] - actual[:, 1], axis=1)
+    return offset > STRAIGHT * width + NOISE * np.abs(actual).max(axis=(1, 2))

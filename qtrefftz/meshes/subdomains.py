@@ -1,0 +1,109 @@
+"""Named sets of cells, stored in proportion to their members."""
+
+from collections.abc import Hashable, Iterator, Mapping, MutableMapping
+from typing import Any
+
+import numpy as np
+
+from qtrefftz.arrays import Array, Indices
+
+
+class Subdomains(MutableMapping[Hashable, Array]):
+    """Like a dict of Boolean masks over the cells, each made when it is asked for.
+
+    Args:
+        given: A label for each cell, or a dict of Boolean masks or cell numbers, or None.
+        count: The number of cells.
+
+    >>> subdomains = Subdomains(["air", "steel", "air"], 3)
+    >>> subdomains["air"].tolist()
+    [True, False, True]
+    """
+
+    def __init__(self, given: Any, count: int) -> None:
+        self._count = count
+        self._members: dict[Hashable, Indices] = {}
+        self._owners: dict[tuple[Hashable, ...], Indices] = {}
+        if isinstance(given, Mapping):
+            self.update(given._members if isinstance(given, Subdomains) else given)
+        elif given is not None:
+            if (labels := np.asarray(given)).shape != (count,):
+                raise ValueError(
+                    f"subdomains needs a dict, or one label for each of the {count} cells, "
+                    f"not the shape {labels.shape}"
+                )
+            self._members = by_label(labels)
+
+    def owners(self, keys: tuple[Hashable, ...]) -> Indices:
+        """For each cell, the position of its key among `keys`: -1 for none, and -2 for several.
+
+        >>> Subdomains({"a": [0, 1], "b": [1, 2]}, 4).owners(("a", "b")).tolist()
+        [0, -2, 1, -1]
+        """
+        if (owners := self._owners.get(keys)) is None:
+            owners = np.full(self._count, -1)
+            for position, cells in enumerate(map(self._members.__getitem__, keys)):
+                owners[cells] = np.where(owners[cells] == -1, position, -2)
+            self._owners[keys] = owners
+        return owners
+
+    def __getitem__(self, key: Hashable) -> Array:
+        mask = np.zeros(self._count, bool)
+        mask[self._members[key]] = True
+        mask.flags.writeable = False  # A change would be lost.
+        return mask
+
+    def __setitem__(self, key: Hashable, members: Any) -> None:
+        self._members[key] = _cell_numbers(key, np.asarray(members), self._count)
+        self._owners.clear()
+
+    def __delitem__(self, key: Hashable) -> None:
+        del self._members[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._members
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{key!r}: {len(cells)}" for key, cells in self._members.items())
+        return f"<Subdomains, with their numbers of cells: {{{sizes}}}>"
+
+
+def by_label(labels: Array) -> dict[Any, Indices]:
+    """The positions of each label."""
+    order = np.argsort(labels, kind="stable")
+    ordered = labels[order]
+    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])
+    return dict(zip(ordered[starts].tolist(), np.split(order, starts[1:]), strict=True))
+
+
+def regroup(sets: Mapping[Any, Indices], groups: Mapping[Any, Any]) -> dict[Any, Indices]:
+    """For each group of keys, the union of their sets. Empty unions are left out."""
+    found = {name: [sets[key] for key in keys if key in sets] for name, keys in groups.items()}
+    return {name: distinct(np.concatenate(some)) for name, some in found.items() if some}
+
+
+def distinct(numbers: Array) -> Indices:
+    """As `np.unique`, but quick where the numbers ascend already."""
+    return numbers if (numbers[1:] > numbers[:-1]).all() else np.unique(numbers)
+
+
+def _cell_numbers(key: Hashable, members: Array, count: int) -> Indices:
+    if members.dtype == bool and members.shape == (count,):
+        return np.flatnonzero(members)
+    are_numbers = members.dtype.kind in "iu" and ((members >= 0) & (members < count)).all()
+    if members.size and not are_numbers:
+        raise ValueError(
+            f"the subdomain {key!r} needs a Boolean mask of length {count}, "
+            f"or cell numbers from 0 to {count - 1}"
+        )
+    if len(numbers := distinct(members.astype(np.intp).ravel())) < members.size:
+        raise ValueError(
+            f"the subdomain {key!r} repeats cell numbers; if it is a mask, use astype(bool)"
+        )
+    return numbers
