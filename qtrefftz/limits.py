@@ -22,6 +22,8 @@ ORDER = 64
 VANISHING = 24
 """How far the shift may fall below its value at a regular point."""
 MONOMIALS = 10_000
+POINTS = 1_000_000
+"""In the quadrature rule of one cell."""
 SUMMANDS = 20_000_000
 """Products in one multiplication of series, or summands in the matrix of one cell."""
 

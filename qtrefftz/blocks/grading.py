@@ -155,3 +155,25 @@ class Layout:
 
 
 layout_for = lru_cache(maxsize=32)(Layout)
+
+
+@dataclass(frozen=True, eq=False)
+class DenseLayout:
+    """A matrix on the same monomials with no structure. Each entry is a value, row by row."""
+
+    grading: Grading
+    truncations: tuple[int, ...]
+    pattern: Pattern
+
+
+@lru_cache(maxsize=32)
+def dense_layout(
+    grading: Grading, truncations: tuple[int, ...], dropped: tuple[int, ...]
+) -> DenseLayout:
+    height = len(grading.monomials(truncations).exponents) - len(dropped)
+    width = len(grading.monomials(grading.degrees).exponents)
+    limits.require(height * width, limits.SUMMANDS, "the number of terms in one cell's matrix")
+    terms = np.arange(height * width)
+    spaces = GradedSpace([width]), GradedSpace([height])
+    pattern = Pattern(*spaces, *np.divmod(terms, width), terms, np.ones_like(terms), [])
+    return DenseLayout(grading, truncations, pattern)

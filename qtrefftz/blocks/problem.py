@@ -27,9 +27,12 @@ class CellGroup(NamedTuple):
     """The cells at `members` share a layout. The arrays have one column for each of them."""
 
     members: Indices
-    layout: Layout
+    layout: Any
+    """A `Layout` or a `DenseLayout`."""
     values: Array
     rhs: Array | None
+    row_sizes: Reals | None = None
+    """Where the values are integrals, how large their integrands were."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,22 @@ class Problem:
     grading: Grading
     scalars: Scalars
     pivot: tuple[int, ...] | None = None
+    fit: Any = None
+    """What turns sampled data into polynomials; see `Cells`."""
 
     def read_cells(
         self, center: Any, scale: Any, start: int = 0, total: int | None = None
     ) -> Cells:
-        return read_cells(center, scale, self.variables, self.scalars, start, total)
+        cells = read_cells(center, scale, self.variables, self.scalars, start, total)
+        return replace(cells, fit=self.fit)
+
+    @property
+    def roots(self) -> list[Node]:
+        """All coefficients and sources."""
+        return [
+            *(node for terms in self.equations for node in terms.values()),
+            *(self.sources or ()),
+        ]
 
     @property
     def truncations(self) -> tuple[int, ...]:
@@ -111,11 +125,13 @@ class Problem:
         field, residual = self.scalars.field, np.zeros(len(cells))
         step = max(_MATRIX_ENTRIES // table.shape[1] ** 2, 1)
         for start in range(0, len(cells), step):
-            for members, layout, values, rhs in self.groups(cells.take(slice(start, start + step))):
+            for group in self.groups(cells.take(slice(start, start + step))):
+                members, layout, values, rhs, row_sizes = group
                 columns = table[start + members]
                 image = field.matmul(layout.pattern.matrices(values, field), columns)
                 terms = layout.pattern.matrices(field.magnitude(values), as_field(float))
-                sizes = terms.sum(2, keepdims=True) * largest(field.magnitude(columns), 1)[:, None]
+                sizes = terms.sum(axis=2) if row_sizes is None else row_sizes.T
+                sizes = sizes[..., None] * largest(field.magnitude(columns), axis=1)[:, None]
                 if rhs is not None:
                     image[..., -1] -= rhs.T
                     sizes[..., -1] += field.magnitude(rhs.T)

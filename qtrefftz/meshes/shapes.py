@@ -44,8 +44,8 @@ def quadrature(corners: Reals, degree: int) -> tuple[Reals, Reals]:
 
     A weight is negative only where a cell folds over itself.
     """
-    count, _, dimension = corners.shape
-    shapes, slopes, weights = _cube_rule(dimension, _points_per_axis(dimension, degree))
+    count, size, dimension = corners.shape
+    shapes, slopes, weights = _cube_rule(dimension, size, degree)
     cubes = _cubes(corners)
     jacobians = (slopes @ cubes).reshape(count, -1, len(weights), dimension, dimension)
     signed = (np.linalg.det(jacobians) * weights).reshape(count, -1)
@@ -54,12 +54,7 @@ def quadrature(corners: Reals, degree: int) -> tuple[Reals, Reals]:
 
 
 def quadrature_size(dimension: int, size: int, degree: int) -> int:
-    return (size - 2 if dimension == 2 else 1) * _points_per_axis(dimension, degree) ** dimension
-
-
-def _points_per_axis(dimension: int, degree: int) -> int:
-    # The Jacobian determinant adds d - 1 to the degree along each axis.
-    return (degree + dimension + 1) // 2
+    return (size - 2 if dimension == 2 else 1) * len(_cube_rule(dimension, size, degree)[2])
 
 
 def _cubes(corners: Reals) -> Reals:
@@ -72,16 +67,24 @@ def _cubes(corners: Reals) -> Reals:
     return corners[:, None, simplex if size == dimension + 1 else _SOLIDS[size]]
 
 
-@lru_cache(maxsize=16)
-def _cube_rule(dimension: int, count: int) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=32)
+def _cube_rule(dimension: int, size: int, degree: int) -> tuple[Array, Array, Array]:
     """The multilinear functions at the Gauss points, their derivatives, and the weights."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    values, slopes = np.c_[1 - nodes, 1 + nodes] / 2, np.tile([-0.5, 0.5], (count, 1))
-    axes = range(dimension)
+    from scipy.special import roots_jacobi
+
+    # In general the Jacobian determinant adds d - 1 to the degree along each axis. On a simplex
+    # it is (1 - t)^axis, which the weight function of a Gauss-Jacobi rule takes up.
+    is_simplex = dimension == 2 or size == dimension + 1
+    count, axes = (degree + (1 if is_simplex else dimension) + 1) // 2, range(dimension)[::-1]
+    values, weights, slopes = [], [], np.tile([-0.5, 0.5], (count, 1))
+    for power in (axis * is_simplex for axis in axes):
+        nodes, shares = roots_jacobi(count, power, 0)
+        values.append(np.c_[1 - nodes, 1 + nodes] / 2)
+        weights.append(shares / (1 - nodes) ** power)
     kron: Any = np.kron
-    derivatives = [reduce(kron, [slopes if i == j else values for i in axes]) for j in axes]
+    derivatives = [reduce(kron, [*values[:k], slopes, *values[k + 1 :]]) for k in range(dimension)]
     return (
-        reduce(kron, [values] * dimension),
+        reduce(kron, values),
         np.stack(derivatives, axis=1).reshape(-1, 2**dimension),
-        reduce(kron, [weights] * dimension),
+        reduce(kron, weights),
     )

@@ -1,7 +1,7 @@
 """The main job: the quasi-Trefftz basis of an operator, at once or chunk by chunk."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from qtrefftz.arrays import is_instance
 from qtrefftz.equations.operators import Operator
@@ -20,6 +20,7 @@ def basis(
     field: Any = None,
     *,
     mesh: Any = None,
+    constraints: Literal["taylor", "projected"] = "taylor",
     orthonormal: bool = False,
     pivot: Sequence[int] | None = None,
     ansatz: Ansatz | None = None,
@@ -37,6 +38,9 @@ def basis(
         field: By default `float`, or `complex` for a complex equation.
         mesh: Supplies centres, scales and subdomains. A `Mesh`, a path, a (vertices, cells) pair,
             or a mesh of scikit-fem, NGSolve or meshio.
+        constraints: "taylor" cuts the series of L u - f at the centre. "projected" makes L u - f
+            orthogonal to polynomials in L2 of the cell, or of the box centre ± scale, which gives
+            a more accurate space.
         orthonormal: Make the functions orthonormal in L2 of each cell of the mesh.
         pivot: The derivative to solve for, such as (2, 0). By default each cell gets the safest
             one, or an orthogonal factorisation.
@@ -52,7 +56,9 @@ def basis(
     1 + x**3/6
     x + x**4/12
     """
-    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(mesh, orthonormal)
+    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(
+        mesh, orthonormal, constraints
+    )
     if is_instance(center, "dask.array", "Array") and mesh is None:
         return lazy_basis(plan, center, scale)
     return plan.build(plan.cells(center, scale), threads)
@@ -67,6 +73,7 @@ def basis_chunks(
     field: Any = None,
     *,
     mesh: Any = None,
+    constraints: Literal["taylor", "projected"] = "taylor",
     orthonormal: bool = False,
     pivot: Sequence[int] | None = None,
     ansatz: Ansatz | None = None,
@@ -85,5 +92,7 @@ def basis_chunks(
     0 (2, 15, 9)
     2 (1, 15, 9)
     """
-    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(mesh, orthonormal)
+    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(
+        mesh, orthonormal, constraints
+    )
     return in_chunks(plan, center, scale, chunk_size, threads)

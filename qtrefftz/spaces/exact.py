@@ -13,7 +13,6 @@ from qtrefftz.blocks.problem import CellGroup
 from qtrefftz.equations.operators import Operator
 from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes
-from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import has_floats
 from qtrefftz.results.polynomials import Polynomials
@@ -68,7 +67,11 @@ def polynomial_solution(operator: Operator, source: Any = None, field: Any = Non
     plan = Plan.of(operator, 0, source, field, ansatz=_Elementary(), stay_exact=True)
     if plan.problem.sources is None:
         raise ValueError("there is no right-hand side; for solutions of L u = 0 use trefftz_basis")
-    degrees = [_polynomial_degree(f, len(operator.variables)) for f in plan.problem.sources]
+    degrees: list[Any] = [
+        nodes.polynomial_degree(f, len(operator.variables)) for f in plan.problem.sources
+    ]
+    if None in degrees:
+        raise ValueError("the right-hand side is not a polynomial; for other sources, use basis")
     solution = _solve(plan, degrees, lambda group: group.rhs)
     return replace(solution, coefficients=solution.coefficients[:, 0])
 
@@ -147,22 +150,3 @@ def _pivot(group: CellGroup, plan: Plan) -> int:
     rivals = zip(pivot.terms, layout.diagonal, strict=True)
     dominant = all(_DOMINANCE * sizes[own] >= sizes[others].max() for own, others in rivals)
     return number if dominant else -1
-
-
-def _polynomial_degree(root: Node, dimension: int) -> int:
-    degrees: dict[Node, int] = {}
-    for node in nodes.bottom_up([root]):
-        inner = [degrees[arg] for arg in node.args]
-        if not node.varies or node.op is Op.VARIABLE:
-            degrees[node] = int(bool(node.varies))
-        elif node.op is Op.TAYLOR:
-            degrees[node] = int(np.argwhere(node.value)[:, -dimension:].sum(1).max(initial=0))
-        elif node.op in (Op.SUM, Op.DERIVATIVE) or (node.op is Op.QUOTIENT and not inner[1]):
-            degrees[node] = max(inner)
-        elif node.op in (Op.PRODUCT, Op.INTEGER_POWER):
-            degrees[node] = sum(inner) * (node.value or 1)
-        else:
-            raise ValueError(
-                "the right-hand side is not a polynomial; for other sources, use basis"
-            )
-    return degrees[root]

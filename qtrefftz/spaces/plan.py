@@ -18,6 +18,7 @@ from qtrefftz.meshes import Mesh, as_mesh
 from qtrefftz.results.basis import Basis, python_values
 from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.orthonormal import orthonormalize
+from qtrefftz.spaces.projected import projected
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 # Smaller chunks make threads queue for the GIL; larger ones only take more memory.
@@ -37,7 +38,7 @@ class Plan:
         require_operator(operator)
         return cls(operator, pose(operator, *arguments, **options))
 
-    def on(self, mesh: Any, orthonormal: bool = False) -> Self:
+    def on(self, mesh: Any, orthonormal: bool = False, constraints: str = "taylor") -> Self:
         variables, field = self.problem.variables, self.problem.scalars.field
         if mesh is not None and (mesh := as_mesh(mesh)).dimension != len(variables):
             raise ValueError(
@@ -48,7 +49,12 @@ class Plan:
             raise ValueError("orthonormal=True needs a mesh, for the cells to integrate over")
         if orthonormal and not is_double(field):
             raise ValueError(f"orthonormal=True needs the field float or complex, not {field}")
-        return replace(self, mesh=mesh, orthonormal=orthonormal)
+        problem = self.problem
+        if constraints == "projected":
+            problem = projected(problem, mesh)
+        elif constraints != "taylor":
+            raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")
+        return replace(self, problem=problem, mesh=mesh, orthonormal=orthonormal)
 
     def cells(self, center: Any, scale: Any, start: int = 0, total: int | None = None) -> Cells:
         """Those of the mesh, or the user's. They may be a chunk of a larger batch."""
@@ -89,6 +95,7 @@ class Plan:
                     choice,
                     compiled=bool(cells.total),
                     fixed=bool(problem.pivot),
+                    row_sizes=group.row_sizes,
                 )
                 rows = chunk if len(at) == len(part) else at
                 shift[rows] = max(grading.degrees) - np.array(group.layout.truncations)

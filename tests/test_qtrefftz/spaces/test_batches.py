@@ -43,7 +43,7 @@ def test_the_compiled_complex_path_agrees_with_exact_arithmetic():
     fast, exact = (
         qt.basis(operator, 5, center, 0.5, field=f, pivot=(2, 0)) for f in (None, sp.QQ_I)
     )
-    rounded = np.vectorize(lambda value: complex(value.x, value.y))
+    rounded = np.vectorize(lambda value: complex(sp.QQ_I.to_sympy(value)))
     assert np.allclose(fast.coefficients, rounded(exact.coefficients), atol=1e-13, rtol=0)
     assert np.allclose(fast.particular, rounded(exact.particular), atol=1e-13, rtol=0)
 

@@ -1,0 +1,141 @@
+"""Projected constraints: L u - f is orthogonal in L2 of the cell to the polynomials that Taylor
+constraints would cut it to (Lehrenfeld and Stocker, arXiv:2201.07041).
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from qtrefftz.arrays import Array, Reals, is_double, largest
+from qtrefftz.blocks.grading import dense_layout
+from qtrefftz.blocks.images import fill_images
+from qtrefftz.blocks.problem import CellGroup, Problem
+from qtrefftz.expressions import nodes
+from qtrefftz.meshes import Mesh
+from qtrefftz.meshes.rules import vandermonde
+from qtrefftz.series import monomials
+from qtrefftz.series.cells import Cells
+from qtrefftz.series.pointwise import values_at
+from qtrefftz.spaces.regions import Regions, regions_of
+
+# Cells at a time: enough to fill the vector loops, while their images stay in the cache.
+_IMAGE_CELLS, _IMAGE_VALUES = 64, 2**21
+
+
+def projected(problem: Problem, mesh: Mesh | None) -> Problem:
+    """The same equations, with projected constraints."""
+    if not is_double(field := problem.scalars.field):
+        raise ValueError(f"projected constraints need the field float or complex, not {field}")
+    if problem.pivot is not None:
+        raise ValueError("projected constraints have no pivot; leave it out")
+    if problem.grading.direction < 0:
+        raise ValueError("projected constraints need a grading with positive weights")
+    if max(problem.truncations) < 0:
+        # Below the order there is no constraint, whatever the coefficients are.
+        return replace(problem, equations=[dict.fromkeys(e, nodes.ONE) for e in problem.equations])
+    return Projected(
+        **{item.name: getattr(problem, item.name) for item in fields(Problem)}, mesh=mesh
+    )
+
+
+@dataclass(frozen=True)
+class Projected(Problem):
+    """Π (L u - f) = 0 on the cells of a mesh, or else on the boxes centre ± scale."""
+
+    mesh: Mesh | None = None
+    redundant: tuple[int, ...] = ()
+    """The Taylor constraints that follow from the others. Their projections only nearly do, and
+    would cost the space its order, so Π (L u - f) may keep these monomials.
+    """
+
+    @cached_property
+    def _rule_degree(self) -> int:
+        """Exact for polynomial coefficients, and for a test times a function otherwise.
+
+        The error of the rule does no harm, since a solution meets its constraints all the same.
+        """
+        grading, dimension = self.grading, len(self.variables)
+        step, needed = min(grading.weights), [0]
+        for number, (equation, top) in enumerate(
+            zip(self.equations, self.truncations, strict=True)
+        ):
+            factors = [(node, grading.reach(term)) for term, node in equation.items()]
+            factors += [(self.sources[number], 0)] if self.sources else []
+            for node, reach in [(nodes.ONE, top), *factors]:
+                degree = nodes.polynomial_degree(node, dimension)
+                generous = (top + max(grading.degrees)) // step + 1
+                needed.append(generous if degree is None else (top + reach) // step + degree)
+        return max(needed)
+
+    def groups(self, cells: Cells) -> Iterator[CellGroup]:
+        layout = dense_layout(self.grading, self.truncations, self.redundant)
+        (height, width), dtype = layout.pattern.shape, self.scalars.field.backend
+        for regions in regions_of(cells, self.mesh, self._rule_degree):
+            part, offsets, first = regions.cells, regions.offsets, 0
+            found = values_at(self.roots, self.variables, part, offsets, self.scalars)
+            values = dict(zip(self.roots, found, strict=True))
+            matrix, rhs = np.empty((height, width, len(part)), dtype), None
+            sizes = np.empty((height, len(part)))
+            if self.sources is not None:
+                rhs = np.empty((height, len(part)), dtype)
+            for number in np.flatnonzero(np.array(self.truncations) >= 0).tolist():
+                tests = self._tests(regions, number)
+                rows = slice(first, first := first + tests.shape[1])
+                with np.errstate(all="ignore"):
+                    self._integrate(number, part, offsets, values, tests, matrix[rows])
+                # The tests are orthonormal, so all rows of an equation round alike.
+                sizes[rows] = largest(np.abs(matrix[rows]), axis=(0, 1))
+                if self.sources is not None and rhs is not None:
+                    source = np.broadcast_to(values[self.sources[number]], offsets.shape[1:])
+                    rhs[rows] = _tested(tests, source[:, None], slice(None))[:, 0]
+            self.require_finite(sizes, part, "a coefficient")
+            yield CellGroup(regions.members, layout, matrix.reshape(-1, len(part)), rhs, sizes)
+
+    def _tests(self, regions: Regions, equation: int) -> Reals:
+        """Orthonormal test functions times the weights: (cells or 1, tests, points)."""
+        table, (rule, frames) = self.grading.monomials(self.truncations), regions[2:]
+        rows = monomials.rows_of(table.components, equation)
+        spared = [row for row in self.redundant if rows.start <= row < rows.stop]
+        if len(set(self.grading.weights)) > 1:
+            # A change of frame would mix the axes, which count differently.
+            rule = replace(rule, points=rule.points @ frames, _factors={})
+        tests = rule.orthonormal(table.exponents[rows])[0]
+        if not spared:
+            return tests
+        kept = tests @ vandermonde(regions.offsets.T, table.exponents[spared])
+        return np.linalg.qr(kept, mode="complete")[0][..., len(spared) :].swapaxes(1, 2) @ tests
+
+    def _integrate(
+        self,
+        equation: int,
+        cells: Cells,
+        offsets: Reals,
+        values: Mapping[nodes.Node, Array],
+        tests: Reals,
+        matrix: Array,
+    ) -> None:
+        """Fill the rows of one equation, of shape (tests, monomials, cells)."""
+        table, terms = self.grading.monomials(self.grading.degrees), self.equations[equation]
+        (n_points, count), width = offsets.shape[1:], matrix.shape[1]
+        coefficients = np.empty((len(terms), n_points, count), matrix.dtype)
+        for target, (term, node) in zip(coefficients, terms.items(), strict=True):
+            stretch = np.repeat(cells.full_scale.T, term.orders, axis=0).prod(axis=0)
+            np.multiply(values[node], 1 / stretch, out=target)
+        step = min(max(_IMAGE_VALUES // (width * n_points), 1), _IMAGE_CELLS, count)
+        memory = np.empty(n_points * width * step, matrix.dtype)
+        for first in range(0, count, step):
+            some = slice(first, min(first + step, count))
+            images = memory[: n_points * width * (some.stop - first)].reshape(n_points, width, -1)
+            fill_images(images, table, tuple(terms), coefficients, offsets, some)
+            matrix[..., some] = _tested(tests, images, some)
+
+
+def _tested(tests: Reals, functions: Array, cells: slice) -> Array:
+    """From values (points, functions, cells) to integrals (tests, functions, cells)."""
+    if len(tests) > 1:
+        return (tests[cells] @ functions.transpose(2, 0, 1)).transpose(1, 2, 0)
+    # The tests are real, so complex values are just twice as many real ones.
+    flat = np.ascontiguousarray(functions).reshape(len(functions), -1)
+    return (tests[0] @ flat.view(float)).view(flat.dtype).reshape(-1, *functions.shape[1:])
