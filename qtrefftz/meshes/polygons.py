@@ -17,6 +17,12 @@ def fan_areas(corners: Reals) -> Reals:
     return _turn(corners[:, :1], corners[:, 1:-1], corners[:, 2:]) / 2
 
 
+def is_convex(corners: Reals) -> Array:
+    """Strictly so. The corners must be of size about 1."""
+    turns = _turn(np.roll(corners, 1, axis=1), corners, np.roll(corners, -1, axis=1))
+    return np.asarray((turns > NOISE).all(axis=1) | (turns < -NOISE).all(axis=1))
+
+
 def crosses_itself(corners: Reals, tolerance: Reals) -> Array:
     start, end = corners[:, :, None], np.roll(corners, -1, axis=1)[:, :, None]
     turns = _turn(start, end, corners[:, None])
