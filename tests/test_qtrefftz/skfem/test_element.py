@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 from math import factorial
 
@@ -7,7 +8,7 @@ import skfem
 
 import qtrefftz as qt
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.skfem import Element, quadrature
+from qtrefftz.skfem import Element, asm, quadrature
 
 MESH = skfem.MeshTri().refined()
 POISSON = qt.Operator.parse("lap(u) = 2 + 6*y", "x y")
@@ -52,6 +53,8 @@ def test_a_projection_includes_the_particular_solution():
     np.testing.assert_allclose(cells.interpolator(u)(points), x**2 + y**3)
     with pytest.raises(ValueError, match="the matrix has the shape"):
         element.constrain(mass[1:, 1:], load[1:])
+    with pytest.raises(ValueError, match="the vector has the shape"):
+        element.constrain(mass, load[1:])
 
 
 @pytest.mark.parametrize(
@@ -79,9 +82,8 @@ def test_the_mass_matrix_of_an_orthonormal_basis(mesh, degree, has_default):
 def test_quadrature_is_exact_on_simplices(refdom):
     for n in range(23):
         points, weights = quadrature(refdom, n)
-        assert weights @ points[0] ** n == pytest.approx(
-            factorial(n) / factorial(n + refdom.dim()), rel=1e-9
-        )
+        expected = [factorial(n) / factorial(n + refdom.dim())] * refdom.dim()
+        assert points**n @ weights == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_system_is_a_vector_element():
@@ -95,8 +97,55 @@ def test_a_system_is_a_vector_element():
 def test_functions_are_evaluated_together(monkeypatch):
     calls, evaluate = [], Polynomials._evaluate
     monkeypatch.setattr(Polynomials, "_evaluate", lambda *args: calls.append(1) or evaluate(*args))
-    skfem.CellBasis(MESH, Element(qt.basis(POISSON, 5, mesh=MESH), MESH))
-    assert len(calls) == 2
+    cells = skfem.CellBasis(MESH, Element(qt.basis(POISSON, 5, mesh=MESH), MESH))
+    assert not calls
+    cells.interpolate(cells.ones())
+    assert len(calls) == 1
+
+
+def shaken(mesh):
+    noise = np.random.default_rng(0).uniform(-0.1, 0.1, mesh.doflocs.shape)
+    return replace(mesh, doflocs=mesh.doflocs + noise)
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize(
+    "kind", ["MeshQuad", "MeshHex", "MeshTri2", "MeshQuad2", "MeshTet2", "MeshHex2"]
+)
+def test_quadrature_is_exact_on_moved_nodes(kind, degree):
+    mesh = shaken(getattr(skfem, kind)())
+    operator = qt.Operator.parse("lap(u) + x*u", list("xyz"[: mesh.dim()]))
+    element = Element(qt.basis(operator, degree, mesh=mesh), mesh)
+    bases = [element._cell_basis(element._order(order)) for order in (2 * degree + 4, None)]
+    if kind != "MeshTet2" or degree == 1:  # Beyond that, scikit-fem's tables end.
+        bases.append(skfem.CellBasis(mesh, element))
+    if not kind.endswith("2"):
+        bases.append(skfem.CellBasis(mesh, element, quadrature=quadrature(mesh.refdom, 2 * degree)))
+    exact, *others = (asm(lambda u, v, w: u * v, cells).toarray() for cells in bases)
+    for mass in others:
+        np.testing.assert_allclose(mass, exact, atol=1e-13)
+
+
+def test_bases_on_thin_cells_far_from_the_origin():
+    mesh = skfem.MeshQuad.init_tensor(1 + np.geomspace(1e-7, 1e-6, 5), [0, 0.3, 1])
+    _, boundary, _ = Element(qt.basis(POISSON, 3, mesh=mesh), mesh).bases()
+    assert boundary.dx.sum() == pytest.approx(2 + 18e-7, rel=1e-12)
+
+
+def test_cubes_need_no_more_points():
+    mesh = skfem.MeshHex().scaled([1, 2, 1e-3])
+    element = Element(qt.basis(qt.Operator.parse("lap(u)", "x y z"), 2, mesh=mesh), mesh)
+    assert len(skfem.CellBasis(mesh, element).W) == len(element.bases()[0].W) == 27
+
+
+def test_the_prolongation_keeps_the_coarse_functions_that_are_in_the_space():
+    operator = qt.Operator.parse("lap(a) + i*b_xx = 1; lap(b)", "x y", "a b")
+    element = Element(qt.basis(operator, 2, mesh=MESH), MESH)
+    coefficients = np.zeros((MESH.nelements, element.interior_dofs), complex)
+    nodal = np.random.default_rng(0).random((MESH.nvertices, 2))
+    coefficients[:, : element.block_size].flat = element.prolongation() @ nodal.ravel()
+    values = element.solution(coefficients.ravel())(*MESH.p)
+    np.testing.assert_allclose(values, nodal.T, atol=1e-12)
 
 
 def test_the_basis_must_belong_to_the_mesh():

@@ -1,0 +1,175 @@
+"""scikit-fem's `asm`, by a few calls of the form and one matrix product for each cell."""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import product
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+import skfem
+from scipy import sparse
+from skfem.assembly.form.coo_data import COOData
+
+from qtrefftz.arrays import Array, Indices
+from qtrefftz.skfem import kernels
+from qtrefftz.skfem.probing import Argument, Reading, probe
+from qtrefftz.skfem.tables import tabulator_of
+
+# The entries of one table: enough to hide Python's overhead, and few enough for the cache.
+_CHUNK_ENTRIES = 2**17
+
+
+class Integral(NamedTuple):
+    """The form on one choice of bases: trial and test, or test alone."""
+
+    bases: tuple[Any, ...]
+    values: Array
+    readings: list[Reading]
+
+
+def asm(form: Any, *bases: Any, to: Any = None, **fields: Any) -> Any:
+    """Assemble a form, with the arguments and the result of `skfem.asm`, but faster.
+
+    Args:
+        form: A `BilinearForm`, a `LinearForm`, or a plain function of (u, v, w) or (v, w). Any
+            other kind of form is passed on to scikit-fem.
+        bases: The trial basis and, if it differs, the test basis, of any scikit-fem element.
+            Lists give the sum over all choices, and `w.idx` tells the form which one it is.
+        to: Gets scikit-fem's `COOData` for each choice, instead of their being summed.
+        fields: What the form finds in `w`: numbers, values at the points, or solution vectors.
+
+    Returns:
+        A CSR matrix (test, trial) or a vector. It is complex if the form or a basis is.
+
+    Raises:
+        ValueError: The form is not linear, or conjugate linear, in u and in v at each point.
+
+    >>> cells = skfem.CellBasis(skfem.MeshLine(), skfem.ElementLineP1())
+    >>> asm(lambda u, v, w: w.k * u.grad[0] * v.grad[0], cells, k=3).toarray()
+    array([[ 3., -3.],
+           [-3.,  3.]])
+    """
+    if hasattr(form, "__code__"):
+        kind = {2: skfem.LinearForm, 3: skfem.BilinearForm}.get(form.__code__.co_argcount)
+        form = kind(form) if kind else form
+    if type(form) not in (skfem.LinearForm, skfem.BilinearForm):
+        return skfem.asm(form, *bases, **fields, **({} if to is None else {"to": to}))
+    integrals = list(_integrals(form, bases, fields))
+    kinds = {each.values.dtype.kind for each in integrals}
+    kinds |= {x.features.argument.dtype.kind for each in integrals for x in each.readings}
+    working = complex if "c" in kinds else float
+    dtype = np.result_type(form.dtype or float, working())
+    if to is None and (matrix := _block_matrix(integrals, working)) is not None:
+        return matrix.astype(dtype, copy=False)
+    parts = _coo_data(integrals, working, dtype)
+    return reduce(add, parts).todefault() if to is None else to(parts)
+
+
+def _integrals(form: Any, bases: Sequence[Any], fields: dict[str, Any]) -> Iterator[Integral]:
+    count = 1 + isinstance(form, skfem.BilinearForm)
+    lists = [each if isinstance(each, list) else [each] for each in bases]
+    given = [basis for each in lists for basis in each]
+    if not (0 < len(lists) <= count and all(lists) and all(hasattr(x, "dx") for x in given)):
+        what = "one or two of scikit-fem's bases" if count == 2 else "one of scikit-fem's bases"
+        raise TypeError(f"the form needs {what}, or lists of them, not {bases!r:.60}")
+    random = np.random.default_rng(0)
+    tabulators = {basis: tabulator_of(basis) for basis in given}
+    arguments: dict[tuple[int, Any], Argument] = {}
+    parameters = {basis: _parameters(basis, fields) for basis in lists[0]}
+    for index in product(*(range(len(each)) for each in lists)):
+        chosen = (tuple(each[i] for each, i in zip(lists, index, strict=True)) * count)[:count]
+        if (shape := chosen[0].dx.shape) != (other := chosen[-1].dx.shape):
+            raise ValueError(
+                f"the trial basis has {shape} cells and points, the test basis {other}"
+            )
+        for position, basis in enumerate(chosen):
+            if (position, basis) not in arguments:
+                arguments[position, basis] = Argument(basis, tabulators[basis], random)
+        own, w = [arguments[key] for key in enumerate(chosen)], parameters[chosen[0]]
+        yield Integral(chosen, *probe(form.form, own, type(w)(w, idx=index)))
+
+
+def _parameters(basis: Any, fields: dict[str, Any]) -> Any:
+    """The `w` that scikit-fem gives a form, with its own arrays in the memory order of ours."""
+    seen = []
+
+    def keep(w: Any) -> int:
+        seen.append(w)
+        return 0
+
+    skfem.Functional(keep).elemental(basis, **fields)
+    for name in basis.default_parameters().keys() - fields.keys():
+        seen[0][name] = seen[0][name].copy(order="C")
+    return seen[0]
+
+
+def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, Array]]) -> None:
+    """Add local matrices to blocks (n, test, trial). Each integral has its slots and its blocks."""
+    width = max(
+        basis.Nbfun * len(reading.used) * basis.dx.shape[1]
+        for each in integrals
+        for basis, reading in zip(each.bases, each.readings, strict=True)
+    )
+    step = max(_CHUNK_ENTRIES // max(width, 1), 1)
+    for start in range(0, max(each.bases[0].nelems for each in integrals), step):
+        rows = slice(start, start + step)
+        # A side of a facet takes part in several integrals, as trial and as test function.
+        known: dict[Any, Array] = {}
+        for (bases, values, readings), (slots, blocks) in zip(integrals, targets, strict=True):
+            form, tables = values[..., rows, :], []
+            if not form.size:
+                continue
+            for features, used, conjugated in readings:
+                argument = features.argument
+                key = argument.tabulator, features is argument.channels, used.tobytes()
+                if key not in known:
+                    known[key] = features.table(rows, used)
+                tables.append(known[key].conj() if conjugated else known[key])
+            if len(tables) == 1:
+                # A linear form is a bilinear one with the trial function 1.
+                form, tables = form[None], [np.ones((*form.shape[1:], 1, 1)), *tables]
+            form, *tables = (np.ascontiguousarray(x, blocks.dtype) for x in (form, *tables))
+            dx = np.ascontiguousarray(bases[0].dx[rows])
+            kernels.integrate(form, dx, *tables, slots[rows], blocks)
+
+
+def _coo_data(integrals: Sequence[Integral], working: type, dtype: Any) -> Iterator[Any]:
+    """What scikit-fem's forms give for each choice of bases."""
+    targets = []
+    for bases, *_ in integrals:
+        shape = bases[0].nelems, bases[-1].Nbfun, bases[0].Nbfun if len(bases) == 2 else 1
+        targets.append((np.arange(shape[0]), np.zeros(shape, working)))
+    _integrate(integrals, targets)
+    for (bases, *_), (_, blocks) in zip(integrals, targets, strict=True):
+        dofs = [bases[-1].element_dofs, bases[0].element_dofs[:, None]][: len(bases)]
+        indices = np.array([np.broadcast_to(each, blocks.T.shape).ravel() for each in dofs])
+        sizes = zip(*((basis.N, basis.Nbfun) for basis in bases[::-1]), strict=True)
+        yield COOData(indices, blocks.T.astype(dtype, order="C").ravel(), *sizes)
+
+
+def _block_matrix(integrals: Sequence[Integral], dtype: type) -> Any:
+    """The sum of the integrals if each cell has a run of rows and columns to itself, or None."""
+    layouts = {tuple((basis.N, basis.Nbfun) for basis in each.bases) for each in integrals}
+    if len(layouts) > 1 or len(integrals[0].bases) == 1:
+        return None
+    runs = {basis: _runs(basis) for basis in {x for each in integrals for x in each.bases}}
+    if any(some is None for some in runs.values()):
+        return None
+    (n_columns, width), (n_rows, height) = layouts.pop()
+    keys = [runs[test] * n_columns + runs[trial] for (trial, test), *_ in integrals]
+    distinct, slots = np.unique(np.concatenate(keys), return_inverse=True)
+    data = np.zeros((len(distinct), height, width), dtype)
+    ends = np.cumsum([len(some) for some in keys])
+    _integrate(integrals, [(some, data) for some in np.split(slots, ends)[:-1]])
+    starts = np.searchsorted(distinct, np.arange(n_rows // height + 1) * n_columns)
+    matrix = sparse.bsr_matrix((data, distinct % n_columns, starts), (n_rows, n_columns)).tocsr()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _runs(basis: Any) -> Any:
+    """For each cell, which of the equally long runs of numbers its functions have, or None."""
+    runs = basis.element_dofs[0].astype(np.int64) // basis.Nbfun
+    dofs = runs * basis.Nbfun + np.arange(basis.Nbfun)[:, None]
+    return runs if basis.N % basis.Nbfun == 0 and (basis.element_dofs == dofs).all() else None

@@ -1,0 +1,190 @@
+"""A basis as a scikit-fem element."""
+
+from functools import cached_property
+from operator import index
+from typing import Any
+
+import numpy as np
+import skfem
+from scipy import sparse
+from skfem.helpers import inner
+
+from qtrefftz.arrays import Array, Indices
+from qtrefftz.results.functions import Functions
+from qtrefftz.results.matching import columns_on, require_same_cells
+from qtrefftz.skfem import rules
+from qtrefftz.skfem.assembly import asm
+from qtrefftz.skfem.solution import Solution
+from qtrefftz.skfem.tables import LazyFunction, LazyTabulator
+
+# After a step this small, Newton's method is at rounding.
+_LAST_NEWTON_STEP = 1e-7
+
+
+class _TolerantMapping(skfem.MappingIsoparametric):
+    """scikit-fem waits for steps of 1e-12, which never come on cells far smaller than their x."""
+
+    def invF(self, x: Array, tind: Any = None) -> Array:
+        return super().invF(x, tind, newton_tol=_LAST_NEWTON_STEP)
+
+
+class Element(skfem.Element):
+    """The functions of a basis, for cell and facet bases on the mesh that it was built on.
+
+    A particular solution is one more function on each cell, and `constrain` fixes its coefficient
+    at 1. A system is a vector element. With `hessian`, forms can use second derivatives.
+
+    Attributes:
+        interior_dofs: The number of functions on each cell, the particular solution last.
+        block_size: The number of unknowns on each cell: the same, without a particular solution.
+
+    >>> import qtrefftz as qt
+    >>> mesh = skfem.MeshTri()
+    >>> element = Element(qt.basis(qt.Operator.parse("u_xx + u_yy = 1"), 3, mesh=mesh), mesh)
+    >>> element.interior_dofs, int(skfem.CellBasis(mesh, element).N)
+    (8, 16)
+    """
+
+    def __init__(self, basis: Functions, mesh: Any, *, hessian: bool = False) -> None:
+        if not isinstance(mesh, skfem.Mesh):
+            raise TypeError(f"expected a scikit-fem mesh, not {mesh!r:.60}")
+        self._functions, self._has_particular = columns_on(basis, mesh)
+        self._mesh, self._hessian = mesh, hessian
+        self._pending: tuple[tuple[Any, Array, Array], LazyTabulator] | None = None
+        self.refdom = mesh.refdom
+        self.interior_dofs = self._functions._count
+        self.block_size = self.interior_dofs - self._has_particular
+        self.dofnames = ["u"] * self.interior_dofs
+        self.doflocs = np.tile(mesh.refdom.p.mean(axis=1), (self.interior_dofs, 1))
+
+    @cached_property
+    def maxdeg(self) -> float:
+        """Half the order of the default quadrature, which must hold products of two functions."""
+        degree, last = self._functions.degree, rules.last_order(self.refdom)
+        if rules.table_order(self.refdom, 2 * degree) > last:
+            raise ValueError(
+                f"scikit-fem has no quadrature for degree {degree} on these cells; use "
+                "element.bases(), or pass "
+                f"quadrature=qtrefftz.skfem.quadrature(mesh.refdom, {2 * degree}) to a cell basis, "
+                "and the same with mesh.brefdom to a facet basis"
+            )
+        order = min(rules.table_order(self.refdom, self._order(None)), last)
+        return order / 2 if order % 2 else order // 2
+
+    def bases(self, order: int | None = None) -> tuple[Any, Any, list[Any]]:
+        """scikit-fem's bases on the cells, on the boundary, and on both sides of inner facets.
+
+        Their quadrature is exact up to the degree `order`, by default twice that of the functions.
+
+        >>> import qtrefftz as qt
+        >>> mesh = skfem.MeshTri()
+        >>> element = Element(qt.basis(qt.Operator.parse("u_xx + u_yy"), 12, mesh=mesh), mesh)
+        >>> cells, boundary, sides = element.bases()
+        >>> cells.nelems, boundary.nelems, [side.nelems for side in sides]
+        (2, 4, [1, 1])
+        """
+        mesh, order = self._mesh, self._order(order)
+        if mesh.brefdom is None:
+            raise ValueError("scikit-fem cannot integrate over the facets of prisms")
+        cells = self._cell_basis(order)
+        shared = {"quadrature": rules.reference_rule(mesh.brefdom, order), "dofs": cells.dofs}
+        shared["disable_doflocs"] = True
+        if not mesh.affine:
+            shared["mapping"] = _TolerantMapping(mesh, mesh.elem(), mesh.bndelem)
+        boundary = skfem.FacetBasis(mesh, self, **shared)
+        sides = [skfem.InteriorFacetBasis(mesh, self, side=side, **shared) for side in (0, 1)]
+        for facets in (boundary, *sides):
+            facets.doflocs = cells.doflocs
+        return cells, boundary, sides
+
+    def _order(self, order: int | None) -> int:
+        order = 2 * self._functions.degree if order is None else index(order)
+        if order < 0:
+            raise ValueError(f"the order must be 0 or more, not {order}")
+        return rules.reference_degree(self._mesh, order)
+
+    def _cell_basis(self, order: int) -> Any:
+        return skfem.CellBasis(
+            self._mesh, self, quadrature=rules.reference_rule(self.refdom, order)
+        )
+
+    def constrain(self, matrix: Any, vector: Array) -> tuple[Any, Array, Array, Array]:
+        """The arguments for `skfem.solve`, whose result then includes the particular solution.
+
+        From the assembled matrix (N, N) and vector (N,), they are the matrix and the vector of the
+        unknowns, the N coefficients with the known ones filled in, and where the unknowns go.
+
+        >>> import qtrefftz as qt
+        >>> mesh = skfem.MeshLine()
+        >>> element = Element(qt.basis(qt.Operator.parse("u_xx = 1"), 2, mesh=mesh), mesh)
+        >>> mass = skfem.asm(lambda u, v, w: u * v, skfem.CellBasis(mesh, element))
+        >>> element.constrain(mass, np.zeros(3))[2:]
+        (array([0., 0., 1.]), array([0, 1]))
+        """
+        size, free = self._mesh.nelements * self.interior_dofs, self._free()
+        if matrix.shape != (size, size):
+            raise ValueError(f"the matrix has the shape {matrix.shape}, not {(size, size)}")
+        if self._functions.field.backend is complex and matrix.dtype.kind != "c":
+            raise TypeError("the basis is complex, so the forms need dtype=complex")
+        if np.shape(vector) != (size,):
+            raise ValueError(f"the vector has the shape {np.shape(vector)}, not {(size,)}")
+        matrix, x = sparse.csr_matrix(matrix), np.ones(size, np.result_type(matrix.dtype, vector))
+        x[free] = 0
+        reduced = matrix[free][:, free] if self._has_particular else matrix
+        return reduced.astype(x.dtype, copy=False), (vector - matrix @ x)[free], x, free
+
+    def _free(self) -> Indices:
+        first = np.arange(self._mesh.nelements) * self.interior_dofs
+        return np.ravel(first[:, None] + np.arange(self.block_size))
+
+    def prolongation(self, coarse: Any = None) -> Any:
+        """The coarse space of a multigrid method, as a CSR matrix (unknowns, coarse functions).
+
+        Column j holds the unknowns, as `constrain` orders them, of the L2 projection of function j
+        of the scikit-fem element `coarse`. By default those are the continuous functions that are
+        1 at one node of the mesh each, for each component of a system in turn.
+
+        >>> import qtrefftz as qt
+        >>> mesh = skfem.MeshLine()  # From 0 to 1, where the functions are 1 and 2x - 1.
+        >>> element = Element(qt.basis(qt.Operator.parse("u_xx = 1"), 2, mesh=mesh), mesh)
+        >>> element.prolongation().toarray()
+        array([[ 0.5,  0.5],
+               [-0.5,  0.5]])
+        """
+        if coarse is None:
+            count, coarse = len(self._functions.unknowns), self._mesh.elem()
+            coarse = skfem.ElementVector(coarse, count) if count > 1 else coarse
+        cells, size = self._cell_basis(self._order(None)), self.block_size
+        product = skfem.BilinearForm(lambda u, v, w: inner(u, v.conj()))
+        # scikit-fem's local matrices have the trial functions first.
+        mass = asm(product, cells, to=next).tolocal().swapaxes(1, 2)[:, :size, :size]
+        starts = np.arange(len(mass) + 1)
+        inverse = sparse.bsr_matrix((np.linalg.inv(mass), starts[:-1], starts)).tocsr()
+        return inverse @ asm(product, cells.with_element(coarse), cells)[self._free()]
+
+    def solution(self, coefficients: Array) -> Solution:
+        """The function with these coefficients (N,), to evaluate anywhere or to save.
+
+        See `Solution` for an example.
+        """
+        shape = self._mesh.nelements, self.interior_dofs
+        if np.shape(coefficients) != (size := (shape[0] * shape[1],)):
+            raise ValueError(
+                f"the coefficients have the shape {np.shape(coefficients)}, not {size}"
+            )
+        return Solution(self._functions, self._mesh, np.array(coefficients).reshape(shape))
+
+    def gbasis(self, mapping: Any, X: Array, i: int, tind: Any = None) -> LazyFunction:
+        """For scikit-fem: function `i` at the reference points `X` of the cells `tind`."""
+        if not 0 <= i < self.interior_dofs:
+            self._index_error()
+        cells = np.arange(self._mesh.nelements) if tind is None else np.array(tind)
+        # scikit-fem asks for the functions one by one, and they share one table.
+        pending = self._pending
+        if pending is None or not all(map(np.array_equal, pending[0], (mapping, X, cells))):
+            if mapping.mesh is not self._mesh:
+                require_same_cells(self._functions, mapping.mesh)
+            table = LazyTabulator(self._functions, cells, mapping.F(X, tind=tind), self._hessian)
+            pending = (mapping, X.copy(order="K"), cells), table
+        self._pending = pending if i + 1 < self.interior_dofs else None
+        return LazyFunction(pending[1], i)

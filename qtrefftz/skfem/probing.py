@@ -1,0 +1,214 @@
+"""The coefficients of a form, found by calling it, and the check that they describe it.
+
+At each point, a bilinear form is the sum over features a and b of C[a, b] u[a] v[b]. So a call
+with u and v equal to 1 in one feature each gives a coefficient at all points at once. Features
+and channels are explained in `tables`.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.skfem.tables import GRADIENT, VALUE, Tabulator
+
+# A form's result may differ from the sum by this share of the size of the terms, as rounding.
+_ROUNDING = 1e-13
+# Random arguments are up to 2^20 times larger or smaller than functions, so that limiters show.
+_OCTAVES = 20
+# On fewer random points than this, a form with a kink could look linear by chance.
+_FEWEST_SAMPLES = 64
+# Random numbers are slow, so they repeat after this prime number of points.
+_PERIOD = 2003
+# Relative changes of an argument that alter every rounding, and hardly anything else.
+_NUDGES = 1e-9, 2e-9, 3e-9, 5e-9
+# How much larger than the noise that those changes show a rounding error can be.
+_NOISE_MARGIN = 100
+
+Call = Callable[..., Array]
+
+
+class Sample(NamedTuple):
+    """Random channels (channel, cell, point), and their size relative to the functions'."""
+
+    values: Array
+    scale: Reals
+
+
+class Argument:
+    """Made-up functions that a form is called with, in the place of those of a basis."""
+
+    def __init__(self, basis: Any, tabulator: Tabulator, random: np.random.Generator) -> None:
+        self.basis, self.tabulator, self._random = basis, tabulator, random
+        sizes = self.tabulator.sizes
+        self.channels = Features(self, np.eye(sum(sizes))[..., None])
+        first = self.tabulator.table(slice(1), self.channels.weights)
+        starts = np.cumsum(sizes) - sizes
+        largest = np.maximum.reduceat(np.abs(first).max(axis=(0, 1, 3), initial=0), starts)
+        self.dtype, self.magnitudes = first.dtype, np.repeat(np.where(largest, largest, 1), sizes)
+        self._samples: list[Sample] = []
+
+    @cached_property
+    def traces(self) -> "Features":
+        """Values and normal derivatives, which are all that most forms on facets read."""
+        normals = np.asarray(self.basis.normals)[..., 0]
+        rows, start = [], 0
+        for part, size in zip(self.tabulator.parts, self.tabulator.sizes, strict=True):
+            if part.array in (VALUE, GRADIENT):
+                direction = normals if part.array == GRADIENT else np.ones((1, 1))
+                for first in range(start, start + size, len(direction)):
+                    rows.append(np.zeros((len(self.magnitudes), normals.shape[1])))
+                    rows[-1][first : first + len(direction)] = direction
+            start += size
+        return Features(self, np.array(rows))
+
+    def sample(self, number: int) -> Sample:
+        while len(self._samples) <= number:
+            shape = self.basis.dx.shape
+            drawn, is_complex = min(prod(shape), _PERIOD), self.dtype.kind == "c"
+            scale = np.exp2(self._random.uniform(-_OCTAVES, _OCTAVES, drawn))
+            values = self._random.uniform(-1, 1, (len(self.magnitudes), drawn * (1 + is_complex)))
+            values = (
+                values.view(complex if is_complex else float) * scale * self.magnitudes[:, None]
+            )
+            repeated = np.arange(prod(shape)).reshape(shape) % drawn
+            self._samples.append(Sample(values.take(repeated, axis=1), scale.take(repeated)))
+        return self._samples[number]
+
+
+class Features:
+    """Orthonormal combinations of an argument's channels, and functions that are 1 in one each."""
+
+    def __init__(self, argument: Argument, weights: Reals) -> None:
+        self.argument, self.weights = argument, weights
+
+    @cached_property
+    def units(self) -> list[list[Any]]:
+        shape = self.weights.shape[:2] + self.argument.basis.dx.shape
+        units = np.broadcast_to(self.weights[..., None].astype(self.argument.dtype), shape)
+        units = units.copy() if self.weights.shape[2] > 1 else units
+        return [self.argument.tabulator.as_fields(unit) for unit in units]
+
+    def table(self, rows: slice, used: Indices) -> Array:
+        weights = self.weights[..., rows] if self.weights.shape[2] > 1 else self.weights
+        return self.argument.tabulator.table(rows, weights[used])
+
+    def of(self, channels: Array) -> Array:
+        """The features of functions with these channels (channel, cell, point)."""
+        if self is self.argument.channels:
+            return channels
+        return np.einsum("fk...,k...->f...", self.weights[..., None], channels)
+
+
+class Reading(NamedTuple):
+    """Which of the features a form reads from an argument, and whether it conjugates them."""
+
+    features: Features
+    used: Indices
+    conjugated: bool = False
+
+
+class Coefficients(NamedTuple):
+    """`values` has an axis for what is read from each argument, and then cell and point."""
+
+    values: Array
+    readings: list[Reading]
+
+
+def probe(form: Callable[..., Any], arguments: Sequence[Argument], w: Any) -> Coefficients:
+    """The coefficients of a form that is linear in each argument, or else a ValueError."""
+    shape = arguments[0].basis.dx.shape
+
+    def call(*fields: list[Any]) -> Array:
+        result = np.asarray(form(*(field for some in fields for field in some), w))
+        if result.ndim > 2 or result.dtype.kind not in "biufc":
+            raise ValueError(
+                f"the form must return a number for each of the {shape} cells and points, "
+                f"not {result.dtype} of the shape {result.shape}"
+            )
+        return result if result.shape == shape else np.broadcast_to(result, shape)
+
+    guesses = [[each.channels for each in arguments]]
+    if 0 in shape:
+        nothing = np.arange(0)
+        values = np.zeros((0,) * len(arguments) + shape)
+        return Coefficients(values, [Reading(each, nothing) for each in guesses[0]])
+    if all(hasattr(each.basis, "normals") for each in arguments):
+        guesses.insert(0, [each.traces for each in arguments])
+    options = [(False, True) if each.dtype.kind == "c" else (False,) for each in arguments]
+    with np.errstate(all="ignore"):
+        for features in guesses:
+            values, used = _coefficients(call, features, shape)
+            for conjugated in product(*options):
+                found = Coefficients(values, list(map(Reading, features, used, conjugated)))
+                if _describe(found, call, arguments, strictly=features is not guesses[-1]):
+                    return found
+    kind = "linear in v" if len(arguments) == 1 else "bilinear or sesquilinear in u and v"
+    cause = "" if np.isfinite(values).all() else ", or its data are NaN or infinite"
+    raise ValueError(
+        f"the form {getattr(form, '__name__', '')} is not {kind} at each point{cause}; "
+        "one that couples points, as by a mean over the cell, needs skfem.asm"
+    )
+
+
+def _coefficients(
+    call: Call, features: Sequence[Features], shape: tuple[int, int]
+) -> tuple[Array, list[Indices]]:
+    """The form's values on units, and for each argument the features that they belong to."""
+    counts = [len(each.weights) for each in features]
+    used = [np.arange(count) for count in counts]
+    if prod(counts) > 2 * sum(counts):
+        # Of many features, few are read. One call for each finds those, against random partners.
+        u, v = (x.argument.tabulator.as_fields(x.argument.sample(0).values) for x in features)
+        used[0] = np.flatnonzero([call(unit, v).any() for unit in features[0].units])
+        used[1] = np.flatnonzero([call(u, unit).any() for unit in features[1].units])
+    units = [[each.units[k] for k in some] for each, some in zip(features, used, strict=True)]
+    values = np.array([call(*fields) for fields in product(*units)])
+    values = values.reshape(*map(len, used), *shape)
+    present = values.any(axis=(-2, -1))
+    kept = [np.unique(some) for some in np.nonzero(present)]
+    values = values if tuple(map(len, kept)) == present.shape else values[np.ix_(*kept)]
+    return values, [some[own] for some, own in zip(used, kept, strict=True)]
+
+
+def _describe(
+    found: Coefficients, call: Call, arguments: Sequence[Argument], strictly: bool
+) -> bool:
+    """Whether the form gives on random arguments what the coefficients say.
+
+    Where terms cancel, the coefficients say nothing about the size of rounding errors. Those are
+    then measured, unless the test is strict.
+    """
+    size = np.abs(found.values)
+    for features, used, _ in found.readings:
+        is_part = features.weights[used].any(axis=2)
+        size = np.tensordot((is_part * features.argument.magnitudes).max(axis=1), size, 1)
+    for number in range(-(-_FEWEST_SAMPLES // size.size)):
+        samples = [each.sample(number) for each in arguments]
+        expected, scale = found.values, prod(sample.scale for sample in samples)
+        for (features, used, conjugated), sample in zip(found.readings, samples, strict=True):
+            read = features.of(sample.values)[used]
+            expected = np.einsum("a...cq,acq->...cq", expected, read.conj() if conjugated else read)
+
+        def scaled(which: int, factor: float, samples: list[Sample] = samples) -> Array:
+            given = [factor * x.values if k == which else x.values for k, x in enumerate(samples)]
+            fields = [x.tabulator.as_fields(y) for x, y in zip(arguments, given, strict=True)]
+            return call(*fields) / factor
+
+        # Both arguments of a bilinear form get both signs, at every point.
+        for which in range(len(arguments)):
+            result = scaled(which, -1)
+            error = np.abs(result - expected) / scale
+            if not (is_off := ~(error <= _ROUNDING * size)).any():
+                continue
+            if strictly:
+                return False
+            changes = [scaled(which, -1 - nudge) - result for nudge in _NUDGES]
+            noise = (np.abs(changes) / scale)[:, is_off].max()
+            if not error[is_off].max() <= _NOISE_MARGIN * noise:
+                return False
+    return True

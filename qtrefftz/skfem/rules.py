@@ -1,0 +1,70 @@
+"""Quadrature rules on scikit-fem's reference cells, exact for polynomials on the mesh's cells."""
+
+from typing import Any
+
+import numpy as np
+import skfem
+from scipy.special import roots_sh_jacobi
+from skfem.refdom import RefHex, RefQuad, RefTet, RefTri, RefWedge
+
+from qtrefftz.arrays import Reals
+from qtrefftz.meshes import shapes
+
+# The highest order in scikit-fem's tables. Its rules on prisms are wrong at every order.
+_LAST_ORDER = {RefTri: 19, RefTet: 9, RefWedge: -1}
+# A Jacobian that varies less than this over its cell is constant but for rounding.
+_AFFINE = 1e-11
+_SECOND_ORDER = skfem.MeshTri2, skfem.MeshQuad2, skfem.MeshTet2, skfem.MeshHex2
+
+
+def quadrature(refdom: Any, degree: int) -> tuple[Reals, Reals]:
+    """A rule for scikit-fem's `quadrature=` that is exact up to any degree, on straight cells.
+
+    `refdom` is a mesh's `refdom` for cells, or its `brefdom` for facets. The points have the shape
+    (d, n_points), and the weights (n_points,).
+
+    >>> points, weights = quadrature(skfem.MeshTri().refdom, 30)
+    >>> round(1 / float(weights @ points[0] ** 30))
+    992
+    """
+    return reference_rule(refdom, _pulled_back(refdom, degree, 1))
+
+
+def reference_degree(mesh: Any, degree: int) -> int:
+    """The degree on the reference cell of a polynomial on the mesh, times the Jacobian."""
+    if mesh.affine or mesh.refdom is RefWedge:
+        return degree
+    jacobians = mesh.mapping().DF(mesh.elem.doflocs.T)
+    if (np.ptp(jacobians, axis=-1) <= _AFFINE * np.abs(jacobians).max(axis=(1, 3))[:, None]).all():
+        return degree
+    return _pulled_back(mesh.refdom, degree, 1 + isinstance(mesh, _SECOND_ORDER))
+
+
+def _pulled_back(refdom: Any, degree: int, map_degree: int) -> int:
+    # On squares and cubes, degrees count along each axis.
+    lost = 1 if refdom in (RefQuad, RefHex) else refdom.dim()
+    return (degree + refdom.dim()) * map_degree - lost
+
+
+def reference_rule(refdom: Any, degree: int) -> tuple[Reals, Reals]:
+    if (order := table_order(refdom, degree)) <= last_order(refdom):
+        return skfem.quadrature.get_quadrature(refdom, order)
+    if refdom is RefWedge:
+        points, weights = shapes.quadrature(refdom.p.T[None], degree)
+        return points[0].T, weights[0]
+    # A simplex is a cone over the one below, whose Jacobian is the weight of a Gauss-Jacobi rule.
+    points, weights = np.empty((0, 1)), np.ones(1)
+    for dimension in range(1, refdom.dim() + 1):
+        heights, shares = roots_sh_jacobi(degree // 2 + 1, dimension, 1)
+        points = np.vstack([np.kron(points, 1 - heights), np.tile(heights, len(weights))])
+        weights = np.kron(weights, shares)
+    return points, weights
+
+
+def table_order(refdom: Any, degree: int) -> int:
+    """The order to ask scikit-fem for. On tetrahedra, its rules from order 5 are a degree short."""
+    return degree + (refdom is RefTet and degree > 4)
+
+
+def last_order(refdom: Any) -> float:
+    return _LAST_ORDER.get(refdom, np.inf)

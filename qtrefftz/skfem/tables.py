@@ -1,0 +1,185 @@
+"""The values and derivatives of a scikit-fem basis's functions, a few cells at a time.
+
+A *channel* is one number that a form can read from a function at a point: a component of its
+value, of its gradient, and so on. A *feature* is a combination of channels, such as the normal
+derivative. Features are given by weights with the axes feature, channel and cell, the last of
+which may have the length 1. A *table* has the axes cell, point, feature and function.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from skfem import DiscreteField
+
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.results.functions import Functions
+from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.series import monomials
+from qtrefftz.skfem import kernels
+
+# Places among a DiscreteField's arrays.
+VALUE, GRADIENT, HESSIAN = 0, 1, 4
+# A channel of our functions: how often to differentiate by each variable, and which unknown.
+Channel = tuple[tuple[int, ...], int]
+
+
+class Part(NamedTuple):
+    """Some channels: which field of a function, which array of that field, and their shape."""
+
+    field: int
+    array: int
+    shape: tuple[int, ...]
+
+
+class Tabulator:
+    """Makes tables of the functions of any scikit-fem basis, from the arrays that it holds."""
+
+    def __init__(self, functions: Sequence[Sequence[Any]]) -> None:
+        self._arrays = [
+            [array for field in function for array in field.astuple if array is not None]
+            for function in functions
+        ]
+        self.parts = [
+            Part(number, place, array.shape[:-2])
+            for number, field in enumerate(functions[0])
+            for place, array in enumerate(field.astuple)
+            if array is not None
+        ]
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [prod(part.shape) for part in self.parts]
+
+    def table(self, rows: slice, weights: Reals) -> Array:
+        """The features with these weights, on a slice of the cells."""
+        features, channels = np.nonzero(weights.any(axis=2))
+        return self._combine(rows, features, channels, weights[features, channels])
+
+    def _combine(self, rows: slice, features: Indices, channels: Indices, weights: Reals) -> Array:
+        values = self._read(rows, channels)
+        cells, points, count = values[0].shape
+        table = np.zeros((cells, points, features[-1] + 1, count), values[0].dtype)
+        for feature, weight, channel in zip(features, weights, values, strict=True):
+            table[:, :, feature] += weight[:, None, None] * channel
+        return table
+
+    def _read(self, rows: slice, channels: Indices) -> list[Array]:
+        """Each channel, with the axes cell, point and function."""
+        places = [(k, i) for k, part in enumerate(self.parts) for i in np.ndindex(part.shape)]
+        return [
+            np.array([arrays[k][index][rows] for arrays in self._arrays]).transpose(1, 2, 0)
+            for k, index in (places[channel] for channel in channels)
+        ]
+
+    def as_fields(self, channels: Array) -> list[Any]:
+        """The arguments of a form, from an array with the axes channel, cell and point."""
+        fields: list[list[Any]] = [[] for _ in range(self.parts[-1].field + 1)]
+        start = 0
+        for part, size in zip(self.parts, self.sizes, strict=True):
+            array = channels[start : start + size].reshape(part.shape + channels.shape[1:])
+            arrays, start = fields[part.field], start + size
+            arrays += [None] * (part.array - len(arrays)) + [array]
+        return [DiscreteField(*arrays) for arrays in fields]
+
+
+class LazyTabulator(Tabulator):
+    """Evaluates our functions on `cells` at `points` (d, cells, points) when they are needed."""
+
+    def __init__(self, functions: Functions, cells: Indices, points: Reals, hessian: bool) -> None:
+        self._functions, self._cells, self._points = functions, cells, np.moveaxis(points, 0, -1)
+        unit, unknowns = np.eye(len(points), dtype=int), len(functions.unknowns)
+        orders = {VALUE: 0 * unit[0], GRADIENT: unit}
+        orders |= {HESSIAN: unit + unit[:, None]} if hessian else {}
+        vector = (unknowns,) * (unknowns > 1)
+        self.parts = [Part(0, array, vector + order.shape[:-1]) for array, order in orders.items()]
+        self._channels: list[Channel] = [
+            (tuple(derivative), unknown)
+            for order in orders.values()
+            for unknown in range(unknowns)
+            for derivative in order.reshape(-1, len(points)).tolist()
+        ]
+
+    def _read(self, rows: slice, channels: Indices) -> list[Array]:
+        wanted = [self._channels[channel] for channel in channels]
+        derivatives = sorted({derivative for derivative, _ in wanted})
+        functions = self._functions.select(self._cells[rows])
+        values = functions._evaluate(self._points[rows], derivatives)
+        values = values if len(functions.unknowns) > 1 else values[..., None, :]
+        return [values[derivatives.index(order), ..., unknown, :] for order, unknown in wanted]
+
+    def _combine(self, rows: slice, features: Indices, channels: Indices, weights: Reals) -> Array:
+        if type(functions := self._functions) is not Polynomials:
+            return super()._combine(rows, features, channels, weights)
+        orders, *plan = _plan(
+            np.vstack([functions.exponents.T, functions.components], dtype=np.intp).tobytes(),
+            tuple(self._channels[channel] for channel in channels),
+            tuple(features),
+        )
+        cells, coefficients = self._cells[rows], np.ascontiguousarray(functions.coefficients)
+        inverse = 1 / functions.scale[cells].real
+        local = self._points[rows].swapaxes(1, 2) - functions.center[cells, :, None].real
+        local = np.multiply(local, inverse[..., None], order="C")
+        weights = np.multiply(weights, (inverse ** orders[:, None]).prod(axis=2), order="C")
+        shape = len(cells), local.shape[2], features[-1] + 1, functions._count
+        table = np.empty(shape, coefficients.dtype)
+        # The monomials are real, so complex coefficients are just twice as many real ones.
+        out = table.reshape(*shape[:2], prod(shape[2:])).view(float)
+        kernels.tabulate(coefficients.view(float), cells, local, weights, *plan, out)
+        return table
+
+    @cached_property
+    def fields(self) -> list[Any]:
+        """Every function on every cell, as scikit-fem's own routines need them."""
+        values = self._read(slice(None), np.arange(len(self._channels)))
+        table = np.array([np.moveaxis(channel, -1, 0) for channel in values])
+        return [self.as_fields(table[:, i])[0] for i in range(table.shape[1])]
+
+
+class LazyFunction:
+    """Stands for the tuple of one field that scikit-fem keeps for each function of a basis."""
+
+    def __init__(self, tabulator: LazyTabulator, number: int) -> None:
+        self.tabulator, self.number = tabulator, number
+
+    def __len__(self) -> int:
+        return 1
+
+    def __iter__(self) -> Iterator[Any]:
+        yield self.tabulator.fields[self.number]
+
+    def __getitem__(self, index: Any) -> Any:
+        return tuple(self)[index]
+
+
+def tabulator_of(basis: Any) -> Tabulator:
+    functions = basis.basis
+    if all(
+        isinstance(function, LazyFunction)
+        and (function.tabulator, function.number) == (functions[0].tabulator, number)
+        for number, function in enumerate(functions)
+    ):
+        return functions[0].tabulator
+    return Tabulator(functions)
+
+
+@lru_cache(maxsize=32)
+def _plan(
+    rows: bytes, channels: tuple[Channel, ...], features: tuple[int, ...]
+) -> tuple[Array, ...]:
+    """The derivatives as an array, and the steps, terms and factors of `kernels.tabulate`."""
+    orders = np.array([order for order, _ in channels])
+    dimension = orders.shape[1]
+    table = np.frombuffer(rows, np.intp).reshape(dimension + 1, -1).T
+    exponents, components, terms, factors = table[:, :-1], table[:, -1], [], []
+    for number, (order, unknown) in enumerate(channels):
+        kept = np.flatnonzero((exponents >= order).all(axis=1) & (components == unknown))
+        lowered = monomials.rank(exponents[kept] - order)
+        terms.append(np.c_[kept, 0 * kept + number, lowered, 0 * kept + features[number]])
+        factors.append(monomials.falling_factorial(exponents[kept], order).astype(float))
+    needed = monomials.exponents((1,) * dimension, int(exponents.sum(axis=1).max()))[1:]
+    axes = needed.argmax(axis=1)
+    steps = np.c_[monomials.rank(needed - np.eye(dimension, dtype=int)[axes]), axes]
+    return orders, steps, np.vstack(terms), np.concatenate(factors)
