@@ -12,10 +12,10 @@ EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 @pytest.mark.parametrize(
     ("name", "rate", "error"),
     [
-        ("diffusion_2d", 4.8, 1e-7),
+        ("diffusion_2d", 4.8, 1e-8),
         ("diffusion_3d", 4.7, 3e-4),
-        ("layer", 3.5, 6e-6),
-        ("cutoff", 5.8, 3e-5),
+        ("layer", 3.3, 2e-6),
+        ("cutoff", 5.8, 1e-5),
         ("wave_spacetime", 4.8, 8e-4),
     ],
 )
@@ -24,3 +24,11 @@ def test_convergence(name, rate, error, monkeypatch):
     *_, coarse, fine = runpy.run_path(str(EXAMPLES / f"{name}.py"))["errors"]
     assert np.log2(coarse / fine) > rate
     assert fine < error
+
+
+def test_multigrid_needs_hardly_more_iterations_on_a_finer_mesh(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    example = runpy.run_path(str(EXAMPLES / "multigrid.py"), run_name="__main__")
+    (coarse, fine), (few, more) = example["errors"], example["iterations"]
+    assert np.log2(coarse / fine) > 4.7 and fine < 3e-4
+    assert more < min(1.3 * few, 75)

@@ -25,7 +25,7 @@ L = qt.Operator.parse("-lap(u) + c*u", "x y", parameters=data)
 errors = []
 for n in (4, 8, 16):
     mesh = skfem.MeshTri.init_tensor(np.linspace(-1.5, 0.5, 2 * n + 1), np.linspace(0, 1, n + 1))
-    basis = qt.basis(L, degree=5, mesh=mesh)
+    basis = qt.basis(L, degree=5, mesh=mesh, constraints="projected")
     cells, u = solve(basis, mesh, **data, f=lambda x, y: 0, g=exact)
     errors.append(l2_error(cells, u, exact))
     print(f"{cells.N:5} unknowns: L2 error {errors[-1]:.1e}")

@@ -9,22 +9,13 @@ import numpy as np
 IMAGES = Path(__file__).parents[1] / "images"
 
 
-def in_skfem(example, depth=2):
-    """Small triangles, and the real part of the first unknown at their corners."""
-    reference = type(example.mesh).init_refdom().refined(depth)
-    reference = reference.to_meshtri() if len(reference.t) == 4 else reference
-    points = reference.p, np.ones(reference.nvertices)
-    cells = type(example.cells)(example.mesh, example.cells.elem, quadrature=points)
-    x, y = np.asarray(cells.global_coordinates())
-    triangles = reference.t.T + reference.nvertices * np.arange(len(x))[:, None, None]
-    values = np.real(cells.interpolate(example.u)).reshape(-1, x.size)[0]
-    return x.ravel(), y.ravel(), triangles.reshape(-1, 3), values
-
-
-def show(axes, example, labels, title):
-    *triangles, values = in_skfem(example)
-    top = np.abs(values).max()
-    image = axes.tripcolor(*triangles, values, shading="gouraud", cmap="RdBu_r", clim=(-top, top))
+def show(axes, example, u, labels, title):
+    """The real part of the first unknown."""
+    fine, values = u.refined(2)
+    triangles = (fine.to_meshtri() if len(fine.t) == 4 else fine).t.T
+    values = np.atleast_2d(values)[0].real
+    colors = {"cmap": "RdBu_r", "clim": np.abs(values).max() * np.array([-1, 1])}
+    image = axes.tripcolor(*fine.p, triangles, values, shading="gouraud", **colors)
     axes.plot(*example.mesh.p[:, example.mesh.facets], "k", linewidth=0.2, alpha=0.5)
     finish(axes, image, labels, title)
 
@@ -35,30 +26,28 @@ def finish(axes, image, labels, title):
     axes.figure.colorbar(image, ax=axes)
 
 
-def diffusion_3d(axes, example):
+def diffusion_3d(axes, example, u):
     x, y = np.meshgrid(*[np.linspace(0, 1, 150)] * 2)
-    error = (example.u - example.exact)(example.mesh(x.ravel(), y.ravel(), 0.4 + 0 * x.ravel()))
+    error = u(x, y, 0.4) - example.data["g"](x, y, 0.4)
     top = np.abs(error).max()
-    image = axes.pcolormesh(x, y, error.reshape(x.shape), cmap="RdBu_r", clim=(-top, top))
+    image = axes.pcolormesh(x, y, error, cmap="RdBu_r", clim=(-top, top))
     finish(axes, image, "xy", "error in the plane z = 0.4")
 
 
-def layer(axes, example):
+def layer(axes, example, u):
     distance, y = np.meshgrid(np.geomspace(1e-6, 1, 150), np.linspace(0, 1, 80))
-    values = example.u(example.mesh(1 - distance.ravel(), y.ravel())).reshape(y.shape)
-    image = axes.pcolormesh(distance, y, values, shading="gouraud")
-    lines = np.unique(1 - example.mesh.ngmesh.Coordinates()[:, 0])[1:]
-    axes.vlines(lines, 0, 1, "k", linewidth=0.2)
+    image = axes.pcolormesh(distance, y, u(1 - distance, y), shading="gouraud")
+    axes.vlines(1 - example.columns[:-1], 0, 1, "k", linewidth=0.2)
     axes.set(xscale="log", xlim=(1, 1e-6))
     finish(axes, image, ("1 − x", "y"), "u, and the columns of the mesh")
 
 
 PICTURES = {
-    "diffusion_2d": lambda axes, example: show(axes, example, "xy", "u"),
+    "diffusion_2d": lambda *given: show(*given, "xy", "u"),
     "diffusion_3d": diffusion_3d,
     "layer": layer,
-    "cutoff": lambda axes, example: show(axes, example, "xy", "Re u"),
-    "wave_spacetime": lambda axes, example: show(axes, example, "xt", "v = ∂u/∂t"),
+    "cutoff": lambda *given: show(*given, "xy", "Re u"),
+    "wave_spacetime": lambda *given: show(*given, "xt", "v = ∂u/∂t"),
 }
 
 if __name__ == "__main__":
@@ -66,6 +55,7 @@ if __name__ == "__main__":
 
     for name, draw in PICTURES.items():
         figure, axes = plt.subplots(figsize=(6 if name == "cutoff" else 4.2, 3.3), layout="tight")
-        draw(axes, import_module(name))
+        example = import_module(name)
+        draw(axes, example, example.cells.elem.solution(example.u))
         figure.savefig(path := IMAGES / f"dg_{name}.png", dpi=100)
         Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)

@@ -23,7 +23,7 @@ plate = skfem.Mesh.load(Path(__file__).with_name("plate.msh"))
 errors = []
 for level in range(3):
     mesh = plate.refined(level)
-    basis = qt.basis(L, degree=4, mesh=mesh)
+    basis = qt.basis(L, degree=4, mesh=mesh, constraints="projected")
     cells, u = solve(basis, mesh, **data)
     errors.append(l2_error(cells, u, data["g"]))
     print(f"{mesh.nelements:4} cells: L2 error {errors[-1]:.1e}")

@@ -1,26 +1,31 @@
-"""Diffusion, advection and reaction on tetrahedra, with NGSolve's forms for full polynomials."""
+"""Diffusion, advection and reaction on tetrahedra."""
 
-import ngsolve as ng
-from ngsolve import x, y, z
-from ngsolve.meshes import MakeStructured3DMesh
-from sipg_ngsolve import forms, l2_error
+import numpy as np
+import skfem
+from numpy import cos, pi, sin
+from sipg_skfem import l2_error, solve
 
 import qtrefftz as qt
-from qtrefftz.ngsolve import Embedding
 
-L = qt.Operator.parse(
-    "-div(k*grad(u)) + u_x + 3*u/k = (3*pi^2*k + 3/k)*sin(s) - 2*pi*cos(s)",
-    parameters={"k": "1 + x + y + z", "s": "pi*(x + y + z)"},
-)
-k, s = 1 + x + y + z, ng.pi * (x + y + z)
-exact = ng.sin(s)
-f = (3 * ng.pi**2 * k + 3 / k) * exact - 2 * ng.pi * ng.cos(s)
+
+def source(x, y, z):
+    k, s = 1 + x + y + z, pi * (x + y + z)
+    return (3 * pi**2 * k + 3 / k) * sin(s) - 2 * pi * cos(s)
+
+
+data = {
+    "k": lambda x, y, z: 1 + x + y + z,
+    "b": lambda x, y, z: [1, 0, 0],
+    "c": lambda x, y, z: 3 / (1 + x + y + z),
+    "f": source,
+    "g": lambda x, y, z: sin(pi * (x + y + z)),  # The boundary values, and the exact solution.
+}
+L = qt.Operator.parse("-div(k*grad(u)) + div(b*u) + c*u = f", "x y z", parameters=data)
 
 errors = []
 for n in (2, 4):
-    mesh = MakeStructured3DMesh(hexes=False, nx=n)
-    space = ng.L2(mesh, order=4, dgjumps=True)
-    embedding = Embedding(qt.basis(L, degree=4, mesh=mesh), space)
-    u = embedding.solve(*forms(space, k, ng.CF((1, 0, 0)), 3 / k, f, exact))
-    errors.append(l2_error(u, exact))
-    print(f"{embedding.matrix.shape[1]:5} of {space.ndof:5} unknowns: L2 error {errors[-1]:.1e}")
+    mesh = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, n + 1)] * 3)
+    basis = qt.basis(L, degree=4, mesh=mesh, constraints="projected")
+    cells, u = solve(basis, mesh, **data)
+    errors.append(l2_error(cells, u, data["g"]))
+    print(f"{mesh.nelements:4} cells: L2 error {errors[-1]:.1e}")

@@ -1,56 +1,75 @@
 """Interior penalty DG with upwinding for -div(k grad u) + div(b u) + c u = f, in scikit-fem.
 
-k, b, c, f and the boundary values g are functions of the coordinates.
+k, b, c, f and the boundary values g are functions of the coordinates. `order` is the degree up to
+which the quadrature is exact, by default twice that of the basis.
 """
 
 import numpy as np
 import skfem
-from skfem.helpers import dot
+from scipy.sparse.linalg import splu
+from skfem.helpers import dot, jump
 
-from qtrefftz.skfem import Element, quadrature
+from qtrefftz.skfem import Element, asm
 
 
-def solve(basis, mesh, k, c, f, g, b=lambda *x: [0] * len(x)):
+def in_cells(u, v, w):
+    flux = w.k * u.grad - w.b * u if "b" in w else w.k * u.grad
+    return dot(flux, v.grad) + w.c * u * v
+
+
+def on_facets(u, v, w):
+    # Both sides of a facet share the normal of side 0.
+    jump_u, jump_v = jump(w, u, v)
+    fluxes = dot(u.grad, w.n) * jump_v + dot(v.grad, w.n) * jump_u
+    diffusion = w.k * (w.penalty * jump_u * jump_v - w.share * fluxes)
+    if "b" not in w:
+        return diffusion
+    outflow = np.maximum(jump(w, dot(w.b, w.n)), 0)
+    return diffusion + outflow * jump_u * jump_v
+
+
+def from_boundary(v, w):
+    inflow = np.minimum(dot(w.b, w.n), 0) if "b" in w else 0
+    return w.g * (w.k * (w.penalty * v - dot(v.grad, w.n)) - inflow * v)
+
+
+def assemble(element, degree, k, c, f, g, b=None, order=None):
+    """Returns a scikit-fem cell basis, the matrix and the right-hand side."""
+    cells, boundary, sides = element.bases(order)
+
+    def penalty(*facets):
+        """Grows as the cells get thinner, measured across the facet."""
+        volumes = cells.dx.sum(axis=1) / cells.W.sum()
+        smaller = np.min([volumes[side.tind] for side in facets], axis=0)
+        return 10 * degree**2 * np.divide(facets[0].dx / facets[0].W, smaller[:, None], order="C")
+
+    def at(basis, **functions):
+        """The data at the quadrature points. Forms are called several times, and these once."""
+        x = np.array(basis.global_coordinates(), order="C")
+        zero = 0 * x[0]  # Spreads constants over the points.
+        fields = {name: function(*x) + zero for name, function in functions.items()}
+        flow = {"b": np.array([part + zero for part in b(*x)])} if b else {}
+        return fields | flow
+
+    inside = at(cells, k=k, c=c, f=f)
+    outside = at(boundary, k=k, g=g) | {"penalty": penalty(boundary)}
+    A = asm(in_cells, cells, **inside) + asm(on_facets, boundary, boundary, share=1, **outside)
+    A += asm(on_facets, sides, sides, share=0.5, penalty=penalty(*sides), **at(sides[0], k=k))
+    rhs = asm(lambda v, w: w.f * v, cells, **inside) + asm(from_boundary, boundary, **outside)
+    return cells, A, rhs
+
+
+def lu(A, rhs):
+    """SciPy's sparse LU, with an order and pivots that suit the symmetric pattern of DG."""
+    factors = splu(A.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.solve(rhs, trans="T")  # The transpose of a CSR matrix is CSC without a copy.
+
+
+def solve(basis, mesh, k, c, f, g, b=None, order=None):
     """Returns a scikit-fem cell basis, and the solution's coefficients in it."""
     element = Element(basis, mesh)
-    order, penalty = 2 * basis.degree + 2, 10 * basis.degree**2
-    inside, across = quadrature(mesh.refdom, order), quadrature(mesh.brefdom, order)
-    cells = skfem.CellBasis(mesh, element, quadrature=inside)
-    boundary = skfem.FacetBasis(mesh, element, quadrature=across)
-    sides = [skfem.InteriorFacetBasis(mesh, element, quadrature=across, side=s) for s in (0, 1)]
-
-    def in_cells(u, v, w):
-        return dot(w.k * u.grad - w.b * u, v.grad) + w.c * u * v
-
-    def on_facets(u, v, w, share, signs=(1, 1)):
-        # Both sides of a facet share the normal of side 0.
-        jump_u, jump_v, flow = signs[0] * u, signs[1] * v, dot(w.b, w.n)
-        fluxes = share * (dot(u.grad, w.n) * jump_v + dot(v.grad, w.n) * jump_u)
-        upwind = flow * (signs[0] * flow > 0) * u * jump_v
-        return w.k * (penalty / w.h * jump_u * jump_v - fluxes) + upwind
-
-    def from_boundary(v, w):
-        inflow = np.minimum(dot(w.b, w.n), 0)
-        return w.g * (w.k * (penalty / w.h * v - dot(v.grad, w.n)) - inflow * v)
-
-    def assemble(kind, form, *where):
-        x = np.asarray(where[0].global_coordinates())
-        zero = 0 * x[0]  # Spreads constants over the points.
-        data = {name: value(*x) + zero for name, value in zip("kcfg", (k, c, f, g), strict=True)}
-        data["b"] = np.array([part + zero for part in b(*x)])
-        return kind(form, dtype=basis.coefficients.dtype).assemble(*where, **data)
-
-    A = assemble(skfem.BilinearForm, in_cells, cells)
-    A += assemble(skfem.BilinearForm, lambda u, v, w: on_facets(u, v, w, 1), boundary)
-    for i, j in np.ndindex(2, 2):
-
-        def between(u, v, w, signs=((-1) ** i, (-1) ** j)):
-            return on_facets(u, v, w, 1 / 2, signs)
-
-        A += assemble(skfem.BilinearForm, between, sides[i], sides[j])
-    rhs = assemble(skfem.LinearForm, lambda v, w: w.f * v, cells)
-    rhs += assemble(skfem.LinearForm, from_boundary, boundary)
-    return cells, skfem.solve(*element.constrain(A, rhs))
+    cells, A, rhs = assemble(element, basis.degree, k, c, f, g, b, order)
+    return cells, skfem.solve(*element.constrain(A, rhs), solver=lu)
 
 
 def l2_error(cells, u, exact):
