@@ -14,7 +14,6 @@ from skfem.assembly.form.coo_data import COOData
 from qtrefftz.arrays import Array, Indices
 from qtrefftz.skfem import kernels
 from qtrefftz.skfem.probing import Argument, Reading, probe
-from qtrefftz.skfem.tables import tabulator_of
 
 # The entries of one table: enough to hide Python's overhead, and few enough for the cache.
 _CHUNK_ENTRIES = 2**17
@@ -74,8 +73,7 @@ def _integrals(form: Any, bases: Sequence[Any], fields: dict[str, Any]) -> Itera
         what = "one or two of scikit-fem's bases" if count == 2 else "one of scikit-fem's bases"
         raise TypeError(f"the form needs {what}, or lists of them, not {bases!r:.60}")
     random = np.random.default_rng(0)
-    tabulators = {basis: tabulator_of(basis) for basis in given}
-    arguments: dict[tuple[int, Any], Argument] = {}
+    arguments = {basis: Argument(basis, random) for basis in dict.fromkeys(given)}
     parameters = {basis: _parameters(basis, fields) for basis in lists[0]}
     for index in product(*(range(len(each)) for each in lists)):
         chosen = (tuple(each[i] for each, i in zip(lists, index, strict=True)) * count)[:count]
@@ -83,10 +81,7 @@ def _integrals(form: Any, bases: Sequence[Any], fields: dict[str, Any]) -> Itera
             raise ValueError(
                 f"the trial basis has {shape} cells and points, the test basis {other}"
             )
-        for position, basis in enumerate(chosen):
-            if (position, basis) not in arguments:
-                arguments[position, basis] = Argument(basis, tabulators[basis], random)
-        own, w = [arguments[key] for key in enumerate(chosen)], parameters[chosen[0]]
+        own, w = [arguments[basis] for basis in chosen], parameters[chosen[0]]
         yield Integral(chosen, *probe(form.form, own, type(w)(w, idx=index)))
 
 
@@ -121,9 +116,7 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
             if not form.size:
                 continue
             for features, used, conjugated in readings:
-                argument = features.argument
-                key = argument.tabulator, features is argument.channels, used.tobytes()
-                if key not in known:
+                if (key := (features, used.tobytes())) not in known:
                     known[key] = features.table(rows, used)
                 tables.append(known[key].conj() if conjugated else known[key])
             if len(tables) == 1:

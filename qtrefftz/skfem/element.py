@@ -50,7 +50,7 @@ class Element(skfem.Element):
             raise TypeError(f"expected a scikit-fem mesh, not {mesh!r:.60}")
         self._functions, self._has_particular = columns_on(basis, mesh)
         self._mesh, self._hessian = mesh, hessian
-        self._pending: tuple[tuple[Any, Array, Array], LazyTabulator] | None = None
+        self._pending: tuple[tuple[Any, ...], LazyTabulator] | None = None
         self.refdom = mesh.refdom
         self.interior_dofs = self._functions._count
         self.block_size = self.interior_dofs - self._has_particular
@@ -178,13 +178,14 @@ class Element(skfem.Element):
         """For scikit-fem: function `i` at the reference points `X` of the cells `tind`."""
         if not 0 <= i < self.interior_dofs:
             self._index_error()
-        cells = np.arange(self._mesh.nelements) if tind is None else np.array(tind)
+        cells = np.arange(self._mesh.nelements) if tind is None else np.array(tind, np.intp)
         # scikit-fem asks for the functions one by one, and they share one table.
         pending = self._pending
-        if pending is None or not all(map(np.array_equal, pending[0], (mapping, X, cells))):
+        request = mapping, X.shape, X.tobytes(), cells.tobytes()
+        if pending is None or pending[0] != request:
             if mapping.mesh is not self._mesh:
                 require_same_cells(self._functions, mapping.mesh)
             table = LazyTabulator(self._functions, cells, mapping.F(X, tind=tind), self._hessian)
-            pending = (mapping, X.copy(order="K"), cells), table
+            pending = request, table
         self._pending = pending if i + 1 < self.interior_dofs else None
         return LazyFunction(pending[1], i)

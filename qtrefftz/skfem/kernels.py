@@ -14,8 +14,11 @@ from qtrefftz.arrays import Array, Indices, Reals
 def tabulate(
     coefficients: Reals,
     cells: Indices,
-    local: Reals,
+    center: Reals,
+    scale: Reals,
+    points: Reals,
     weights: Reals,
+    orders: Indices,
     steps: Indices,
     terms: Indices,
     factors: Reals,
@@ -23,18 +26,25 @@ def tabulate(
 ) -> None:
     """Sums of derivatives of polynomials, into `out` (cells, points, features × functions).
 
-    `local` (cells, d, points) are scaled coordinates. In them, monomial k + 1 is monomial
-    steps[k, 0] times coordinate steps[k, 1]. A term (row, derivative, monomial, feature) says what
-    a coefficient becomes, times its factor and the derivative's `weights` (derivatives, cells).
+    Monomial k + 1 is monomial steps[k, 0] times scaled coordinate steps[k, 1]. Each derivative has
+    its `orders` (d,) and `weights` (cells,), which are overwritten. A term (row, derivative,
+    monomial, feature) says what a row of the coefficients becomes, times its factor and weight.
     """
     count = uintp(coefficients.shape[2])
-    monomials = np.ones((len(steps) + 1, local.shape[2]))
+    local = np.empty((points.shape[2], points.shape[1]))
+    monomials = np.ones((len(steps) + 1, points.shape[1]))
     lowered = np.empty((len(monomials), out.shape[2]))
     for cell in range(len(cells)):
+        for axis in range(len(local)):
+            inverse = 1 / scale[cell, axis]
+            for point in range(points.shape[1]):
+                local[axis, point] = (points[cell, point, axis] - center[cell, axis]) * inverse
+            for k in range(len(orders)):
+                weights[k, cell] *= inverse ** orders[k, axis]
         for k in range(len(steps)):
-            source, axis = uintp(steps[k, 0]), uintp(steps[k, 1])
-            for point in range(uintp(local.shape[2])):
-                monomials[k + 1, point] = monomials[source, point] * local[cell, axis, point]
+            source, x = uintp(steps[k, 0]), uintp(steps[k, 1])
+            for point in range(uintp(points.shape[1])):
+                monomials[k + 1, point] = monomials[source, point] * local[x, point]
         lowered[:] = 0
         for k in range(len(terms)):
             own, row, monomial = uintp(cells[cell]), uintp(terms[k, 0]), uintp(terms[k, 2])

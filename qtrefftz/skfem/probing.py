@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.skfem.tables import GRADIENT, VALUE, Tabulator
+from qtrefftz.skfem.tables import GRADIENT, VALUE, tabulator_of
 
 # A form's result may differ from the sum by this share of the size of the terms, as rounding.
 _ROUNDING = 1e-13
@@ -23,7 +23,7 @@ _OCTAVES = 20
 # On fewer random points than this, a form with a kink could look linear by chance.
 _FEWEST_SAMPLES = 64
 # Random numbers are slow, so they repeat after this prime number of points.
-_PERIOD = 2003
+_PERIOD = 1009
 # Relative changes of an argument that alter every rounding, and hardly anything else.
 _NUDGES = 1e-9, 2e-9, 3e-9, 5e-9
 # How much larger than the noise that those changes show a rounding error can be.
@@ -42,15 +42,12 @@ class Sample(NamedTuple):
 class Argument:
     """Made-up functions that a form is called with, in the place of those of a basis."""
 
-    def __init__(self, basis: Any, tabulator: Tabulator, random: np.random.Generator) -> None:
-        self.basis, self.tabulator, self._random = basis, tabulator, random
-        sizes = self.tabulator.sizes
-        self.channels = Features(self, np.eye(sum(sizes))[..., None])
-        first = self.tabulator.table(slice(1), self.channels.weights)
-        starts = np.cumsum(sizes) - sizes
-        largest = np.maximum.reduceat(np.abs(first).max(axis=(0, 1, 3), initial=0), starts)
-        self.dtype, self.magnitudes = first.dtype, np.repeat(np.where(largest, largest, 1), sizes)
-        self._samples: list[Sample] = []
+    def __init__(self, basis: Any, random: np.random.Generator) -> None:
+        self.basis, self.tabulator, self._random = basis, tabulator_of(basis), random
+        self.dtype = self.tabulator.dtype
+        self.magnitudes = np.repeat(self.tabulator.magnitudes, self.tabulator.sizes)
+        self.channels = Features(self, np.eye(len(self.magnitudes))[..., None])
+        self._samples: dict[tuple[int, int], Sample] = {}
 
     @cached_property
     def traces(self) -> "Features":
@@ -66,18 +63,18 @@ class Argument:
             start += size
         return Features(self, np.array(rows))
 
-    def sample(self, number: int) -> Sample:
-        while len(self._samples) <= number:
-            shape = self.basis.dx.shape
-            drawn, is_complex = min(prod(shape), _PERIOD), self.dtype.kind == "c"
+    def sample(self, position: int, trial: int = 0) -> Sample:
+        """Independent for each position among the form's arguments, and for each trial."""
+        if (position, trial) not in self._samples:
+            shape, is_complex = self.basis.dx.shape, self.dtype.kind == "c"
+            drawn = min(prod(shape), _PERIOD)
             scale = np.exp2(self._random.uniform(-_OCTAVES, _OCTAVES, drawn))
             values = self._random.uniform(-1, 1, (len(self.magnitudes), drawn * (1 + is_complex)))
-            values = (
-                values.view(complex if is_complex else float) * scale * self.magnitudes[:, None]
-            )
-            repeated = np.arange(prod(shape)).reshape(shape) % drawn
-            self._samples.append(Sample(values.take(repeated, axis=1), scale.take(repeated)))
-        return self._samples[number]
+            values = values.view(self.dtype) * scale * self.magnitudes[:, None]
+            repeated = np.tile(np.vstack([values, scale]), -(-prod(shape) // drawn))
+            repeated = repeated[:, : prod(shape)].reshape(-1, *shape)
+            self._samples[position, trial] = Sample(repeated[:-1], repeated[-1].real)
+        return self._samples[position, trial]
 
 
 class Features:
@@ -163,7 +160,8 @@ def _coefficients(
     used = [np.arange(count) for count in counts]
     if prod(counts) > 2 * sum(counts):
         # Of many features, few are read. One call for each finds those, against random partners.
-        u, v = (x.argument.tabulator.as_fields(x.argument.sample(0).values) for x in features)
+        arguments = [each.argument for each in features]
+        u, v = (x.tabulator.as_fields(x.sample(k).values) for k, x in enumerate(arguments))
         used[0] = np.flatnonzero([call(unit, v).any() for unit in features[0].units])
         used[1] = np.flatnonzero([call(u, unit).any() for unit in features[1].units])
     units = [[each.units[k] for k in some] for each, some in zip(features, used, strict=True)]
@@ -187,8 +185,8 @@ def _describe(
     for features, used, _ in found.readings:
         is_part = features.weights[used].any(axis=2)
         size = np.tensordot((is_part * features.argument.magnitudes).max(axis=1), size, 1)
-    for number in range(-(-_FEWEST_SAMPLES // size.size)):
-        samples = [each.sample(number) for each in arguments]
+    for trial in range(-(-_FEWEST_SAMPLES // size.size)):
+        samples = [each.sample(position, trial) for position, each in enumerate(arguments)]
         expected, scale = found.values, prod(sample.scale for sample in samples)
         for (features, used, conjugated), sample in zip(found.readings, samples, strict=True):
             read = features.of(sample.values)[used]

@@ -13,8 +13,8 @@ from skfem import refdom
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.errors import optional
+from qtrefftz.meshes.probes.from_skfem import _SkfemCarrier
 from qtrefftz.results.functions import Functions
-from qtrefftz.skfem.locating import Locator
 
 # Points at a time, so that the values of all functions at them never fill the memory.
 _CHUNK_POINTS = 2**11
@@ -63,7 +63,8 @@ class Solution:
         if grid.dtype.kind not in "iuf" or not np.isfinite(grid).all():
             raise ValueError("the coordinates must be real and finite")
         points = grid.reshape(-1, len(names)).astype(float)
-        cells = self._locate(points)
+        batches = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
+        cells = np.concatenate([self._carrier.search(batch) for batch in batches])
         if not (is_inside := cells >= 0).all() and outside is None:
             raise ValueError(
                 f"the point {tuple(points[cells.argmin()].tolist())} is outside the mesh; "
@@ -122,8 +123,8 @@ class Solution:
         file.write(path)
 
     @cached_property
-    def _locate(self) -> Locator:
-        return Locator(self._mesh)
+    def _carrier(self) -> _SkfemCarrier:
+        return _SkfemCarrier(self._mesh)
 
     def _values(self, cells: Indices, points: Reals, derivative: Any = None) -> Array:
         """From points (cells, n, d) to values (unknowns, cells, n)."""

@@ -35,7 +35,13 @@ class Part(NamedTuple):
 
 
 class Tabulator:
-    """Makes tables of the functions of any scikit-fem basis, from the arrays that it holds."""
+    """Makes tables of the functions of any scikit-fem basis, from the arrays that it holds.
+
+    Attributes:
+        parts: The channels, in order.
+        magnitudes: A typical size of each part.
+        dtype: That of the tables, float or complex.
+    """
 
     def __init__(self, functions: Sequence[Sequence[Any]]) -> None:
         self._arrays = [
@@ -48,6 +54,11 @@ class Tabulator:
             for place, array in enumerate(field.astuple)
             if array is not None
         ]
+        first = [
+            np.array([x[..., :1, :] for x in part]) for part in zip(*self._arrays, strict=True)
+        ]
+        self.magnitudes = [float(np.abs(part).max(initial=0)) or 1.0 for part in first]
+        self.dtype = np.result_type(float, *first)
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -61,7 +72,7 @@ class Tabulator:
     def _combine(self, rows: slice, features: Indices, channels: Indices, weights: Reals) -> Array:
         values = self._read(rows, channels)
         cells, points, count = values[0].shape
-        table = np.zeros((cells, points, features[-1] + 1, count), values[0].dtype)
+        table = np.zeros((cells, points, features[-1] + 1, count), self.dtype)
         for feature, weight, channel in zip(features, weights, values, strict=True):
             table[:, :, feature] += weight[:, None, None] * channel
         return table
@@ -90,11 +101,14 @@ class LazyTabulator(Tabulator):
 
     def __init__(self, functions: Functions, cells: Indices, points: Reals, hessian: bool) -> None:
         self._functions, self._cells, self._points = functions, cells, np.moveaxis(points, 0, -1)
+        self.dtype = np.dtype(functions.field.backend)
         unit, unknowns = np.eye(len(points), dtype=int), len(functions.unknowns)
         orders = {VALUE: 0 * unit[0], GRADIENT: unit}
         orders |= {HESSIAN: unit + unit[:, None]} if hessian else {}
         vector = (unknowns,) * (unknowns > 1)
         self.parts = [Part(0, array, vector + order.shape[:-1]) for array, order in orders.items()]
+        length = float(np.abs(functions.scale[0]).min())
+        self.magnitudes = [length ** -int(order.max()) for order in orders.values()]
         self._channels: list[Channel] = [
             (tuple(derivative), unknown)
             for order in orders.values()
@@ -113,21 +127,20 @@ class LazyTabulator(Tabulator):
     def _combine(self, rows: slice, features: Indices, channels: Indices, weights: Reals) -> Array:
         if type(functions := self._functions) is not Polynomials:
             return super()._combine(rows, features, channels, weights)
-        orders, *plan = _plan(
+        plan = _plan(
             np.vstack([functions.exponents.T, functions.components], dtype=np.intp).tobytes(),
-            tuple(self._channels[channel] for channel in channels),
-            tuple(features),
+            tuple(self._channels[channel] for channel in channels.tolist()),
+            tuple(features.tolist()),
         )
         cells, coefficients = self._cells[rows], np.ascontiguousarray(functions.coefficients)
-        inverse = 1 / functions.scale[cells].real
-        local = self._points[rows].swapaxes(1, 2) - functions.center[cells, :, None].real
-        local = np.multiply(local, inverse[..., None], order="C")
-        weights = np.multiply(weights, (inverse ** orders[:, None]).prod(axis=2), order="C")
-        shape = len(cells), local.shape[2], features[-1] + 1, functions._count
+        frame = (np.ascontiguousarray(x[cells].real) for x in (functions.center, functions.scale))
+        points = np.ascontiguousarray(self._points[rows])
+        weights = np.broadcast_to(weights, (len(weights), len(cells))).copy()
+        shape = *points.shape[:2], features[-1] + 1, functions._count
         table = np.empty(shape, coefficients.dtype)
         # The monomials are real, so complex coefficients are just twice as many real ones.
         out = table.reshape(*shape[:2], prod(shape[2:])).view(float)
-        kernels.tabulate(coefficients.view(float), cells, local, weights, *plan, out)
+        kernels.tabulate(coefficients.view(float), cells, *frame, points, weights, *plan, out)
         return table
 
     @cached_property
@@ -169,7 +182,7 @@ def tabulator_of(basis: Any) -> Tabulator:
 def _plan(
     rows: bytes, channels: tuple[Channel, ...], features: tuple[int, ...]
 ) -> tuple[Array, ...]:
-    """The derivatives as an array, and the steps, terms and factors of `kernels.tabulate`."""
+    """The orders, steps, terms and factors of `kernels.tabulate`."""
     orders = np.array([order for order, _ in channels])
     dimension = orders.shape[1]
     table = np.frombuffer(rows, np.intp).reshape(dimension + 1, -1).T
