@@ -2,10 +2,12 @@
 
 from graded.elimination.nonlinear import sweep
 from graded.elimination.splitting import Splitting
+from graded.elimination.unbounded import solve_by_grade
 from graded.errors import NoSolutionError
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.floating import Multiprecision
+from graded.operators.constructions import direct_sum, identity, stack, tensor
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
 
@@ -17,5 +19,10 @@ __all__ = [
     "NoSolutionError",
     "Splitting",
     "as_field",
+    "direct_sum",
+    "identity",
+    "solve_by_grade",
+    "stack",
     "sweep",
+    "tensor",
 ]

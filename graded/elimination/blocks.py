@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,19 +12,28 @@ from graded.arrays import Array, Indices, Reals, largest
 from graded.fields.base import Field
 from graded.fields.scalars import is_instance
 
+Triplets: TypeAlias = tuple[Indices, Indices, Array]
+"""Rows, columns and values. Values at the same place add up."""
+
 
 @dataclass(frozen=True, eq=False)
 class Block(ABC):
     """A linear map between two grades, over a workspace field."""
 
     field: Field
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
 
     @abstractmethod
     def __matmul__(self, columns: Array) -> Array: ...
 
     def dense(self) -> Array:
         return self @ self.field.identity(self.shape[1])
+
+    @cached_property
+    def triplets(self) -> Triplets:
+        matrix = self.dense()
+        rows, columns = np.nonzero(self.field.magnitude(matrix))
+        return rows, columns, matrix[rows, columns]
 
     @cached_property
     def row_sizes(self) -> Reals:
@@ -52,6 +61,10 @@ class Sparse(Block):
     rows: Indices
     columns: Indices
     values: Array
+
+    @cached_property
+    def triplets(self) -> Triplets:
+        return self.rows, self.columns, self.values
 
     @cached_property
     def _rounds(self) -> list[Indices]:
@@ -91,6 +104,15 @@ class Action(Block):
         return image
 
 
+@dataclass(frozen=True, eq=False)
+class Product(Block):
+    left: Block
+    right: Block
+
+    def __matmul__(self, columns: Array) -> Array:
+        return self.left @ (self.right @ columns)
+
+
 def groups(keys: Indices) -> dict[int, Indices]:
     """The positions at which each key occurs, by increasing key."""
     order = np.argsort(keys, kind="stable")
@@ -115,6 +137,8 @@ def read(field: Field, values: Any, name: str) -> Array:
 
 def read_columns(field: Field, values: Any, size: int, name: str) -> tuple[Array, tuple[int, ...]]:
     """A user's vector or matrix as columns, and its shape after the first axis."""
+    if isinstance(values, dict):
+        raise TypeError(f"{name} must be an array; a space's `vector` makes one from a dict")
     array = read(field, values, name)
     if array.ndim not in (1, 2) or len(array) != size:
         raise ValueError(f"{name} needs shape ({size},) or ({size}, n), not {array.shape}")

@@ -1,14 +1,23 @@
 """Cutting a whole matrix into blocks."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graded.arrays import Array, Indices
-from graded.elimination.blocks import Block, Dense, Sparse, groups, is_sparse, read, stored_values
+from graded.elimination.blocks import (
+    Block,
+    Dense,
+    Sparse,
+    Triplets,
+    groups,
+    is_sparse,
+    read,
+    stored_values,
+)
 from graded.fields import as_field, infer_field
-from graded.fields.base import Field
+from graded.fields.base import Field, join_columns
 from graded.spaces import GradedSpace
 
 # Blocks with a smaller share of nonzeros than this are stored as sparse.
@@ -24,6 +33,9 @@ class Entries(NamedTuple):
     columns: Indices
     values: Array
 
+    def transposed(self) -> "Entries":
+        return Entries(self.field, self.shape[::-1], self.columns, self.rows, self.values)
+
 
 def read_entries(matrix: Any, field: Any) -> Entries:
     values = stored_values(matrix)
@@ -38,12 +50,24 @@ def read_entries(matrix: Any, field: Any) -> Entries:
         rows, columns = np.nonzero(nonzero)
         return Entries(field, shape, rows, columns, values[nonzero])
     rows, columns = (axis.astype(np.intp) for axis in matrix.tocoo().coords)
-    places, place = np.unique(rows * shape[1] + columns, return_inverse=True)
-    # Repeated entries add up, and must do so in the field.
-    values = Sparse(work, (len(places), 1), place, place * 0, values).dense()[:, 0]
-    nonzero = work.magnitude(values) != 0
-    rows, columns = np.divmod(places[nonzero], max(shape[1], 1))
-    return Entries(field, shape, rows, columns, values[nonzero])
+    return summed(field, shape, [(rows, columns, values)])
+
+
+def summed(field: Field, shape: tuple[int, ...], pieces: Sequence[Triplets]) -> Entries:
+    """Repeated entries add up, and must do so in the field."""
+    work, (height, width) = field._workspace, shape
+    keys = np.concatenate([np.zeros(0, np.intp), *(i * width + j for i, j, _ in pieces)])
+    values = join_columns(work, work.zeros((0,)), *(piece[2] for piece in pieces))
+    places, place = np.unique(keys, return_inverse=True)
+    if len(places) < len(keys):
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = Sparse(work, (len(places), 1), place, place * 0, values).dense()[:, 0]
+        keys = places
+    sizes = work.magnitude(values)
+    if not np.isfinite(sizes).all():
+        raise ValueError(f"an entry of the operator overflows in {field}")
+    rows, columns = np.divmod(keys[sizes != 0], max(width, 1))
+    return Entries(field, (height, width), rows, columns, values[sizes != 0])
 
 
 def cut_into_blocks(

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from graded.arrays import Array, Reals, largest
 from graded.elimination.blocks import Block
 from graded.elimination.family import Family
-from graded.elimination.splitting import Diagonal, scaled_factors
+from graded.elimination.splitting import Diagonal, coordinate_inverse, inverse_block, scaled_factors
 from graded.errors import NoSolutionError
 from graded.fields.base import Field, join_columns
 
@@ -34,52 +34,57 @@ class SweepResult(NamedTuple):
     """The number of equations of each grade that depend on earlier ones."""
     smallest_pivot: float
     """The closest call on a rank, relative to the data, in an inexact field."""
+    unmet: dict[int, Array]
+    """By the position of a stage, a mask: of the columns that it noted, or the rows it divided."""
 
 
 def forward(
-    field: Field,
-    stages: Sequence[Stage],
-    rhs: Sequence[Array],
-    tolerance: float,
-    *,
-    carry: bool = False,
-    with_kernel: bool = False,
+    field: Field, stages: Sequence[Stage], rhs: Sequence[Array], tolerance: float, **options: Any
 ) -> SweepResult:
-    """Solve for the columns of `rhs`, and append a basis of the kernel if asked to.
+    """Solve for the columns of `rhs`. The options are those of `Sweep`.
 
     This is Algorithm 1 of the paper, which proves Theorem 5 (basis by forward substitution), run
-    on all free directions at once. `_Sweep.advance` is the body of its loop.
-
-    Unless it is told to `carry` them, the sweep sets the free components to zero. That is enough
-    when every diagonal block is onto. Otherwise a later grade can constrain them.
+    on all free directions at once. `Sweep.advance` is the body of its loop.
     """
-    deficient = any(len(stage.diagonal.cokernel) for stage in stages)
-    noise = _Noise(field, stages, rhs) if field.precision and deficient else None
     family = Family(field, rhs[0].shape[-1] if rhs else 0)
-    sweep = _Sweep(field, tolerance, family, carry or with_kernel, with_kernel, noise, {})
+    sweep = Sweep(field, tolerance, family, **options)
+    if field.precision and any(len(stage.diagonal.cokernel) for stage in stages):
+        sweep.noise = Noise(field, family.pinned)
+        for stage, part in zip(stages, rhs, strict=True):
+            sweep.noise.note_rhs(stage.diagonal, part)
     last_reader = {j: k for k, stage in enumerate(stages) for j in (k, *stage.blocks)}
     with np.errstate(over="ignore", invalid="ignore"):
         for position, stage in enumerate(stages):
             sweep.advance(stage, rhs[position])
             family.retire(j for j in (position, *stage.blocks) if last_reader[j] == position)
-        parts = family.collect(with_kernel)
-    return SweepResult(parts, sweep.redundant, sweep.smallest_pivot)
+        parts = family.collect(sweep.with_kernel)
+    return SweepResult(parts, sweep.redundant, sweep.smallest_pivot, sweep.unmet)
 
 
 @dataclass
-class _Sweep:
+class Sweep:
     """The state between two grades."""
 
     field: Field
     tolerance: float
     family: Family
-    carry: bool
-    with_kernel: bool
-    noise: "_Noise | None"
-    redundant: dict[Hashable, int]
-    smallest_pivot: float = np.inf
+    carry: bool = False
+    """Whether free components stay free, for a later grade to constrain. If not, they are 0."""
+    with_kernel: bool = False
+    """Whether to carry them to the end, and append a basis of the kernel to the solutions."""
+    growth_limit: float = _GROWTH_LIMIT
+    if_unmet: Literal["raise", "note", "divide"] = "raise"
+    """What to do about a right-hand side outside the range. "divide" takes off a remainder."""
+    noise: "Noise | None" = None
 
-    def advance(self, stage: Stage, rhs: Array) -> None:
+    def __post_init__(self) -> None:
+        self.carry |= self.with_kernel
+        self.redundant: dict[Hashable, int] = {}
+        self.unmet: dict[int, Any] = {}
+        self.smallest_pivot = np.inf
+
+    def advance(self, stage: Stage, rhs: Array, offset: Array | None = None) -> None:
+        """Solve one more grade, and add an offset from the kernel of its diagonal block."""
         field, family, diagonal = self.field, self.family, stage.diagonal
         defect = family.padded(rhs.copy(), family.width)
         for grade, block in stage.blocks.items():
@@ -94,12 +99,17 @@ class _Sweep:
             defect = family.set_aside_finished(defect)
         part = diagonal.inverse @ defect
         adjustable = self.carry and field.precision and diagonal.image is not None
-        if adjustable and not largest(field.magnitude(part[:, family.pinned :])) <= _GROWTH_LIMIT:
+        if (
+            adjustable
+            and not largest(field.magnitude(part[:, family.pinned :])) <= self.growth_limit
+        ):
             part = self._solve_jointly(stage, family.set_aside_finished(defect))
         else:
             self.smallest_pivot = min(self.smallest_pivot, diagonal.smallest_pivot)
             if self.carry:
                 part = join_columns(field, part, diagonal.kernel)
+        if offset is not None:
+            part = part + offset
         family.append(part)
         if self.noise:
             self.noise.record(stage, part, family.pinned)
@@ -111,15 +121,24 @@ class _Sweep:
         free_size, pinned_sizes = self.noise.of_defect(stage) if self.noise else (0, 0)
         found = field._factor(conditions[:, pinned:], self.tolerance * free_size)
         demands = -conditions[:, :pinned]
-        solution = field.matmul(found.inverse, demands)
+        position = len(self.family.parts)
+        if self.if_unmet == "divide" and len(found.cokernel):
+            relations = field.matmul(found.cokernel, stage.diagonal.cokernel)
+            complement = coordinate_inverse(field, relations, stage.diagonal.row_scale)
+            self.unmet[position] = field.magnitude(complement).any(axis=1)
+            defect[:, :pinned] += field.matmul(complement, field.matmul(found.cokernel, demands))
+            demands = -field.matmul(stage.diagonal.cokernel, defect[:, :pinned])
+        solution = inverse_block(field, found) @ demands
         if self.noise:
             sizes = largest(field.magnitude(solution), axis=0)
             pinned_sizes = pinned_sizes + free_size * sizes
             self.noise.solution = np.maximum(self.noise.solution, sizes)
             self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot / (free_size or 1))
-        unmet = field.magnitude(field.matmul(found.cokernel, demands))
-        if (unmet > self.tolerance * pinned_sizes).any():
-            raise NoSolutionError(stage.label)
+        gaps = field.magnitude(field.matmul(found.cokernel, demands))
+        if (unmet := (gaps > self.tolerance * pinned_sizes).any(axis=0)).any():
+            if self.if_unmet == "raise":
+                raise NoSolutionError(stage.label)
+            self.unmet.setdefault(position, unmet)
         if len(found.cokernel):
             self.redundant[stage.label] = len(found.cokernel)
         if not len(found.image):
@@ -141,26 +160,27 @@ class _Sweep:
             # The kernel would gain columns that the rank does not account for.
             raise ValueError(f"rounding hides the rank at grade {stage.label!r}; use more digits")
         self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot)
-        solutions = join_columns(field, field.matmul(found.inverse, rhs), found.kernel)
+        solutions = join_columns(field, inverse_block(field, found) @ rhs, found.kernel)
         self.family.substitute(solutions[:free])
         return solutions[free:]
 
 
-class _Noise:
+class Noise:
     """The sizes against which rounding errors are measured, so that zeros can be told apart.
 
     A part that cancelled to nothing keeps the size of the terms that made it. A part that is
     small because its terms are small has a small size, and still counts.
     """
 
-    def __init__(self, field: Field, stages: Sequence[Stage], rhs: Sequence[Array]) -> None:
+    def __init__(self, field: Field, columns: int) -> None:
         self.field = field
         self.free: list[float] = []
-        self.solution = np.zeros(rhs[0].shape[-1])
-        self.rhs = np.zeros_like(self.solution)
-        for stage, part in zip(stages, rhs, strict=True):
-            scaled = (stage.diagonal.row_scale * field.magnitude(part).T).T
-            self.rhs = np.maximum(self.rhs, largest(scaled, axis=0))
+        self.solution, self.rhs = np.zeros((2, columns))
+
+    def note_rhs(self, diagonal: Diagonal, rhs: Array) -> None:
+        with np.errstate(over="ignore"):
+            scaled = diagonal.row_scale * self.field.magnitude(rhs).T
+        self.rhs = np.maximum(self.rhs, largest(scaled, axis=1))
 
     def of_defect(self, stage: Stage) -> tuple[float, Reals]:
         scale = stage.diagonal.row_scale

@@ -1,36 +1,71 @@
 """The sweep with a remainder that is any function of the lower grades."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
-from graded.arrays import Array, adjoint, equilibrating, largest
-from graded.elimination.blocks import Dense, read
+from graded.arrays import Array, largest
+from graded.elimination.blocks import read
 from graded.elimination.forward import Stage, forward
-from graded.elimination.splitting import Diagonal, automatic, default_tolerance
-from graded.errors import NoSolutionError
+from graded.elimination.splitting import Splitting, check_splittings, default_tolerance
+from graded.elimination.stacks import invert_stack
 from graded.fields import as_field, infer_field
-from graded.fields.base import Field
-from graded.fields.floating import Doubles
 
 
+@overload
 def sweep(
     diagonal: Sequence[Any],
-    remainder: Callable[[int, Sequence[Array]], Any],
+    remainder: Callable[..., Any],
     start: Sequence[Any],
     field: Any = None,
-) -> list[Array]:
-    """Solve ``diagonal[k] @ x[k] + remainder(k, x[:k]) = 0`` for k = 0, 1, 2, ...
+    *,
+    splittings: Mapping[int, Splitting] | None = None,
+    resonant: Literal[False] = False,
+) -> list[Array]: ...
+@overload
+def sweep(
+    diagonal: Sequence[Any],
+    remainder: Callable[..., Any],
+    start: Sequence[Any],
+    field: Any = None,
+    *,
+    splittings: Mapping[int, Splitting] | None = None,
+    resonant: Literal[True],
+) -> tuple[list[Array], list[Array]]: ...
+def sweep(
+    diagonal: Sequence[Any],
+    remainder: Callable[..., Any],
+    start: Sequence[Any],
+    field: Any = None,
+    *,
+    splittings: Mapping[int, Splitting] | None = None,
+    resonant: bool = False,
+) -> Any:
+    """Solve ``diagonal[k] @ x[k] + remainder(k, x[:k]) = 0`` for k = 0, 1, 2, ..., and return x.
 
-    Each diagonal block is a dense matrix that is onto. `start[k]` holds one column per solution,
-    and x[k] is `start[k]` plus a correction in V_k. The remainder may be nonlinear. All arrays may
-    have the same leading axes, to solve a stack of problems at once.
+    All arrays may have the same leading axes, to solve a stack of problems at once. A diagonal
+    block without them serves the whole stack.
+
+    Args:
+        diagonal: A dense matrix for each grade.
+        remainder: Any function of the lower grades, linear or not.
+        start: For each grade, one column per solution. x[k] is this plus a correction in V.
+        field: Anything that `as_field` takes. By default the entries decide.
+        splittings: A `Splitting` for any of the grades k. With free coordinates, x[k] agrees
+            with `start[k]` on them, in every field.
+        resonant: Whether to allow blocks that are not onto, which are otherwise a
+            `NoSolutionError`. The right-hand side is then r[k], the part that the block cannot
+            cancel. The result is (x, r), and the call is ``remainder(k, x[:k], r[:k])``.
 
     >>> catalan = lambda k, c: -sum(c[i] * c[k - 1 - i] for i in range(k)) if k else -1
     >>> print(*(part.item() for part in sweep([[[1]]] * 6, catalan, start=[[[0]]] * 6)))
     1 1 2 5 14 42
+    >>> x, r = sweep([[[2.0]], [[0.0]]], lambda k, x, r: 6, [[[0]]] * 2, resonant=True)
+    >>> x[0].item(), r[1].item()
+    (-3.0, 6.0)
     """
     scalars = infer_field([*diagonal, *start]) if field is None else as_field(field)
     if len(diagonal) != len(start):
@@ -42,43 +77,58 @@ def sweep(
     for k, (block, part) in enumerate(zip(blocks, starts, strict=True)):
         if min(block.ndim, part.ndim) < 2 or block.shape[-1] != part.shape[-2]:
             raise ValueError(f"grade {k} has a block {block.shape}, but a start {part.shape}")
+    splittings = check_splittings(splittings, range(len(blocks)))
+    tolerance = default_tolerance(scalars, diagonal)
     rhs = [-scalars.matmul(block, part) for block, part in zip(blocks, starts, strict=True)]
-
-    def solution(corrections: Sequence[Array]) -> list[Array]:
-        return [part + change for part, change in zip(starts, corrections, strict=False)]
+    stages = []
+    projectors: list[Array] = []
+    resonances: list[Array] = []
 
     def lower_terms(k: int, corrections: Sequence[Array]) -> Array:
-        if not rhs[k].size:
-            return rhs[k]
-        terms = read(scalars, remainder(k, solution(corrections)), f"the remainder of grade {k}")
+        terms = rhs[k]
+        if terms.size:
+            known = [_Lower(k, lambda j: starts[j] + corrections[j])]
+            known += [_Lower(k, lambda j: resonances[j].copy())] * resonant
+            terms = read(scalars, remainder(k, *known), f"the remainder of grade {k}")
         if terms.ndim and terms.shape != rhs[k].shape:
             raise ValueError(f"the remainder of grade {k} is {terms.shape}, not {rhs[k].shape}")
-        return terms
+        if resonant:
+            resonances.append(scalars.matmul(projectors[k], terms + scalars.zeros(rhs[k].shape)))
+        return terms - resonances[k] if resonant else terms
 
-    stages = [
-        Stage(k, _invert_stack(scalars, block, k), {}, partial(lower_terms, k))
-        for k, block in enumerate(blocks)
+    for k, block in enumerate(blocks):
+        nearby = None
+        if resonant:
+            # A divisor that cancelled to rounding error looks small only beside other entries.
+            alike = (b for b in blocks[max(k - 1, 0) : k + 2] if b.shape[:-2] == block.shape[:-2])
+            nearby = np.max([largest(scalars.magnitude(b), (-2, -1)) for b in alike], axis=0)
+        inverted, projector = invert_stack(scalars, block, splittings.get(k), k, tolerance, nearby)
+        stages.append(Stage(k, inverted, {}, partial(lower_terms, k)))
+        projectors.append(projector)
+    corrections = forward(scalars, stages, rhs, 0).parts
+    x = [
+        read(scalars, starts[k] + correction, f"the solution of grade {k}")
+        for k, correction in enumerate(corrections)
     ]
-    parts = solution(forward(scalars, stages, rhs, 0).parts)
-    return [read(scalars, part, f"the solution of grade {k}") for k, part in enumerate(parts)]
+    return (x, resonances) if resonant else x
 
 
-def _invert_stack(field: Field, blocks: Array, label: int) -> Diagonal:
-    *stack, height, width = blocks.shape
-    tolerance = default_tolerance(field)
-    inverse = field.zeros((*stack, width, height))
-    onto = height <= width
-    if not isinstance(field, Doubles):
-        for index in np.ndindex(*stack):
-            block = Dense(field, (height, width), blocks[index])
-            found = automatic(block, np.zeros(height), 1, tolerance)
-            inverse[index], onto = found.inverse.dense(), onto and not len(found.cokernel)
-    elif onto and height:
-        scale = equilibrating(largest(np.abs(blocks), axis=-1))[..., None]
-        q, r = np.linalg.qr(adjoint(blocks * scale))
-        if onto := bool((np.abs(r.diagonal(0, -2, -1)) > tolerance).all()):
-            inverse = adjoint(np.linalg.solve(r, adjoint(q)) * scale)
-    if not onto:
-        raise NoSolutionError(label, f"the diagonal block of grade {label} is not onto")
-    block, solver = Dense(field, (height, width), blocks), Dense(field, (width, height), inverse)
-    return Diagonal(block, field.zeros((width, 0)), solver, field.zeros((0, height)))
+@dataclass(frozen=True)
+class _Lower(Sequence[Array]):
+    """The grades so far, each copied when it is read, so that the others cost nothing."""
+
+    length: int
+    part: Callable[[int], Array]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen: Any = range(self.length)[index]
+        return list(map(self.part, chosen)) if isinstance(index, slice) else self.part(chosen)
+
+    def __add__(self, more: list[Array]) -> list[Array]:
+        return [*self, *more]
+
+    def __radd__(self, more: list[Array]) -> list[Array]:
+        return [*more, *self]

@@ -1,25 +1,38 @@
 """Inverting a diagonal block, on the user's splitting A = U ⊕ V or on an automatic one."""
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals, equilibrating, largest
-from graded.elimination.blocks import Block, Dense, as_block, probe, read
-from graded.fields.base import Field
+from graded.elimination.blocks import Block, Dense, Product, as_block, probe, read
+from graded.fields.base import Field, eliminate
 from graded.fields.factors import Factors
+from graded.fields.scalars import short_precision
 
+# Rounding errors may eat the other 30% of the digits before they pass for a pivot.
+_TRUSTED_DIGITS = 0.7
 CANCELLATION_ROUNDINGS = 8
 """Terms that cancel leave up to this many rounding errors, which must not count as an entry."""
 # A user's right inverse is checked on at most this many columns, which keeps the check cheap.
 _CHECKED_COLUMNS = 64
+# A remainder keeps to the coordinates that exact arithmetic picks, unless their pivot is below this
+# share of the best one.
+_ACCEPTABLE_PIVOT = 1e-3
 
 
-def default_tolerance(field: Field) -> float:
-    """The relative size of a pivot that counts as zero: rounding may eat 30% of the digits."""
-    return field.precision**0.7
+def default_tolerance(field: Field, data: Iterable[Any] = ()) -> float:
+    """The relative size of a pivot that counts as zero."""
+    return field.precision and max(field.precision**_TRUSTED_DIGITS, tolerance_of_data(data) or 0)
+
+
+def tolerance_of_data(data: Iterable[Any]) -> float | None:
+    """Arrays in a type shorter than doubles, such as float32, have only that type's digits."""
+    short = short_precision(list(data))
+    return short**_TRUSTED_DIGITS if short else None
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,16 @@ class Splitting:
     inverse: Any = None
 
 
+def check_splittings(splittings: Any, labels: Container[Hashable]) -> dict[Any, Splitting]:
+    checked = dict(splittings or {})
+    for label, splitting in checked.items():
+        if label not in labels:
+            raise ValueError(f"there is no grade {label!r}")
+        if not isinstance(splitting, Splitting):
+            raise TypeError(f"grade {label!r} needs a graded.Splitting, not {splitting!r}")
+    return checked
+
+
 @dataclass(frozen=True)
 class Diagonal:
     """A diagonal block, ready for the sweep. See `Factors` for the members."""
@@ -64,7 +87,23 @@ def scaled_factors(field: Field, matrix: Array, sizes: Reals, threshold: float) 
     scale = field.convert(equilibrating(sizes))
     found = field._factor(scale[:, None] * matrix, threshold)
     rows = (found.inverse * scale, found.cokernel * scale, found.image * scale)
-    return Factors(found.kernel, *rows, found.smallest_pivot)
+    return Factors(found.kernel, *rows, found.smallest_pivot, found.preimage)
+
+
+def inverse_block(field: Field, found: Factors) -> Block:
+    """The inverse, applied factor by factor where multiplying them out would lose digits."""
+    if found.preimage is None:
+        return Dense(field, found.inverse.shape, found.inverse)
+    left, right = (Dense(field, part.shape, part) for part in (found.preimage, found.image))
+    return Product(field, found.inverse.shape, left, right)
+
+
+def coordinate_inverse(field: Field, conditions: Array, row_scale: Reals | float) -> Array:
+    """A right inverse of independent conditions on equations, on the first ones that serve."""
+    if not field.precision:
+        return field._factor(conditions, 0).inverse
+    sizes = field.convert(np.ones(conditions.shape[1]) / row_scale)
+    return sizes[:, None] * eliminate(field, conditions * sizes, 0, _ACCEPTABLE_PIVOT).inverse
 
 
 def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float) -> Diagonal:
@@ -78,13 +117,27 @@ def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float
         if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
             raise ValueError("an equation has no entry above 1e-308, too small to judge its rank")
     found = scaled_factors(field, matrix, sizes, tolerance)
-    block, inverse = (
-        Dense(field, block.shape, matrix),
-        Dense(field, block.shape[::-1], found.inverse),
-    )
+    block, inverse = Dense(field, block.shape, matrix), inverse_block(field, found)
     scale = equilibrating(sizes) if field.precision else 1.0
     return Diagonal(
         block, found.kernel, inverse, found.cokernel, found.image, scale, found.smallest_pivot
+    )
+
+
+def prepare(
+    block: Block,
+    others: Iterable[Block],
+    splitting: Splitting | None,
+    label: Hashable,
+    fallback: float,
+    tolerance: float,
+) -> Diagonal:
+    """Factor the diagonal block of a grade whose equations also hold the other blocks."""
+    if splitting:
+        return prescribed(block, splitting, label, tolerance)
+    sizes = (other.row_sizes for other in others if block.field.precision)
+    return automatic(
+        block, reduce(np.maximum, sizes, np.zeros(block.shape[0])), fallback, tolerance
     )
 
 
@@ -92,7 +145,7 @@ def prescribed(block: Block, splitting: Splitting, label: Hashable, tolerance: f
     """Check a user's splitting and complete it."""
     field, (height, width) = block.field, block.shape
     name = f"the splitting of grade {label!r}"
-    free, coordinates = _free_columns(block, splitting.free, name)
+    free, coordinates = free_columns(block, splitting.free, name)
     if splitting.inverse is not None:
         inverse = as_block(field, splitting.inverse, (width, height), f"the inverse in {name}")
         _check_right_inverse(block, inverse, tolerance, name)
@@ -112,7 +165,7 @@ def prescribed(block: Block, splitting: Splitting, label: Hashable, tolerance: f
     return Diagonal(block, kernel, inverse, field.zeros((0, height)))
 
 
-def _free_columns(block: Block, free: Any, name: str) -> tuple[Array | None, Indices | None]:
+def free_columns(block: Block, free: Any, name: str) -> tuple[Array | None, Indices | None]:
     field, (height, width) = block.field, block.shape
     if free is None:
         return (field.zeros((width, 0)) if width == height else None), None

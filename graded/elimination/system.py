@@ -10,7 +10,9 @@ import numpy as np
 from graded.arrays import Array, largest
 from graded.elimination.blocks import Block, Dense, probe, read_columns
 from graded.elimination.forward import Stage, SweepResult, forward
-from graded.elimination.splitting import Splitting, automatic, prescribed
+from graded.elimination.refinement import Refinement
+from graded.elimination.splitting import Splitting, prepare, tolerance_of_data
+from graded.errors import NoSolutionError
 from graded.fields.base import Field
 from graded.spaces import GradedSpace
 
@@ -40,8 +42,13 @@ class TriangularSystem:
     def solve(self, b: Any) -> Array:
         """Theorem 1 (surjectivity): S = S* Σ (-R S*)^l. The sweep sums that series by grades."""
         columns, shape = read_columns(self.work, b, self.codomain.dimension, "b")
-        x = self.gather(self.sweep(columns, carry=self.must_carry))
+        x = self._solve(columns, max(self.tolerance, tolerance_of_data([b]) or 0))
         return self.work._export(x.reshape(len(x), *shape))
+
+    def _solve(self, b: Array, tolerance: float) -> Array:
+        if not (self.field.precision and b.size):
+            return self.gather(self.sweep(b, carry=self.must_carry))
+        return self._place(self._refinement.solve(self._split(b), tolerance, self.must_carry))
 
     def lift(self, y: Array) -> Array:
         """Theorem 3 (kernel lifting): I - S R maps the kernel of the diagonal onto that of T."""
@@ -51,8 +58,32 @@ class TriangularSystem:
             allowed = self.tolerance and self.tolerance * np.outer(block.row_sizes, sizes)
             if (self.work.magnitude(block @ y[self.domain.indices(label)]) > allowed).any():
                 raise ValueError(f"y is not in the kernel of the diagonal, at grade {label!r}")
-        carry = self.must_carry and not self.redundant
-        return y - self.gather(self.sweep(self.apply(y, diagonal=False), carry=carry))
+        b, carry = self.apply(y, diagonal=False), bool(self.deficient) and not self.redundant
+        try:
+            # Free components move only where an equation demands it, however large x grows.
+            return y - self._refined_sweep(b, carry=carry, growth_limit=np.inf)[0]
+        except NoSolutionError:
+            if self.redundant:
+                raise
+            # T is onto, so it was that growth which hid a condition.
+            return y - self._solve(b, self.tolerance)
+
+    def divide(self, b: Array) -> tuple[Array, Array]:
+        """x and r with b = T x + r. The coordinates that r may use depend on T alone."""
+        x, divided = self._refined_sweep(b, carry=self.must_carry, if_unmet="divide")
+        remainder = self.work.zeros(b.shape)
+        if divided:
+            rows = [self.codomain.indices(self.order[k])[mask] for k, mask in divided.items()]
+            support = np.concatenate(rows)
+            remainder[support] = (b - self.apply(x))[support]
+        return x, remainder
+
+    def _refined_sweep(self, b: Array, **options: Any) -> tuple[Array, dict[int, Array]]:
+        result = self.sweep(b, **options)
+        if self.field.precision and b.size:
+            parts = self._refinement.polish(self._split(b), result, options)
+            result = result._replace(parts=parts)
+        return self.gather(result), result.unmet
 
     def kernel(self) -> Array:
         """Theorem 5 (basis by forward substitution), whose Algorithm 1 is `forward`."""
@@ -89,13 +120,8 @@ class TriangularSystem:
         overall = max((largest(block.row_sizes) for block in sized), default=0.0)
         stages = []
         for label, blocks in remainders.items():
-            block = self.block(label, label)
-            if label in self.splittings:
-                diagonal = prescribed(block, self.splittings[label], label, self.tolerance)
-            else:
-                sizes = [other.row_sizes for other in blocks.values() if self.field.precision]
-                neighbours = np.max([np.zeros(block.shape[0]), *sizes], axis=0)
-                diagonal = automatic(block, neighbours, overall, self.tolerance)
+            block, splitting = self.block(label, label), self.splittings.get(label)
+            diagonal = prepare(block, blocks.values(), splitting, label, overall, self.tolerance)
             stages.append(Stage(label, diagonal, blocks))
         return stages
 
@@ -118,18 +144,28 @@ class TriangularSystem:
         sizes = [largest(self.work.magnitude(part)) for part in self.sweep(rhs).parts]
         return not all(size <= _AMPLIFICATION_LIMIT for size in sizes)
 
-    def sweep(self, rhs: Array | None = None, **options: bool) -> SweepResult:
+    @cached_property
+    def _refinement(self) -> Refinement:
+        return Refinement(self.work, self.stages, self.tolerance)
+
+    def sweep(self, rhs: Array | None = None, **options: Any) -> SweepResult:
         if rhs is None:
             rhs = self.work.zeros((self.codomain.dimension, 0))
-        parts = [rhs[self.codomain.indices(label)] for label in self.order]
-        result = forward(self.work, self.stages, parts, self.tolerance, **options)
-        return result if parts else result._replace(parts=[rhs])
+        result = forward(self.work, self.stages, self._split(rhs), self.tolerance, **options)
+        return result if self.order else result._replace(parts=[rhs])
 
     def gather(self, result: SweepResult) -> Array:
         """The parts of a sweep, in the coordinates of the domain."""
-        columns = self.work.zeros((self.domain.dimension, result.parts[0].shape[1]))
-        for label, part in zip(self.order, result.parts, strict=False):
-            if self.field.precision and not np.isfinite(self.work.magnitude(part)).all():
-                raise ValueError(f"the solution overflows at grade {label!r}")
+        return self._place(result.parts)
+
+    def _split(self, rhs: Array) -> list[Array]:
+        return [rhs[self.codomain.indices(label)] for label in self.order]
+
+    def _place(self, parts: Sequence[Array]) -> Array:
+        columns = self.work.zeros((self.domain.dimension, parts[0].shape[1]))
+        for label, part in zip(self.order, parts, strict=False):
             columns[self.domain.indices(label)] = part
+        if self.field.precision and not np.isfinite(self.work.magnitude(columns)).all():
+            finite = [bool(np.isfinite(self.work.magnitude(part)).all()) for part in parts]
+            raise ValueError(f"the solution overflows at grade {self.order[finite.index(False)]!r}")
         return columns

@@ -60,9 +60,23 @@ def _fields_in(values: Any) -> set[Field]:
     if array.dtype.kind in "biu":
         return set()
     if array.dtype.kind in "fc":
+        _refuse_extended(array)
         return {Doubles(float if array.dtype.kind == "f" else complex)}
     samples = {type(entry): entry for entry in array.flat}.values()
+    if any(isinstance(sample, np.longdouble | np.clongdouble) for sample in samples):
+        _refuse_extended(np.array([x for x in array.flat if isinstance(x, np.inexact)]))
     return {_field_of(sample) for sample in samples if not isinstance(sample, Integral)}
+
+
+def _refuse_extended(array: Any) -> None:
+    if array.dtype.char in "gG":
+        with np.errstate(over="ignore"):
+            rounded = array.astype(complex)
+        if not np.array_equal(rounded, array, equal_nan=True):
+            raise TypeError(
+                "doubles would round these longdouble entries; pass "
+                "field=graded.Multiprecision(digits) to keep their digits, or field=float"
+            )
 
 
 def _field_of(scalar: Any) -> Field:

@@ -127,14 +127,17 @@ def join_columns(field: Field, *pieces: Array) -> Array:
     return joined
 
 
-def eliminate(field: Field, matrix: Array, threshold: float) -> Factors:
-    """Factor over any field. Entries up to the threshold count as zero."""
+def eliminate(field: Field, matrix: Array, threshold: float, share: float = 1.0) -> Factors:
+    """Factor over any field. Entries up to the threshold count as zero.
+
+    An inexact field pivots on the largest entry, or further left on this share of it.
+    """
     height, width = matrix.shape
     work = with_identity(field, matrix)
     pivots: list[int] = []
     smallest = np.inf
     for row in range(min(height, width)):
-        found = _next_pivot(field, work[row:, :width], pivots, threshold)
+        found = _next_pivot(field, work[row:, :width], pivots, threshold, share)
         if found is None:
             break
         offset, column = found
@@ -152,11 +155,13 @@ def eliminate(field: Field, matrix: Array, threshold: float) -> Factors:
 
 
 def _next_pivot(
-    field: Field, rows: Array, taken: list[int], threshold: float
+    field: Field, rows: Array, taken: list[int], threshold: float, share: float
 ) -> tuple[int, int] | None:
     if field.precision:
         sizes = field.magnitude(rows)
         sizes[:, taken] = 0
+        if share < 1:
+            sizes = sizes[:, : 1 + (sizes >= share * sizes.max()).any(axis=0).argmax()]
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         return (int(row), int(column)) if largest(sizes) > threshold else None
     # The leftmost choice makes exact results canonical.

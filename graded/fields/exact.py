@@ -1,5 +1,6 @@
 """Exact fields: the rationals, galois's finite fields and SymPy's domains."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -99,6 +100,21 @@ class SympyField(ObjectField):
         return self.domain
 
     def __post_init__(self) -> None:
+        import sympy
+
+        # SymPy takes the caller's word that a modulus is prime or irreducible.
+        ground = self.domain
+        while ground is not None:
+            if ground.is_FiniteField and not sympy.isprime(int(ground.characteristic())):
+                raise TypeError(
+                    f"the SymPy domain {self.domain} is not an exact field: it computes modulo "
+                    f"{ground.characteristic()}; galois.GF has the fields of prime-power order"
+                )
+            if ground.is_FiniteExtension and not ground.modulus.is_irreducible:
+                raise TypeError(
+                    f"the SymPy domain {self.domain} is not an exact field: its modulus factors"
+                )
+            ground = getattr(ground, "domain", None)
         if not (self.domain.is_Field and self.domain.is_Exact):
             raise TypeError(f"the SymPy domain {self.domain} is not an exact field")
 
@@ -108,14 +124,18 @@ class SympyField(ObjectField):
     def _scalar(self, value: Any) -> Any:
         import sympy
 
+        def rationalised(x: Any) -> Any:
+            return sympy.expand(sympy.radsimp(x), complex=x.is_number)
+
         domain = self.domain
         if domain.of_type(value) and self._shares_modulus(value):
             return value
         if is_instance(value, "sympy", "Expr") and not (value.is_Rational or value.is_Float):
-            try:
-                return domain.from_sympy(value)
-            except (sympy.CoercionFailed, ValueError):
-                raise TypeError(f"mixed fields: {value} is not an element of {self}") from None
+            # SymPy recognises an element only in its normal form.
+            for normal in (lambda x: x, sympy.expand, rationalised):
+                with suppress(sympy.CoercionFailed, ValueError):
+                    return domain.from_sympy(normal(value))
+            raise TypeError(f"mixed fields: {value} is not an element of {self}")
         fraction = as_fraction(float(value) if isinstance(value, sympy.Float) else value, self)
         numerator, denominator = map(domain.convert, fraction.as_integer_ratio())
         if not denominator:

@@ -21,6 +21,8 @@ class Factors:
     """Combinations of the rows of D that are independent and as many as its rank."""
     smallest_pivot: float = np.inf
     """How far the rank is from dropping, in an inexact field."""
+    preimage: Array | None = None
+    """If given, `inverse` is preimage @ image, and only that form is backward stable."""
 
 
 def orthogonal_factors(matrix: Array, threshold: float) -> Factors:
@@ -39,6 +41,6 @@ def orthogonal_factors(matrix: Array, threshold: float) -> Factors:
     left, values, right = np.linalg.svd(matrix)
     rank = int((values > threshold).sum())
     left, right = adjoint(left), adjoint(right)
-    inverse = (right[:, :rank] / values[:rank]) @ left[:rank]
+    preimage, image = right[:, :rank] / values[:rank], left[:rank]
     smallest = values[:rank].min(initial=np.inf)
-    return Factors(right[:, rank:], inverse, left[rank:], left[:rank], smallest)
+    return Factors(right[:, rank:], preimage @ image, left[rank:], image, smallest, preimage)

@@ -1,7 +1,8 @@
 """Floating-point fields: NumPy's doubles, and mpmath at any precision."""
 
+import threading
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache
 from numbers import Number, Rational
 from typing import Any
 
@@ -11,6 +12,9 @@ from graded.arrays import Array, Reals, map_entries
 from graded.fields.base import Field
 from graded.fields.factors import Factors, orthogonal_factors
 from graded.fields.scalars import entries_of, is_instance
+
+# SymPy evaluates by changing mpmath's global precision and back, which threads must not interleave.
+_EVALUATING = threading.RLock()
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +43,8 @@ class Doubles(Field):
         if not (symbolic or isinstance(value, Number | np.bool_) or hasattr(value, "_mpf_")):
             raise TypeError(f"mixed fields: {value!r} is not an element of {self}")
         try:
-            return complex(value)
+            with _EVALUATING if symbolic else nullcontext():
+                return complex(value)
         except OverflowError:
             raise ValueError(f"a number is too large for the field {self}") from None
 
@@ -63,13 +68,31 @@ class Doubles(Field):
         return self.dtype.__name__
 
 
-@cache
-def _context(digits: int) -> Any:
-    import mpmath
+class _Contexts(threading.local):
+    """Each thread has its own, since mpmath's functions raise the precision while they run."""
 
-    context = mpmath.mp.clone()
-    context.dps = digits
-    return context
+    def __init__(self) -> None:
+        self.by_digits: dict[int, Any] = {}
+
+
+_CONTEXTS = _Contexts()
+
+
+def _context(digits: int) -> Any:
+    if digits not in _CONTEXTS.by_digits:
+        import mpmath
+
+        _CONTEXTS.by_digits[digits] = context = mpmath.MPContext()
+        context.dps = digits
+        # The context makes its own classes of numbers, which pickle cannot find by name.
+        context.mpf.__reduce__ = lambda x: (_number, (digits, x._mpf_))
+        context.mpc.__reduce__ = lambda z: (_number, (digits, *z._mpc_))
+    return _CONTEXTS.by_digits[digits]
+
+
+def _number(digits: int, real: Any, imaginary: Any = None) -> Any:
+    context = _context(digits)
+    return context.make_mpf(real) if imaginary is None else context.make_mpc((real, imaginary))
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,7 +116,7 @@ class Multiprecision(Field):
 
     @property
     def context(self) -> Any:
-        """The mpmath context that the elements belong to."""
+        """The mpmath context in which the calling thread makes its elements."""
         return _context(self.digits)
 
     backend = context
@@ -106,7 +129,8 @@ class Multiprecision(Field):
         if isinstance(value, Rational):
             return context.mpf(int(value.numerator)) / int(value.denominator)
         if is_instance(value, "sympy", "Expr") and value.is_number:
-            value = value._to_mpmath(context.prec)
+            with _EVALUATING:
+                value = value._to_mpmath(context.prec)
         try:
             return +context.convert(value, strings=False)
         except TypeError:

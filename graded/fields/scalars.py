@@ -44,6 +44,8 @@ def as_fraction(value: Any, field: object) -> Fraction:
         return value
     if isinstance(value, Integral | np.bool_):
         return Fraction(int(value))
+    if isinstance(value, np.longdouble) and np.isfinite(value) and float(value) != value:
+        raise TypeError(f"mixed fields: {value!r} looks rounded, and {field} is exact")
     if isinstance(value, float | np.floating):
         return _from_float(float(value), field)
     if isinstance(value, Decimal):
@@ -71,3 +73,13 @@ def from_residues(array_class: Any, residues: Any) -> Any:
     elements = array_class.Zeros(residues.shape)
     elements.view(np.ndarray)[...] = residues
     return elements
+
+
+def short_precision(values: Any) -> float:
+    """The rounding error of the shortest floats in nested lists, if shorter than doubles, or 0."""
+    if isinstance(values, list | tuple):
+        if set(map(type, values)) <= {int, float, complex, Fraction}:
+            return 0.0
+        return max(map(short_precision, values))
+    kind = getattr(values, "dtype", None)
+    return float(np.finfo(kind).eps) if isinstance(kind, np.dtype) and kind.char in "efF" else 0.0

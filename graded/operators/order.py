@@ -27,6 +27,13 @@ def solve_order(labels: Sequence[Hashable], reads: Collection[Edge], order: Any)
                 )
         return list(labels)
 
+    if (
+        isinstance(order, str)
+        and order == "infer"
+        and all(position[j] < position[k] for j, k in reads)
+    ):
+        return list(labels)
+
     import networkx
 
     if isinstance(order, str) and order != "infer":

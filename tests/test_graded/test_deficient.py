@@ -134,7 +134,8 @@ def test_small_diagonals_do_not_make_the_kernel_parallel():
     matrix[:2] *= 1e6
     T = BlockTriangular.from_matrix(matrix, [4] * 12, [2] * 12)
     assert_same_span(T.kernel(), null_space(matrix))
-    assert_equal(matrix @ T.lift(T.diagonal.kernel()), np.zeros((24, 24)))
+    lifted = T.lift(T.diagonal.kernel())
+    assert_equal(matrix @ lifted / np.abs(lifted).max(axis=0), np.zeros((24, 24)))
     b = matrix @ rng.normal(size=48)
     assert_equal(matrix @ T.solve(b), b)
 

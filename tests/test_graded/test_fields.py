@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from sympy.polys.agca.extensions import FiniteExtension
 from test_graded.oracles import FIELDS, GF101, GF256
 
 from graded import BlockTriangular, Multiprecision, as_field
@@ -158,3 +160,46 @@ import graded.testing
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.strip() == "[]"
     assert 'pip install "qtrefftz[testing]"' in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("value", "field", "expected"),
+    [
+        ((1 + sympy.I) ** 2, sympy.QQ_I, 2 * sympy.I),
+        (2 / (1 + sympy.I), sympy.QQ_I, 1 - sympy.I),
+        ((2 + sympy.I) ** -2 * (3 + 4 * sympy.I), sympy.QQ_I, 1),
+        (1 / (1 + sympy.sqrt(2)), sympy.QQ.algebraic_field(sympy.sqrt(2)), sympy.sqrt(2) - 1),
+        ((1 + sympy.sqrt(2)) * (1 - sympy.sqrt(2)), sympy.QQ, -1),
+        (k * (1 + sympy.I) ** 2, sympy.QQ_I.frac_field(k), 2 * sympy.I * k),
+    ],
+)
+def test_a_sympy_value_need_not_be_in_normal_form(value, field, expected):
+    assert field.to_sympy(as_field(field).convert([value])[0]) == expected
+
+
+def test_rings_do_not_pass_for_fields():
+    reducible = FiniteExtension(sympy.Poly(k**2 - 1, domain=sympy.QQ))
+    for ring in (sympy.GF(25), sympy.GF(6), sympy.GF(4).frac_field(k), reducible):
+        with pytest.raises(TypeError, match="not an exact field"):
+            as_field(ring)
+
+
+def test_multiprecision_survives_pickling():
+    field = Multiprecision(30)
+    values = field.convert([Fraction(1, 3), 1j, mpmath.inf]) / 7
+    T = BlockTriangular.from_matrix([values[:2]], [2], [1], field)
+    kernel = T.kernel()
+    same_field, same, U = pickle.loads(pickle.dumps((field, values, T)))
+    assert (same_field, same.tolist(), U.kernel().tolist()) == (
+        field,
+        values.tolist(),
+        kernel.tolist(),
+    )
+    assert abs(same[0] * 21 - 1) < 1e-29
+
+
+def test_threads_share_no_precision():
+    field = Multiprecision(30)
+    with field.context.workdps(5), ThreadPoolExecutor(1) as pool:
+        third = pool.submit(lambda: field.convert([1])[0] / 3).result()
+    assert abs(3 * third - 1) < 1e-29

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from test_graded.oracles import FIELDS, assert_equal
 
-from graded import BlockTriangular, NoSolutionError, as_field, sweep
+from graded import BlockTriangular, Field, NoSolutionError, Splitting, as_field, sweep
 
 each_field = pytest.mark.parametrize("field", FIELDS.values(), ids=FIELDS)
 
@@ -73,3 +73,72 @@ def test_the_diagonal_must_be_onto(field, block):
 def test_bad_input(remainder, start, message):
     with pytest.raises(ValueError, match=message):
         sweep([[[1e-100]]], lambda k, x: remainder, start, float)
+
+
+@pytest.mark.parametrize("field", [float, complex, Fraction])
+@pytest.mark.parametrize("splitting", [Splitting(free=[1]), Splitting(inverse=[[0.5], [0]])])
+def test_a_splitting_gives_one_answer_in_every_field(field, splitting):
+    blocks = [[[2, 3]], [[2, 5]]]
+    (x,) = sweep([blocks], lambda k, x: 4, [[[7], [1]]], field, splittings={0: splitting})
+    assert_equal(x, as_field(field).convert([[[-3.5], [1]], [[-4.5], [1]]]))
+
+
+def test_a_splitting_must_suit_every_member():
+    with pytest.raises(ValueError, match="does not map V onto"):
+        sweep(
+            [[[[1.0, 1]], [[0, 1]]]], lambda k, x: 0, [[[0], [0]]], splittings={0: Splitting([1])}
+        )
+
+
+@pytest.mark.parametrize("height", [3, 10])
+def test_doubles_take_the_correction_of_least_norm(height):
+    real, imaginary = np.random.default_rng(0).normal(size=(2, 5, height, 12))
+    blocks = real + 1j * imaginary
+    (x,) = sweep([blocks], lambda k, x: -1, [np.zeros((12, 1))])
+    assert_equal(x, np.linalg.pinv(blocks) @ np.ones((height, 1)))
+
+
+@each_field
+def test_the_resonant_remainder_is_that_of_the_division(field):
+    matrix = [[1, 1, 0], [1, 1, 0], [0, 0, 0], [1, 1, 0]]
+    T = BlockTriangular.from_matrix(matrix, [2, 1], [2, 2], field)
+    b = T.field.convert([[1], [2], [3], [4]])
+
+    def remainder(k, x, r):
+        assert len(x) == len(r) == k
+        return T.block(1, 0) @ x[0] - b[2:] if k else -b[:2]
+
+    blocks = [T.block(0, 0), T.block(1, 1)]
+    x, r = sweep(blocks, remainder, [[[0], [0]], [[0]]], field, resonant=True)
+    assert_equal(T @ np.concatenate(x) - b, np.concatenate(r))
+    assert_equal(-np.concatenate(r), T.divide(b)[1])
+
+
+def test_a_divisor_that_is_rounding_error_is_resonant():
+    blocks = [np.diag([0.1 + 0.2 - 0.3, 1]), np.diag([2.0, 1])]
+    x, r = sweep([blocks], lambda k, x, r: 1, [np.zeros((2, 1))], resonant=True)
+    assert_equal(x[0][..., 0], np.array([[0, -1], [-0.5, -1]]))
+    assert_equal(r[0][..., 0], np.array([[1.0, 0], [0, 0]]))
+
+
+def test_a_remainder_pays_only_for_the_grades_that_it_reads():
+    class Counted(Fraction):
+        sums = 0
+
+        def __add__(self, other):
+            Counted.sums += 1
+            return Fraction(self) + other
+
+    class Counting(Field):
+        def convert(self, values):
+            return np.vectorize(Counted, otypes=[object])(np.array(values, object))
+
+    def remainder(k, x):
+        if k:
+            previous = x[-1]
+            previous *= -1  # The sweep's own parts must not change.
+        return previous if k else -1
+
+    parts = sweep([[[1]]] * 200, remainder, [[[0]]] * 200, Counting())
+    assert [part.item() for part in parts] == [1] * 200
+    assert 200 <= Counted.sums < 10 * 200

@@ -1,0 +1,68 @@
+"""The matrix of a map that is given on basis keys."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from graded.elimination.blocks import read
+from graded.elimination.entries import Entries
+from graded.fields import as_field, infer_field
+from graded.spaces import Element, GradedSpace
+
+
+def tabulate(function: Callable[[Any], Any], domain: GradedSpace) -> list[dict[Hashable, Any]]:
+    """The image of each key."""
+    images = []
+    for key in domain.keys:
+        image = function(key)
+        if not isinstance(image, Mapping):
+            raise TypeError(f"the image of {key!r} must be {{key: coefficient}}, not {image!r:.60}")
+        images.append(dict(image))
+    return images
+
+
+def entries_of_map(
+    images: list[dict[Hashable, Any]],
+    domain: GradedSpace,
+    codomain: GradedSpace,
+    field: Any,
+    truncate: bool,
+    keeps_order: bool,
+) -> Entries:
+    """With `keeps_order`, no entry may lower a grade in the order of the domain."""
+    terms = [term for image in images for term in image.items()]
+    coefficients = [coefficient for _, coefficient in terms]
+    field = infer_field([coefficients]) if field is None else as_field(field)
+    work, position = field._workspace, codomain._positions
+    rows = np.array([position.get(key, -1) for key, _ in terms], np.intp)
+    columns = np.repeat(np.arange(len(images)), np.array(list(map(len, images)), np.intp))
+    values = read(work, coefficients, "the map")
+    if values.shape != rows.shape:
+        raise TypeError("the coefficients of the map must be scalars")
+
+    def show(term: Any) -> str:
+        return f"{domain.keys[columns[term]]!r} maps to {Element(images[columns[term]])!r:.300}"
+
+    nonzero = work.magnitude(values) != 0
+    for term in () if truncate else np.flatnonzero(nonzero & (rows < 0)):
+        raise ValueError(
+            f"{show(term)}, but {terms[term][0]!r} is not a key of the codomain; "
+            "truncate=True drops such terms"
+        )
+    kept, labels = np.flatnonzero(nonzero & (rows >= 0)), domain.labels
+    if keeps_order:
+        rank = {label: k for k, label in enumerate(labels)}
+        row_grade = np.array([rank[label] for label in codomain.labels], np.intp)
+        target, source = (
+            row_grade[codomain._locate()[0][rows[kept]]],
+            domain._locate()[0][columns[kept]],
+        )
+        for k in np.flatnonzero(target < source):
+            raise ValueError(
+                f"not block triangular: the map lowers a grade. {show(kept[k])}, and "
+                f"{terms[kept[k]][0]!r} has grade {labels[target[k]]!r}, which is below "
+                f"{labels[source[k]]!r}; shift the grades of the codomain, or reverse both gradings"
+            )
+    shape = codomain.dimension, domain.dimension
+    return Entries(field, shape, rows[kept], columns[kept], values[kept])
