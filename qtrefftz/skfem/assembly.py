@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import product
+from math import prod
 from operator import add
 from typing import Any, NamedTuple
 
@@ -100,7 +101,7 @@ def _parameters(basis: Any, fields: dict[str, Any]) -> Any:
 
 
 def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, Array]]) -> None:
-    """Add local matrices to blocks (n, test, trial). Each integral has its slots and its blocks."""
+    """Add the local matrices to each integral's target: the places and entries of the kernel."""
     width = max(
         basis.Nbfun * len(reading.used) * basis.dx.shape[1]
         for each in integrals
@@ -111,7 +112,7 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
         rows = slice(start, start + step)
         # A side of a facet takes part in several integrals, as trial and as test function.
         known: dict[Any, Array] = {}
-        for (bases, values, readings), (slots, blocks) in zip(integrals, targets, strict=True):
+        for (bases, values, readings), (places, entries) in zip(integrals, targets, strict=True):
             form, tables = values[..., rows, :], []
             if not form.size:
                 continue
@@ -122,19 +123,21 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
             if len(tables) == 1:
                 # A linear form is a bilinear one with the trial function 1.
                 form, tables = form[None], [np.ones((*form.shape[1:], 1, 1)), *tables]
-            form, *tables = (np.ascontiguousarray(x, blocks.dtype) for x in (form, *tables))
+            form, *tables = (np.ascontiguousarray(x, entries.dtype) for x in (form, *tables))
             dx = np.ascontiguousarray(bases[0].dx[rows])
-            kernels.integrate(form, dx, *tables, slots[rows], blocks)
+            kernels.integrate(form, dx, *tables, places[rows], entries)
 
 
 def _coo_data(integrals: Sequence[Integral], working: type, dtype: Any) -> Iterator[Any]:
     """What scikit-fem's forms give for each choice of bases."""
     targets = []
     for bases, *_ in integrals:
-        shape = bases[0].nelems, bases[-1].Nbfun, bases[0].Nbfun if len(bases) == 2 else 1
-        targets.append((np.arange(shape[0]), np.zeros(shape, working)))
+        width, size = prod(x.Nbfun for x in bases[:-1]), prod(x.Nbfun for x in bases)
+        places = np.arange(bases[0].nelems)[:, None] * [size, 0] + [0, width]
+        targets.append((places, np.zeros(len(places) * size, working)))
     _integrate(integrals, targets)
-    for (bases, *_), (_, blocks) in zip(integrals, targets, strict=True):
+    for (bases, *_), (_, entries) in zip(integrals, targets, strict=True):
+        blocks = entries.reshape(-1, *(basis.Nbfun for basis in bases[::-1]))
         dofs = [bases[-1].element_dofs, bases[0].element_dofs[:, None]][: len(bases)]
         indices = np.array([np.broadcast_to(each, blocks.T.shape).ravel() for each in dofs])
         sizes = zip(*((basis.N, basis.Nbfun) for basis in bases[::-1]), strict=True)
@@ -152,12 +155,18 @@ def _block_matrix(integrals: Sequence[Integral], dtype: type) -> Any:
     (n_columns, width), (n_rows, height) = layouts.pop()
     keys = [runs[test] * n_columns + runs[trial] for (trial, test), *_ in integrals]
     distinct, slots = np.unique(np.concatenate(keys), return_inverse=True)
-    data = np.zeros((len(distinct), height, width), dtype)
+    # The rows of a run are alike, so one of each is made and then repeated.
+    starts = width * np.searchsorted(distinct, np.arange(n_rows // height + 1) * n_columns)
+    columns = np.ravel(distinct[:, None] % n_columns * width + np.arange(width))
+    shape = len(starts) - 1, n_columns
+    matrix = sparse.csr_matrix((np.zeros(len(columns), dtype), columns, starts), shape)
+    matrix = matrix[np.arange(n_rows) // height]
+    run = distinct[slots] // n_columns
+    places = np.c_[slots * width + (height - 1) * starts[run], np.diff(starts)[run]]
     ends = np.cumsum([len(some) for some in keys])
-    _integrate(integrals, [(some, data) for some in np.split(slots, ends)[:-1]])
-    starts = np.searchsorted(distinct, np.arange(n_rows // height + 1) * n_columns)
-    matrix = sparse.bsr_matrix((data, distinct % n_columns, starts), (n_rows, n_columns)).tocsr()
-    matrix.eliminate_zeros()
+    _integrate(integrals, [(some, matrix.data) for some in np.split(places, ends)[:-1]])
+    if not matrix.data.all():
+        matrix.eliminate_zeros()
     return matrix
 
 

@@ -12,7 +12,7 @@ from skfem.helpers import inner
 from qtrefftz.arrays import Array, Indices
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.matching import columns_on, require_same_cells
-from qtrefftz.skfem import rules
+from qtrefftz.skfem import kernels, rules
 from qtrefftz.skfem.assembly import asm
 from qtrefftz.skfem.solution import Solution
 from qtrefftz.skfem.tables import LazyFunction, LazyTabulator
@@ -128,10 +128,14 @@ class Element(skfem.Element):
             raise TypeError("the basis is complex, so the forms need dtype=complex")
         if np.shape(vector) != (size,):
             raise ValueError(f"the vector has the shape {np.shape(vector)}, not {(size,)}")
-        matrix, x = sparse.csr_matrix(matrix), np.ones(size, np.result_type(matrix.dtype, vector))
-        x[free] = 0
-        reduced = matrix[free][:, free] if self._has_particular else matrix
-        return reduced.astype(x.dtype, copy=False), (vector - matrix @ x)[free], x, free
+        dtype = np.result_type(matrix.dtype, vector := np.asarray(vector), float)
+        matrix, vector = sparse.csr_matrix(matrix, dtype=dtype), vector.astype(dtype)
+        numbers = np.full(size, -1)
+        numbers[free] = np.arange(len(free))
+        if self._has_particular:
+            arrays = kernels.restrict(matrix.data, matrix.indices, matrix.indptr, numbers, vector)
+            matrix = sparse.csr_matrix(arrays, (len(free), len(free)))
+        return matrix, vector[free], (numbers < 0).astype(dtype), free
 
     def _free(self) -> Indices:
         first = np.arange(self._mesh.nelements) * self.interior_dofs

@@ -1,4 +1,4 @@
-"""The compiled loops of assembly. Each makes one matrix product per cell, within the cache.
+"""The compiled loops of assembly. Each cell's matrix products stay within the cache.
 
 Unsigned indices spare the tests for negative ones, which keep loops from being vectorised.
 """
@@ -56,17 +56,18 @@ def tabulate(
 
 @jit
 def integrate(
-    form: Array, dx: Reals, trial: Array, test: Array, slots: Indices, blocks: Array
+    form: Array, dx: Reals, trial: Array, test: Array, places: Indices, entries: Array
 ) -> None:
-    """Add each cell's matrix (test, trial) to its slot among the blocks.
+    """Add each cell's matrix (test, trial) to the flat `entries`.
 
-    `form` has the axes trial feature, test feature, cell and point. The others are tables.
+    `form` has the axes trial feature, test feature, cell and point, and the functions are tables.
+    `places` (cells, 2) says where a matrix starts, and how far apart its rows are.
     """
     cells, points, features, height = test.shape
     width = trial.shape[3]
-    weighted = np.empty((points, features, width), blocks.dtype)
+    weighted = np.empty((points, features, width), entries.dtype)
     left, right = test.reshape(cells, -1, height), weighted.reshape(-1, width)
-    block = np.empty((height, width), blocks.dtype)
+    block = np.empty((height, width), entries.dtype)
     for cell in range(uintp(cells)):
         weighted[:] = 0
         for b in range(uintp(len(form))):
@@ -77,7 +78,31 @@ def integrate(
                         for j in range(uintp(width)):
                             weighted[point, a, j] += factor * trial[cell, point, b, j]
         np.dot(left[cell].T, right, block)
-        slot = uintp(slots[cell])
-        for i in range(uintp(height)):
+        for i in range(height):
+            first = uintp(places[cell, 0] + i * places[cell, 1])
             for j in range(uintp(width)):
-                blocks[slot, i, j] += block[i, j]
+                entries[first + j] += block[i, j]
+
+
+@jit
+def restrict(
+    data: Array, columns: Indices, starts: Indices, numbers: Indices, vector: Array
+) -> tuple[Array, Indices, Indices]:
+    """A CSR matrix without the rows and columns whose new `numbers` are -1, in one pass.
+
+    Those columns are subtracted from the vector.
+    """
+    kept, renumbered, ends = np.empty_like(data), np.empty_like(columns), np.zeros_like(starts)
+    count, rows = uintp(0), 0
+    for row in range(len(numbers)):
+        if numbers[row] >= 0:
+            for k in range(uintp(starts[row]), uintp(starts[row + 1])):
+                number = numbers[uintp(columns[k])]
+                if number < 0:
+                    vector[row] -= data[k]
+                else:
+                    kept[count], renumbered[count] = data[k], number
+                    count += uintp(1)
+            rows += 1
+            ends[rows] = count
+    return kept[:count], renumbered[:count], ends[: rows + 1]

@@ -24,19 +24,21 @@ _OCTAVES = 20
 _FEWEST_SAMPLES = 64
 # Random numbers are slow, so they repeat after this prime number of points.
 _PERIOD = 1009
-# Relative changes of an argument that alter every rounding, and hardly anything else.
-_NUDGES = 1e-9, 2e-9, 3e-9, 5e-9
-# How much larger than the noise that those changes show a rounding error can be.
+# Factors for an argument that alter every rounding, and hardly anything else.
+_NUDGES = 1 + 1e-9, 1 + 2e-9, 1 + 3e-9, 1 + 5e-9
+# How much larger than the noise that those factors show a rounding error can be.
 _NOISE_MARGIN = 100
 
 Call = Callable[..., Array]
 
 
 class Sample(NamedTuple):
-    """Random channels (channel, cell, point), and their size relative to the functions'."""
+    """A random function: its channels, their size relative to the basis's, and two arguments."""
 
     values: Array
     scale: Reals
+    fields: list[Any]
+    negated: list[Any]
 
 
 class Argument:
@@ -73,7 +75,9 @@ class Argument:
             values = values.view(self.dtype) * scale * self.magnitudes[:, None]
             repeated = np.tile(np.vstack([values, scale]), -(-prod(shape) // drawn))
             repeated = repeated[:, : prod(shape)].reshape(-1, *shape)
-            self._samples[position, trial] = Sample(repeated[:-1], repeated[-1].real)
+            values, scale = repeated[:-1], repeated[-1].real
+            fields = map(self.tabulator.as_fields, (values, -values))
+            self._samples[position, trial] = Sample(values, scale, *fields)
         return self._samples[position, trial]
 
 
@@ -82,6 +86,7 @@ class Features:
 
     def __init__(self, argument: Argument, weights: Reals) -> None:
         self.argument, self.weights = argument, weights
+        self.magnitudes = (weights.any(axis=2) * argument.magnitudes).max(axis=1)
 
     @cached_property
     def units(self) -> list[list[Any]]:
@@ -160,8 +165,7 @@ def _coefficients(
     used = [np.arange(count) for count in counts]
     if prod(counts) > 2 * sum(counts):
         # Of many features, few are read. One call for each finds those, against random partners.
-        arguments = [each.argument for each in features]
-        u, v = (x.tabulator.as_fields(x.sample(k).values) for k, x in enumerate(arguments))
+        u, v = (each.argument.sample(position).fields for position, each in enumerate(features))
         used[0] = np.flatnonzero([call(unit, v).any() for unit in features[0].units])
         used[1] = np.flatnonzero([call(u, unit).any() for unit in features[1].units])
     units = [[each.units[k] for k in some] for each, some in zip(features, used, strict=True)]
@@ -183,30 +187,30 @@ def _describe(
     """
     size = np.abs(found.values)
     for features, used, _ in found.readings:
-        is_part = features.weights[used].any(axis=2)
-        size = np.tensordot((is_part * features.argument.magnitudes).max(axis=1), size, 1)
+        size = np.einsum("a,a...->...", features.magnitudes[used], size)
     for trial in range(-(-_FEWEST_SAMPLES // size.size)):
         samples = [each.sample(position, trial) for position, each in enumerate(arguments)]
         expected, scale = found.values, prod(sample.scale for sample in samples)
         for (features, used, conjugated), sample in zip(found.readings, samples, strict=True):
             read = features.of(sample.values)[used]
             expected = np.einsum("a...cq,acq->...cq", expected, read.conj() if conjugated else read)
-
-        def scaled(which: int, factor: float, samples: list[Sample] = samples) -> Array:
-            given = [factor * x.values if k == which else x.values for k, x in enumerate(samples)]
-            fields = [x.tabulator.as_fields(y) for x, y in zip(arguments, given, strict=True)]
-            return call(*fields) / factor
-
+        bound = _ROUNDING * size * scale
         # Both arguments of a bilinear form get both signs, at every point.
-        for which in range(len(arguments)):
-            result = scaled(which, -1)
-            error = np.abs(result - expected) / scale
-            if not (is_off := ~(error <= _ROUNDING * size)).any():
+        for which, (argument, sample) in enumerate(zip(arguments, samples, strict=True)):
+            before, after = (
+                [x.fields for x in some] for some in (samples[:which], samples[which + 1 :])
+            )
+            result = call(*before, sample.negated, *after)
+            if ((error := np.abs(result + expected)) <= bound).all():
                 continue
             if strictly:
                 return False
-            changes = [scaled(which, -1 - nudge) - result for nudge in _NUDGES]
+            nudged = (argument.tabulator.as_fields(-x * sample.values) for x in _NUDGES)
+            changes = [
+                call(*before, x, *after) / y - result for x, y in zip(nudged, _NUDGES, strict=True)
+            ]
+            is_off = ~(error <= bound)
             noise = (np.abs(changes) / scale)[:, is_off].max()
-            if not error[is_off].max() <= _NOISE_MARGIN * noise:
+            if not (error / scale)[is_off].max() <= _NOISE_MARGIN * noise:
                 return False
     return True
