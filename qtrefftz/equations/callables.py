@@ -11,7 +11,7 @@ from qtrefftz.equations.spot_check import require_same_values
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import vectors
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.expressions.tracing import Expression, scalar_node
+from qtrefftz.expressions.tracing import Expression, require_plain_array, scalar_node
 from qtrefftz.expressions.vectors import Tensor
 
 
@@ -22,11 +22,13 @@ def trace(function: Callable[..., Any], variables: Sequence[str]) -> Tensor:
         traced = _returned(function(*(Expression(Node(Op.VARIABLE, value=x)) for x in variables)))
         require_same_values(function, variables, traced)
         return traced
-    except (TypeError, ValueError, AttributeError, IndexError) as error:
+    except (TypeError, ValueError, AttributeError, LookupError, RuntimeError) as error:
         cause = error.__cause__ if isinstance(error.__cause__, TypeError) else error
         name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
         kind = ValueError if isinstance(cause, ValueError) else TypeError
-        raise kind(f"cannot expand the callable {name}: {_explained(str(cause))}") from error
+        reason = f"cannot expand the callable {name}: {_explained(str(cause))}"
+        remedy = "; a function that is known only by its values needs qt.sampled"
+        raise kind(reason + remedy * ("qt.sampled" not in reason)) from error
 
 
 def _explained(message: str) -> str:
@@ -65,6 +67,7 @@ def in_argument_order(arguments: Sequence[str], variables: Sequence[str]) -> Seq
 def _returned(result: Any) -> Tensor:
     if not vectors.has_entries(result):
         return scalar_node(result)
+    require_plain_array(result)
     limits.require(len(result), limits.UNKNOWNS, "the length of a vector (see per_cell)")
     entries = result.tolist() if isinstance(result, np.matrix) else result
     return vectors.stack([_returned(entry) for entry in entries])

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from graded import as_field
-from qtrefftz.arrays import Array, is_galois
+from qtrefftz.arrays import Array, is_galois, is_instance
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.expressions.tracing import Expression
+from qtrefftz.expressions.tracing import Expression, require_plain_array
 
 
 def per_cell(values: Any) -> Expression:
@@ -35,6 +35,8 @@ def taylor(coefficients: Any) -> Expression:
     >>> qt.basis(L, 2, center=5).coefficients[:, 0].tolist()
     [1.0, 0.0, 1.0]
     """
+    if is_instance(coefficients, "skfem.element", "DiscreteField"):
+        require_plain_array(coefficients)
     return Expression(Node(Op.TAYLOR, value=_private_copy(coefficients)))
 
 

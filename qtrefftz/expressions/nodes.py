@@ -36,6 +36,7 @@ class Op(Enum):
     SPECIAL = auto()  # value: a SymPy Lambda of one argument
     DERIVATIVE = auto()  # value: a variable's name
     FROZEN = auto()  # the value of its argument at the centre
+    LEVEL = auto()  # value: a NumPy function of its arguments' values; it counts as a constant
     WHERE = auto()  # args: condition, then, otherwise. A condition holds where it is positive.
     BOTH = auto()  # the condition that two conditions hold
     SUBDOMAIN = auto()  # value: one key for each argument
@@ -96,7 +97,8 @@ _INTERNED: WeakValueDictionary[Any, Node] = WeakValueDictionary()
 def _varies(op: Op, args: tuple[Node, ...], value: Any) -> frozenset[str]:
     if op in (Op.VARIABLE, Op.UNKNOWN, Op.TAYLOR, Op.SAMPLED):
         return frozenset([value if op is Op.VARIABLE else EVERY_VARIABLE])
-    return frozenset() if op is Op.FROZEN else frozenset().union(*(arg.varies for arg in args))
+    inherited = () if op in (Op.FROZEN, Op.LEVEL) else (arg.varies for arg in args)
+    return frozenset().union(*inherited)
 
 
 def _nonlinearity(op: Op, args: tuple[Node, ...]) -> int:

@@ -10,11 +10,13 @@ from qtrefftz import limits
 from qtrefftz.arrays import is_galois
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.functions import ELEMENTARY
+from qtrefftz.expressions.lock import MPMATH_LOCK
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.walk import Walk
 
 # SymPy evaluates numbers to decide on simplifications, which never ends for towers of powers.
 _LARGEST_ARGUMENT = 1e308
+_DOUBLE_BITS = 53
 
 
 def special(function: Any, args: Sequence[Node]) -> Node:
@@ -27,12 +29,14 @@ def special(function: Any, args: Sequence[Node]) -> Node:
     fixed = [z if index == position else to_sympy(arg) for index, arg in enumerate(args)]
     for value in fixed:
         _require_small(value, f"a fixed argument of {function}")
-    return Node(Op.SPECIAL, (args[position],), sympy.Lambda(z, function(*fixed)))
+    with MPMATH_LOCK:
+        return Node(Op.SPECIAL, (args[position],), sympy.Lambda(z, function(*fixed)))
 
 
 def to_sympy(root: Node, unknowns: Sequence[Any] = ()) -> Any:
     """The SymPy form, with the given expressions for the unknowns."""
-    return _Symbols(unknowns).value(root)
+    with MPMATH_LOCK:
+        return _Symbols(unknowns).value(root)
 
 
 class _Symbols(Walk):
@@ -88,8 +92,13 @@ def apply_special(function: Any, value: Any) -> Any:
     return function(value)
 
 
+def _bits(value: Any) -> int:
+    return value.context.prec if hasattr(value, "context") else max(value._mpf_[3], _DOUBLE_BITS)
+
+
 def _size(number: Any) -> float:
-    value = number.evalf(3)
+    with MPMATH_LOCK:
+        value = number.evalf(3)
     return abs(complex(value)) if value.is_finite else 0.0
 
 
@@ -107,7 +116,7 @@ def scalar_to_sympy(value: Any, domain: Any = None) -> Any:
         digits = value.vector()[::-1].view(np.ndarray).tolist() if value else []
         return sympy.Add(*(int(digit) * sympy.Symbol("α") ** k for k, digit in enumerate(digits)))
     if hasattr(value, "_mpf_") and not isinstance(value, sympy.Basic):
-        return sympy.Float(value._mpf_, precision=value.context.prec)
+        return sympy.Float(value._mpf_, precision=_bits(value))
     if hasattr(value, "_mpc_"):
         return scalar_to_sympy(value.real) + sympy.I * scalar_to_sympy(value.imag)
     try:

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from qtrefftz.arrays import is_instance
+from qtrefftz.arrays import is_galois, is_instance
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.nodes import Node
@@ -139,13 +139,24 @@ def scalar_node(value: Any) -> Node:
     if is_instance(value, "ngsolve", "CoefficientFunction"):
         raise TypeError(
             "an NGSolve CoefficientFunction cannot be expanded in a Taylor series; "
-            "give the coefficient as text, as a NumPy-style callable or with qt.taylor"
+            "wrap it in qt.sampled, or give it as text or as a NumPy-style callable"
         )
+    require_plain_array(value)
     if isinstance(value, str | bytes) or not hasattr(value, "__neg__"):
         raise TypeError(f"expected a number or an expression, not {value!r:.60}")
     if getattr(value, "free_symbols", None):
         raise TypeError(f"it mixes in the SymPy symbols of {value}; pass a SymPy expression")
     return nodes.number(value)
+
+
+def require_plain_array(value: Any) -> None:
+    """Refuse another library's array, which holds samples rather than entries or coefficients."""
+    is_plain = type(value) in (np.ndarray, np.matrix, np.memmap, np.ma.MaskedArray)
+    if getattr(value, "ndim", 0) and hasattr(value, "__array__") and not (is_plain or is_galois(value)):
+        raise TypeError(
+            f"it is not clear what the entries of a {type(value).__name__} mean; for data known by "
+            "its values use qt.sampled, and otherwise qt.per_cell, qt.taylor or a plain array"
+        )
 
 
 def _condition(value: Any) -> Node:
@@ -163,6 +174,8 @@ def _piece(value: Any) -> Node:
 
 def _apply(name: str, *operands: Any) -> Any:
     if any(map(vectors.has_entries, operands)):
+        for item in operands:
+            require_plain_array(item)
         arrays = (np.array(item, dtype=object) for item in operands)
         return np.frompyfunc(partial(_apply, name), len(operands), 1)(*arrays)
     if all(getattr(item, "_is_condition", False) for item in operands):

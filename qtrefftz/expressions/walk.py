@@ -6,21 +6,30 @@ from typing import Any
 
 from qtrefftz.expressions.nodes import Node, Op
 
+# With more arguments than this, a node keeps no values of one while it works on the next.
+MANY = 16
+# A larger node is computed twice at most; a smaller one whenever such an argument needs it.
+_SMALL = 200
+
 
 class Walk(ABC):
     """Evaluates nodes on demand, so that a piece is never evaluated where it does not apply.
 
     The values need `*`, `/` and `**`. A subclass supplies the rest.
+
+    Attributes:
+        known: The values computed so far, except for the parts of long sums.
     """
 
     def __init__(self) -> None:
-        self._memo: dict[Node, Any] = {}
+        self.known: dict[Node, Any] = {}
+        self._forgotten: set[Node] = set()
 
     def value(self, node: Node) -> Any:
         """The value of a node, from those of its arguments."""
-        if node not in self._memo:
-            self._memo[node] = self._step(node)
-        return self._memo[node]
+        if node not in self.known:
+            self.known[node] = self._step(node)
+        return self.known[node]
 
     def _step(self, node: Node) -> Any:
         args = self._arguments(node)
@@ -33,7 +42,7 @@ class Walk(ABC):
                 return self._quotient(*args)
             case Op.INTEGER_POWER:
                 return next(args) ** node.value
-            case Op.FUNCTION | Op.SPECIAL:
+            case Op.FUNCTION | Op.SPECIAL | Op.LEVEL:
                 return self._function(node, *args)
             case Op.DERIVATIVE:
                 return self._derivative(node)
@@ -42,7 +51,20 @@ class Walk(ABC):
         return self._leaf(node)
 
     def _arguments(self, node: Node) -> Iterator[Any]:
-        return map(self.value, node.args)
+        is_long = len(node.args) > MANY and not node.nonlinearity
+        return map(self._in_passing if is_long else self.value, node.args)
+
+    def _in_passing(self, node: Node) -> Any:
+        count, kept = len(self.known), {}
+        result = self.value(node)
+        while len(self.known) > count:
+            part, value = self.known.popitem()
+            if part.op is Op.VARIABLE or part in self._forgotten:
+                kept[part] = value
+            elif part.size > _SMALL:
+                self._forgotten.add(part)
+        self.known |= kept
+        return result
 
     def _quotient(self, top: Any, bottom: Any) -> Any:
         return top / bottom

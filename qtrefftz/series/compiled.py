@@ -1,5 +1,7 @@
 """The inner loop of series products and quotients, for large batches of doubles."""
 
+from functools import partial
+
 import numpy as np
 
 from graded.batch import jit
@@ -9,7 +11,12 @@ from qtrefftz.arrays import Array, Indices
 _BLOCK = 256
 
 
-@jit
+def _by_rows(result: Array, left: Array, right: Array, triples: Indices) -> None:
+    for target, row, other in triples:
+        result[target] += left[row] * right[other]
+
+
+@partial(jit, fallback=_by_rows)
 def accumulate(result: Array, left: Array, right: Array, triples: Indices) -> None:
     """`result[t] += left[i] * right[j]` for each triple (t, i, j) in turn."""
     for first in range(0, result.shape[1], _BLOCK):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
+from itertools import islice, repeat
 from typing import Self
 
 import numpy as np
@@ -10,10 +11,11 @@ from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double
 from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.expressions.walk import Walk
+from qtrefftz.expressions.walk import MANY, Walk
 from qtrefftz.series import elementary, monomials, supports
 from qtrefftz.series.arithmetic import Series, patched
 from qtrefftz.series.cells import Cells, groups
+from qtrefftz.series.overflow import without_overflow
 from qtrefftz.series.scalars import Scalars, Undefined
 
 # A series whose terms outgrow its value by this much can cost a later sum four digits.
@@ -43,6 +45,7 @@ class Expansion(Walk):
     Attributes:
         orders: What `demands` gave for the nodes that will be asked for.
         known: The series computed so far. Those of unknowns are put here by the caller.
+        coefficients: The nodes without unknowns that were asked for, in order.
         steep: The cells on which some series of doubles grows fast enough to swamp another.
     """
 
@@ -50,13 +53,26 @@ class Expansion(Walk):
         self, variables: tuple[str, ...], cells: Cells, scalars: Scalars, orders: dict[Node, int]
     ) -> None:
         self.variables, self.cells, self.scalars, self.orders = variables, cells, scalars, orders
-        self.known: dict[Node, Series] = {}
+        super().__init__()
+        self.coefficients: dict[Node, None] = {}
         self.steep = np.zeros(len(cells), bool)
         self._inverse_powers: dict[tuple[int, ...], Array] = {}
 
     def series(self, node: Node, order: int) -> Series:
         """The series of a node up to this order."""
+        if not (node.nonlinearity or node in self.coefficients):
+            safe = without_overflow(node) if is_double(self.scalars.field) else node
+            if safe is not node:
+                self._include(safe, self.orders[node])
+            self.known[node], self.coefficients[node] = self.value(safe), None
         return self.value(node).truncated(order)
+
+    def _include(self, root: Node, order: int) -> None:
+        for node, needed in demands([(root, order)]).items():
+            if needed > self.orders.get(node, -1):
+                self.orders[node] = needed
+            if node in self.known and self.known[node].order < needed:
+                del self.known[node]
 
     def value(self, node: Node) -> Series:
         if node not in self.known:
@@ -90,16 +106,22 @@ class Expansion(Walk):
 
     def _arguments(self, node: Node) -> Iterator[Series]:
         order = self.orders[node] + (node.op is Op.DERIVATIVE)
-        return (self.value(arg).truncated(order) for arg in node.args)
+        if node.nonlinearity:
+            return map(self.series, node.args, repeat(order))
+        return map(Series.truncated, super()._arguments(node), repeat(order))
 
     def _sum(self, terms: Iterator[Series]) -> Series:
-        first, *others = terms
-        return first.plus(*others).without_residue([first, *others])
+        total = next(terms)
+        while batch := list(islice(terms, MANY)):
+            total = total.plus(*batch).without_residue([total, *batch])
+        return total
 
     def _quotient(self, top: Series, bottom: Series) -> Series:
         return top / self._watch(bottom, _STEEP ** (1 / max(bottom.order, 1)))
 
     def _function(self, node: Node, *args: Series) -> Series:
+        if node.op is Op.LEVEL:
+            return args[0].constant(node.value(*(arg.value for arg in args)))
         if node.op is Op.SPECIAL:
             return self._watch(elementary.special(node.value, *args), _STEEP)
         result = elementary.apply(node.value, *args)
@@ -161,7 +183,8 @@ class Expansion(Walk):
     def _on(self, members: Indices) -> Self:
         part = copy(self)
         part.cells, part.steep = self.cells.take(members), self.steep[members]
-        part.known = {node: series.on(members) for node, series in self.known.items()}
+        part.known = {n: series.on(members) for n, series in self.known.items() if n.varies}
+        part.coefficients = {}
         return part
 
     def axis(self, name: str) -> int:
@@ -202,14 +225,17 @@ class Expansion(Walk):
             data[row] = values[row] * self._power(self.cells.scale.T, exponent)
         return Series(self.scalars, order, support, data)
 
+    def _piece(self, node: Node, order: int) -> Series:
+        return self.series(node, order) if node.nonlinearity else self.value(node).truncated(order)
+
     def _pieces(self, pieces: Sequence[Node], choice: Indices, order: int) -> Series:
         """Each piece is expanded only where it applies, since it may have poles elsewhere."""
         if (choice == choice[0]).all():
-            return self.series(pieces[choice[0]], order)
+            return self._piece(pieces[choice[0]], order)
         parts = []
         for number, members in groups(choice):
             part = self._on(members)
-            parts.append((members, part.series(pieces[number], order)))
+            parts.append((members, part._piece(pieces[number], order)))
             self.steep[members] |= part.steep
         return patched(parts, len(choice))
 

@@ -14,9 +14,16 @@ from qtrefftz.expressions.walk import Walk
 from qtrefftz.series.cells import Cells, groups
 from qtrefftz.series.chain_rule import worked_out
 from qtrefftz.series.expansion import Expansion, demands
+from qtrefftz.series.overflow import without_overflow
 from qtrefftz.series.scalars import Scalars, scalars_for
 
 _SCALARS = scalars_for(as_field(complex))
+# Derivatives worked out one within another. Each takes up to ten of Python's 1,000 frames.
+_DEEPEST = 24
+
+
+class _TooDeep(Exception):
+    """Its argument must be evaluated first, on an empty stack."""
 
 
 def values_at(
@@ -58,18 +65,32 @@ class Points(Walk):
     ) -> None:
         super().__init__()
         self.variables, self.cells, self.offsets, self.unknown = variables, cells, offsets, unknown
+        self._nesting = 0
         self._frame = variables, cells, _SCALARS
         self._in_full = Expansion(*self._frame, defaultdict(lambda: limits.DEGREE))
 
     def evaluate(self, node: Node) -> Array:
         """Its values, which are real for as long as they can be."""
         with np.errstate(all="ignore"):
-            return np.atleast_2d(self.value(node))
+            return self._walk(without_overflow(node))
+
+    def _walk(self, node: Node) -> Array:
+        pending = [node]
+        while pending:
+            self._nesting = 0
+            try:
+                values = self.value(pending[-1])
+                pending.pop()
+            except _TooDeep as interruption:
+                pending.append(interruption.args[0])
+        return np.atleast_2d(values)
 
     def _sum(self, terms: Iterator[Array]) -> Array:
         return reduce(np.add, terms)
 
     def _function(self, node: Node, *args: Array) -> Array:
+        if node.op is Op.LEVEL:
+            return node.value(*args)
         if node.op is Op.SPECIAL:
             return _SCALARS.special(node.value, args[0].ravel()).reshape(args[0].shape)
         return (
@@ -77,7 +98,12 @@ class Points(Walk):
         )
 
     def _derivative(self, node: Node) -> Array:
-        return self.value(same) if (same := worked_out(node)) else self._leaf(node)
+        if self._nesting > _DEEPEST:
+            raise _TooDeep(node)
+        self._nesting += 1
+        values = self.value(same) if (same := worked_out(node)) else self._leaf(node)
+        self._nesting -= 1
+        return values
 
     def _piecewise(self, node: Node) -> Array:
         if node.op is Op.SUBDOMAIN:
@@ -96,7 +122,7 @@ class Points(Walk):
         for number, members in groups(self.cells.subdomain(node.value)):
             offsets = self.offsets[..., members] if self.offsets.shape[2] > 1 else self.offsets
             part = Points(self.variables, self.cells.take(members), offsets)
-            parts.append((members, np.atleast_2d(part.value(node.args[number]))))
+            parts.append((members, part._walk(node.args[number])))
         shape = max(len(values) for _, values in parts), len(self.cells)
         result = np.empty(shape, np.result_type(*{values.dtype for _, values in parts}))
         for members, values in parts:
@@ -110,7 +136,8 @@ class Points(Walk):
             axis, scale = self._in_full.axis(node.value), self.cells.scale
             return self.cells.center[:, axis] + scale[:, axis % scale.shape[1]] * self.offsets[axis]
         if not node.varies:
-            return Expansion(*self._frame, demands([(node, 0)])).value(node).value
+            inner = node.args[0] if node.args else node
+            return Expansion(*self._frame, demands([(inner, 0)])).series(inner, 0).value
         if not (node.nonlinearity and self.unknown):
             return self._in_full.value(node).at(self.offsets)
         names: list[str] = []

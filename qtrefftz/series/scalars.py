@@ -9,6 +9,8 @@ import numpy as np
 from graded import Field
 from qtrefftz.arrays import Array, Indices, is_double, is_galois, is_instance
 from qtrefftz.expressions.functions import ELEMENTARY
+from qtrefftz.expressions.lock import MPMATH_LOCK
+from qtrefftz.series import digits
 
 _NUMPY_NAMES = {"pow": "power", "abs": "abs"}
 _OSCILLATING = "sin", "cos"
@@ -33,6 +35,8 @@ def scalars_for(field: Field) -> "Scalars":
     """The constants and functions of a field."""
     if is_instance(field.backend, "mpmath", "MPContext"):
         return _Multiprecision(field)
+    if field.precision and not is_double(field):
+        return _Approximate(field)
     return _Doubles(field) if is_double(field) else Scalars(field)
 
 
@@ -63,12 +67,11 @@ class Scalars:
             raise Undefined(sizes == 0)
 
     def sign(self, values: Array) -> Indices:
-        numbers = self.to_sympy(values)
-        if self._is_finite or not all(number.is_comparable for number in numbers):
-            raise TypeError(
-                f"these elements of {self.field} have no sign, which a comparison needs"
-            )
-        return np.array([bool(number > 0) - bool(number < 0) for number in numbers])
+        with MPMATH_LOCK:
+            numbers = self.to_sympy(values)
+            if not self._is_finite and all(number.is_comparable for number in numbers):
+                return np.array([bool(number > 0) - bool(number < 0) for number in numbers])
+        raise TypeError(f"these elements of {self.field} have no sign, which a comparison needs")
 
     def conjugate(self, values: Array) -> Array:
         """Symbols count as real."""
@@ -99,11 +102,12 @@ class Scalars:
             raise TypeError(
                 f"mixed fields: a function in a coefficient has no value in {self.field}"
             )
-        results = np.frompyfunc(function, len(args), 1)(*map(self.to_sympy, args))
-        infinite = np.array([value.is_number and not value.is_finite for value in results], bool)
-        if infinite.any():
-            raise Undefined(infinite)
-        return self.convert(results)
+        with MPMATH_LOCK:
+            results = np.frompyfunc(function, len(args), 1)(*map(self.to_sympy, args))
+            infinite = np.array([v.is_number and not v.is_finite for v in results], bool)
+            if infinite.any():
+                raise Undefined(infinite)
+            return self.convert(results)
 
     @property
     def _is_finite(self) -> bool:
@@ -119,24 +123,52 @@ class Scalars:
         return converted
 
 
-class _Multiprecision(Scalars):
+class _Approximate(Scalars):
+    """A user's inexact field, whose elements have the functions as methods, as `flint.arb` does."""
+
+    def constant(self, name: str) -> Array:
+        if name == "I":
+            return self.convert([1j])
+        one = self.number(1)
+        return self.function("exp", one) if name == "E" else self.number(4) * self.function("atan", one)
+
+    def conjugate(self, values: Array) -> Array:
+        return np.frompyfunc(lambda x: x.conjugate() if hasattr(x, "conjugate") else x, 1, 1)(values)
+
     def function(self, name: str, *args: Array) -> Array:
-        self._require_moderate(*args)
+        method = getattr(type(args[0].flat[0]), "__pow__" if name == "pow" else name, None)
+        return np.frompyfunc(method, len(args), 1)(*args) if method else super().function(name, *args)
+
+
+class _Multiprecision(Scalars):
+    def constant(self, name: str) -> Array:
+        value = {"pi": "pi", "E": "e", "I": "j"}[name]
+        return self._evaluate(lambda _: +getattr(digits.context(), value), self.number(0))
+
+    def function(self, name: str, *args: Array) -> Array:
+        if name not in ELEMENTARY or not ELEMENTARY[name].over:
+            self._require_moderate(args[-1])
         if name == "atan2":
             args = tuple(np.frompyfunc(self.field.backend.re, 1, 1)(arg) for arg in args)
-        function = getattr(self.field.backend, "power" if name == "pow" else name)
-        values = np.frompyfunc(function, len(args), 1)(*args)
+        values = self._evaluate(getattr(digits.context(), "power" if name == "pow" else name), *args)
         return _snapped(self.field, values, *args) if name in _OSCILLATING else values
 
     def special(self, function: Any, values: Array) -> Array:
-        self._require_moderate(values)
-        return self._through_sympy(lambda value: function(value).n(self.field.backend.dps), values)
+        from qtrefftz.series.special import precise
 
-    def _require_moderate(self, *args: Array) -> None:
+        self._require_moderate(values)
+        return self._evaluate(precise(function), values)
+
+    def _evaluate(self, function: Any, *args: Array) -> Array:
+        values = digits.evaluate(function, self.field.backend.dps, *args)
+        if not (finite := np.array(list(map(digits.context().isfinite, values)))).all():
+            raise Undefined(~finite)
+        return self.convert(values)
+
+    def _require_moderate(self, values: Array) -> None:
         """mpmath never overflows, so it would work for ever on a tower of powers."""
-        for values in args:
-            if (huge := np.isinf(self.field.magnitude(values))).any():
-                raise Undefined(huge, "has an argument that overflows")
+        if (huge := np.isinf(self.field.magnitude(values))).any():
+            raise Undefined(huge, "has an argument that overflows")
 
     def conjugate(self, values: Array) -> Array:
         return np.frompyfunc(self.field.backend.conj, 1, 1)(values)

@@ -1,13 +1,17 @@
 """Taylor coefficients of the functions that only SymPy knows how to differentiate."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import sympy
+from sympy.utilities.lambdify import MPMATH_TRANSLATIONS
 
 from qtrefftz.arrays import Array
+from qtrefftz.expressions.lock import MPMATH_LOCK
+from qtrefftz.expressions.symbolic import scalar_to_sympy
+from qtrefftz.series import digits
 
 # SciPy agrees with SymPy on these for any argument. For others, such as loggamma and Ci, it may
 # drop the imaginary part that a negative argument gives.
@@ -57,24 +61,59 @@ def _repaired(expression: Any) -> Any:
 @lru_cache(maxsize=256)
 def taylor_coefficients(function: Any, order: int) -> list[Any]:
     """f, f', f''/2, ... for a Lambda f. It is one function of one symbol, so these stay small."""
-    (z,), expressions = function.variables, [_repaired(function.expr)]
-    for k in range(1, max(order, 1) + 1):
-        expressions.append(sympy.expand_mul(expressions[-1].diff(z) / k))
-        if expressions[-1].has(sympy.Derivative, sympy.DiracDelta):
-            raise TypeError(f"SymPy knows no smooth derivative of {function.expr.func}")
-    return [sympy.Lambda(z, expression) for expression in expressions[: order + 1]]
+    with MPMATH_LOCK:
+        (z,), expressions = function.variables, [_repaired(function.expr)]
+        for k in range(1, max(order, 1) + 1):
+            expressions.append(sympy.expand_mul(expressions[-1].diff(z) / k))
+            if expressions[-1].has(sympy.Derivative, sympy.DiracDelta):
+                raise TypeError(f"SymPy knows no smooth derivative of {function.expr.func}")
+        return [sympy.Lambda(z, expression) for expression in expressions[: order + 1]]
+
+
+def _lambdified(function: Any, modules: Any) -> Any:
+    if function.free_symbols:
+        raise TypeError(f"mixed fields: {function.expr.func} has a symbolic argument")
+    with MPMATH_LOCK:
+        return sympy.lambdify(function.variables, function.expr, modules)
+
+
+@lru_cache(maxsize=1024)
+def precise(function: Any) -> Callable[[Any], Any]:
+    """A Lambda as a function for `digits.evaluate`. SymPy's evalf would set the global precision."""
+    context, result = digits.context(), _lambdified(function, "mpmath")
+
+    known = {type(f).__name__: type(f) for f in function.expr.atoms(sympy.Function)}
+
+    def through_sympy(name: str, *args: Any) -> Any:
+        value = known[name](*map(scalar_to_sympy, args)).n(context.dps)
+        return context.convert(value._to_mpmath(context.prec)) if value.is_finite else context.nan
+
+    def spherical(bessel: Any, n: Any, z: Any) -> Any:
+        if not z and bessel == context.besselj:
+            return context.mpf(n == 0)
+        return context.sqrt(context.pi / 2) * bessel(n + 0.5, z) / context.sqrt(z)
+
+    renamed = {
+        **{name: getattr(context, other, None) for name, other in MPMATH_TRANSLATIONS.items()},
+        "airyaiprime": partial(context.airyai, derivative=1),
+        "airybiprime": partial(context.airybi, derivative=1),
+        "jn": partial(spherical, context.besselj),
+        "yn": partial(spherical, context.bessely),
+    }
+    for name in result.__code__.co_names:
+        found = renamed.get(name) or getattr(context, name, None)
+        result.__globals__[name] = found or partial(through_sympy, name)
+    return result
 
 
 @lru_cache(maxsize=1024)
 def numeric(function: Any) -> Callable[[Array], Array]:
-    if function.free_symbols:
-        raise TypeError(f"mixed fields: {function.expr.func} has a symbolic argument")
-    vectorised = sympy.lambdify(function.variables, function.expr, ["scipy", "numpy"])
+    """A Lambda as a function of arrays of doubles."""
+    vectorised = _lambdified(function, ["scipy", "numpy"])
     trusted = {type(f).__name__ for f in function.expr.atoms(sympy.Function)} <= _SAME_IN_SCIPY
 
     def one_by_one(values: Array) -> Array:
-        results = (function(value).evalf(17) for value in values.tolist())
-        return np.array([complex(value) if value.is_finite else np.nan for value in results])
+        return digits.evaluate(precise(function), np.finfo(float).precision, values).astype(complex)
 
     def evaluate(values: Array) -> Array:
         try:
