@@ -152,7 +152,11 @@ def scalar_node(value: Any) -> Node:
 def require_plain_array(value: Any) -> None:
     """Refuse another library's array, which holds samples rather than entries or coefficients."""
     is_plain = type(value) in (np.ndarray, np.matrix, np.memmap, np.ma.MaskedArray)
-    if getattr(value, "ndim", 0) and hasattr(value, "__array__") and not (is_plain or is_galois(value)):
+    if (
+        getattr(value, "ndim", 0)
+        and hasattr(value, "__array__")
+        and not (is_plain or is_galois(value))
+    ):
         raise TypeError(
             f"it is not clear what the entries of a {type(value).__name__} mean; for data known by "
             "its values use qt.sampled, and otherwise qt.per_cell, qt.taylor or a plain array"

@@ -1,13 +1,28 @@
 """The centres and scales about which series are expanded."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, replace
+from textwrap import shorten
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices
 from qtrefftz.errors import CellError
+
+# Characters of a message that go to the names of subdomains.
+_LISTED = 200
+
+
+class Subdomains(Protocol):
+    """What `Mesh.subdomains` offers."""
+
+    def __iter__(self) -> Iterator[Hashable]: ...
+
+    def __contains__(self, key: Hashable) -> bool: ...
+
+    def owners(self, keys: tuple[Hashable, ...]) -> Indices:
+        """For each cell, the position of its key: -1 for none, and -2 for several."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +34,7 @@ class Cells:
         scale: Of shape (cells or 1, d or 1).
         numbers: The position of each cell in the whole batch.
         total: The size of the whole batch, or None for one centre.
-        subdomains: For each key, a Boolean mask over the whole batch.
+        subdomains: Those of the whole batch, if it is a mesh.
         functions: Where a cell is repeated for each of several functions, the function's number.
         fit: From sampled data and some cells to a polynomial on each, in the scaled coordinates:
             an array (monomials in graded order, cells).
@@ -29,7 +44,7 @@ class Cells:
     scale: Array
     numbers: Indices
     total: int | None
-    subdomains: Mapping[Hashable, Array] = field(default_factory=dict)
+    subdomains: Subdomains | None = None
     functions: Indices | None = None
     fit: Callable[[Any, "Cells"], Array] | None = None
 
@@ -61,20 +76,20 @@ class Cells:
         both = values.ndim == 2 and not by_cell
         return values[self.numbers, self.functions] if both else values[self.numbers]
 
-    def subdomain(self, keys: Sequence[Hashable]) -> Indices:
+    def subdomain(self, keys: tuple[Hashable, ...]) -> Indices:
         """For each cell, the position of the one key that it belongs to."""
-        for key in keys:
-            if key not in self.subdomains:
-                known = ", ".join(map(repr, self.subdomains)) or "none; pass a mesh that has some"
-                raise ValueError(
-                    f"a coefficient names the subdomain {key!r}, but there are: {known}"
-                )
-        inside = np.array([self.subdomains[key][self.numbers] for key in keys])
-        if not (covered := inside.any(axis=0)).all():
-            raise self.error("a coefficient has no value on the subdomain", ~covered)
-        if (twice := inside.sum(axis=0) > 1).any():
-            raise self.error("a coefficient has two values where subdomains overlap", twice)
-        return inside.argmax(axis=0)
+        subdomains = self.subdomains
+        if subdomains is None or not all(key in subdomains for key in keys):
+            key = next(key for key in keys if key not in (subdomains or ()))
+            known = ", ".join(map(repr, subdomains or ())) or "none; pass a mesh that has some"
+            listed = shorten(known, _LISTED, placeholder=" …")
+            raise ValueError(f"a coefficient names the subdomain {key!r}, but there are: {listed}")
+        owners = subdomains.owners(keys)[self.numbers]
+        if (owners == -1).any():
+            raise self.error("a coefficient has no value on the subdomain", owners == -1)
+        if (owners == -2).any():
+            raise self.error("a coefficient has two values where subdomains overlap", owners == -2)
+        return owners
 
     def as_given(self, values: Array) -> Any:
         """An array by cell, without the cell axis if there is only a single centre."""

@@ -232,6 +232,10 @@ class Expansion(Walk):
         """Each piece is expanded only where it applies, since it may have poles elsewhere."""
         if (choice == choice[0]).all():
             return self._piece(pieces[choice[0]], order)
+        if all(piece.op is Op.NUMBER for piece in pieces):
+            used, positions = np.unique(choice, return_inverse=True)
+            values = np.concatenate([self.scalars.number(pieces[k].value) for k in used])
+            return self._constant(values[positions], order)
         parts = []
         for number, members in groups(choice):
             part = self._on(members)

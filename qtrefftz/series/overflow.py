@@ -104,7 +104,9 @@ def _function(node: Node, part: _Split) -> _Split | None:
             return _Split(add(function(part.mantissa), part.level))
         if name == "log1p":
             peak = _peak_of(part.level, ZERO)
-            return _Split(add(function(add(part.over(peak), FUNCTIONS["expm1"](negate(peak)))), peak))
+            return _Split(
+                add(function(add(part.over(peak), FUNCTIONS["expm1"](negate(peak)))), peak)
+            )
         if name in _SATURATING:
             level = negate(_peak_of(negate(part.level), negate(_SATURATED)))
             return _Split(function(_Split(part.mantissa, level).over(ZERO)))

@@ -107,12 +107,15 @@ class Points(Walk):
 
     def _piecewise(self, node: Node) -> Array:
         if node.op is Op.SUBDOMAIN:
-            return self._by_subdomain(node)
+            return self._by_subdomain(node) if node.varies else self._leaf(node)
         sign, *others = self._arguments(node)
         if node.op is Op.BOTH:
             return np.minimum(_sign(sign), _sign(*others))
-        sign, choices = _sign(sign), [*others, self._tie(*others)]
+        sign, choices = self._side(sign), [*others, self._tie(*others)]
         return np.select([sign > 0, sign < 0, sign == 0], choices, np.nan)
+
+    def _side(self, condition: Array) -> Array:
+        return _sign(condition)
 
     def _tie(self, then: Array, otherwise: Array) -> Array:
         return np.where(np.isfinite(otherwise), otherwise, then)
@@ -121,7 +124,7 @@ class Points(Walk):
         parts = []
         for number, members in groups(self.cells.subdomain(node.value)):
             offsets = self.offsets[..., members] if self.offsets.shape[2] > 1 else self.offsets
-            part = Points(self.variables, self.cells.take(members), offsets)
+            part = type(self)(self.variables, self.cells.take(members), offsets)
             parts.append((members, part._walk(node.args[number])))
         shape = max(len(values) for _, values in parts), len(self.cells)
         result = np.empty(shape, np.result_type(*{values.dtype for _, values in parts}))
@@ -136,7 +139,7 @@ class Points(Walk):
             axis, scale = self._in_full.axis(node.value), self.cells.scale
             return self.cells.center[:, axis] + scale[:, axis % scale.shape[1]] * self.offsets[axis]
         if not node.varies:
-            inner = node.args[0] if node.args else node
+            inner = node.args[0] if node.op is Op.FROZEN else node
             return Expansion(*self._frame, demands([(inner, 0)])).series(inner, 0).value
         if not (node.nonlinearity and self.unknown):
             return self._in_full.value(node).at(self.offsets)

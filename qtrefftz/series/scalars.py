@@ -130,14 +130,22 @@ class _Approximate(Scalars):
         if name == "I":
             return self.convert([1j])
         one = self.number(1)
-        return self.function("exp", one) if name == "E" else self.number(4) * self.function("atan", one)
+        return (
+            self.function("exp", one)
+            if name == "E"
+            else self.number(4) * self.function("atan", one)
+        )
 
     def conjugate(self, values: Array) -> Array:
-        return np.frompyfunc(lambda x: x.conjugate() if hasattr(x, "conjugate") else x, 1, 1)(values)
+        return np.frompyfunc(lambda x: x.conjugate() if hasattr(x, "conjugate") else x, 1, 1)(
+            values
+        )
 
     def function(self, name: str, *args: Array) -> Array:
         method = getattr(type(args[0].flat[0]), "__pow__" if name == "pow" else name, None)
-        return np.frompyfunc(method, len(args), 1)(*args) if method else super().function(name, *args)
+        return (
+            np.frompyfunc(method, len(args), 1)(*args) if method else super().function(name, *args)
+        )
 
 
 class _Multiprecision(Scalars):
@@ -150,7 +158,9 @@ class _Multiprecision(Scalars):
             self._require_moderate(args[-1])
         if name == "atan2":
             args = tuple(np.frompyfunc(self.field.backend.re, 1, 1)(arg) for arg in args)
-        values = self._evaluate(getattr(digits.context(), "power" if name == "pow" else name), *args)
+        values = self._evaluate(
+            getattr(digits.context(), "power" if name == "pow" else name), *args
+        )
         return _snapped(self.field, values, *args) if name in _OSCILLATING else values
 
     def special(self, function: Any, values: Array) -> Array:
@@ -192,7 +202,7 @@ class _Doubles(Scalars):
         return self.number({"pi": np.pi, "E": np.e, "I": 1j}[name])
 
     def zeros(self, shape: tuple[int, ...], *like: Array) -> Array:
-        return np.zeros(shape, np.result_type(*like))
+        return np.zeros(shape, np.result_type(*{array.dtype for array in like}))
 
     def require_nonzero(self, values: Array) -> None:
         if not values.all():

@@ -79,7 +79,7 @@ def _lambdified(function: Any, modules: Any) -> Any:
 
 @lru_cache(maxsize=1024)
 def precise(function: Any) -> Callable[[Any], Any]:
-    """A Lambda as a function for `digits.evaluate`. SymPy's evalf would set the global precision."""
+    """A Lambda as a function for `digits.evaluate`. SymPy's evalf sets the global precision."""
     context, result = digits.context(), _lambdified(function, "mpmath")
 
     known = {type(f).__name__: type(f) for f in function.expr.atoms(sympy.Function)}
