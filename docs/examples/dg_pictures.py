@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from PIL import Image
 
 IMAGES = Path(__file__).parents[1] / "images"
 
@@ -50,12 +51,19 @@ PICTURES = {
     "wave_spacetime": lambda *given: show(*given, "xt", "v = ∂u/∂t"),
 }
 
-if __name__ == "__main__":
-    from PIL import Image
 
+def save(figure, name):
+    figure.savefig(path := IMAGES / f"dg_{name}.png", dpi=100)
+    Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+
+
+if __name__ == "__main__":
     for name, draw in PICTURES.items():
         figure, axes = plt.subplots(figsize=(6 if name == "cutoff" else 4.2, 3.3), layout="tight")
         example = import_module(name)
         draw(axes, example, example.cells.elem.solution(example.u))
-        figure.savefig(path := IMAGES / f"dg_{name}.png", dpi=100)
-        Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+        save(figure, name)
+    axes = import_module("membrane").axes
+    axes.set_aspect("equal")
+    axes.figure.set(size_inches=(4.2, 3.3), layout_engine="tight")
+    save(axes.figure, "membrane")

@@ -130,7 +130,7 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
 
 def _coo_data(integrals: Sequence[Integral], working: type, dtype: Any) -> Iterator[Any]:
     """What scikit-fem's forms give for each choice of bases."""
-    targets = []
+    targets: list[tuple[Indices, Array]] = []
     for bases, *_ in integrals:
         width, size = prod(x.Nbfun for x in bases[:-1]), prod(x.Nbfun for x in bases)
         places = np.arange(bases[0].nelems)[:, None] * [size, 0] + [0, width]
