@@ -24,7 +24,7 @@ def read_operator(arguments: Namespace, mesh: qt.Mesh | None = None) -> qt.Opera
     if variables is None:
         variables = occurring_variables(texts, parameters, unknowns)
     operator = qt.Operator.parse(equations, variables, unknowns, parameters)
-    _require_used(parameters, texts)
+    _require_used(parameters, texts, operator)
     return operator
 
 
@@ -71,10 +71,11 @@ def _by_subdomain(text: str, known: Container[Hashable]) -> dict[Hashable, str]:
     return pieces
 
 
-def _require_used(parameters: dict[str, Any], texts: list[str]) -> None:
+def _require_used(parameters: dict[str, Any], texts: list[str], operator: qt.Operator) -> None:
     """An unused parameter is likely a slip, and its value could add a variable."""
     unused = {spell_out(name): name for name in parameters}
-    declared = set(unused)
+    names = *operator.variables, *(name.partition("[")[0] for name in operator.unknowns)
+    declared = {*unused, *map(spell_out, names)}
     while found := unused.keys() & set(mentioned(texts, declared)):
         texts = [parameters[unused.pop(name)] for name in found]
     if unused:

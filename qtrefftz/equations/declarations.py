@@ -93,7 +93,7 @@ def occurring_variables(
 ) -> tuple[str, ...]:
     taken = [*parameters, *(name for name, _ in _split_unknowns(unknowns))]
     declared = set(map(spell_out, taken))
-    seen = set(mentioned([texts, parameters], declared))
+    seen = set(mentioned([texts, parameters], {*declared, *_USUAL}))
     found = tuple(x for x in _USUAL if x not in declared and seen & {x, f"_{x}"})
     if not (found or "'" in seen):
         raise ValueError(

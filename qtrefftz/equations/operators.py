@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +12,16 @@ from graded import BlockTriangular
 from qtrefftz import limits
 from qtrefftz.blocks.pivots import operator_at
 from qtrefftz.equations import declarations
+from qtrefftz.equations.formulas import Formula, apply, current
 from qtrefftz.equations.posing import pose
 from qtrefftz.equations.scope import Scope, is_sympy
 from qtrefftz.equations.text.parser import parse_equations
+from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.linear import Form, Term, linear_form
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.tracing import Expression, scalar_node
+from qtrefftz.expressions.vectors import Tensor
 from qtrefftz.series.monomials import read_orders
 
 
@@ -80,7 +84,7 @@ class Operator:
         unknowns: Any = "u",
         parameters: Mapping[Any, Any] | None = None,
     ) -> Self:
-        """Read equations from plain text or Unicode. The text is never run.
+        r"""Read equations from plain text, Unicode or LaTeX. The text is never run.
 
         Args:
             equations: One text, in which ``;`` separates equations, or a list of texts.
@@ -93,6 +97,8 @@ class Operator:
 
         >>> Operator.parse("-div(a*grad(u)) = y", parameters={"a": "x"})
         <Operator in x y: -x*u_xx - x*u_yy - u_x = y>
+        >>> Operator.parse(r"\frac{\partial u}{\partial t} = \sin x \, \Delta u")
+        <Operator in x t: -sin(x)*u_xx + u_t = 0>
         """
         texts = [equations] if isinstance(equations, str) else equations
         if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
@@ -104,7 +110,7 @@ class Operator:
         vocabulary = operator._declare(variables, unknowns, parameters).vocabulary
         whole_system = len(texts) == 1 and len(operator._sizes) > 1
         parsed = [e for text in texts for e in parse_equations(text, vocabulary, whole_system)]
-        operator._finish([linear_form(n, operator.variables) for e in parsed for n in np.ravel(e)])
+        operator._finish([apply(_linear_forms, e, operator.variables) for e in parsed])
         return operator
 
     @classmethod
@@ -139,14 +145,41 @@ class Operator:
         scope = operator._declare(variables, unknowns, parameters)
         by_name = {symbol.name: symbol for symbol in arguments}
         operator._symbols = tuple(by_name.get(name, name) for name in operator.variables)
-        roots = list(map(scope.scalar, expressions))
-        if len(operator.unknowns) > 1 and any(root.nonlinearity > 1 for root in roots):
+        roots = list(map(scope.read_scalar, expressions))
+        if len(operator.unknowns) > 1 and any(current(root).nonlinearity > 1 for root in roots):
             raise ValueError(
                 f"the equation is nonlinear in its unknowns {' '.join(operator.unknowns)}; "
                 "give any that is a coefficient its value in parameters="
             )
-        operator._finish([linear_form(root, operator.variables) for root in roots])
+        operator._finish([apply(_linear_forms, root, operator.variables) for root in roots])
         return operator
+
+    def with_parameters(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
+        """A new operator, as if built with these parameter values, without parsing it again.
+
+        The variables and unknowns stay, and so does the shape of each parameter. Parameters that
+        are defined by the changed ones follow them.
+
+        Args:
+            values: New values by name, in any form of a coefficient. A SymPy symbol that was left
+                without a value may get one.
+            **named: The same as keywords.
+
+        >>> L = Operator.parse("u'' + k^2*u = f", parameters={"k": 0, "f": "k*x"})
+        >>> L.with_parameters(k=4)
+        <Operator in x: u_xx + 16*u = 4*x>
+        """
+        given = declarations.read_parameters(declarations.read_parameters(values) | named)
+        formulas = [*self._formulas, *self._scope.formulas.values()]
+        known = set(self._scope.formulas).union(*(formula.names for formula in formulas))
+        for name in given:
+            if spell_out(name) not in known:
+                listed = ", ".join(sorted(known)) or "none"
+                raise ValueError(f"the operator has no parameter {name!r}; it has {listed:.200}")
+        other = copy(self)
+        other._scope = self._scope.with_values(given)
+        other._evaluate()
+        return other
 
     def _declare(self, variables: Any, unknowns: Any, parameters: Any) -> Scope:
         """Set the names, and return a scope that has the unknowns too."""
@@ -158,8 +191,8 @@ class Operator:
         self.unknowns, self._sizes = declarations.declare_unknowns(unknowns, scope)
         return scope
 
-    def _read_row(self, row: Sequence[Any]) -> Form:
-        form: Form = {}
+    def _read_row(self, row: Sequence[Any]) -> Any:
+        terms, coefficients = [], []
         for unknown, entry in enumerate(row):
             if isinstance(entry, Operator):
                 if entry.variables != self.variables or entry._sources is not None:
@@ -171,11 +204,18 @@ class Operator:
             elif not isinstance(entry, Mapping):
                 entry = {} if entry is None else {(0,) * len(self.variables): entry}
             for orders, coefficient in entry.items():
-                term = Term(unknown, read_orders(orders, self.variables, "a key of the operator"))
-                form[term] = nodes.add(form.get(term, nodes.ZERO), self._scope.scalar(coefficient))
-        return form
+                orders = read_orders(orders, self.variables, "a key of the operator")
+                terms.append(Term(unknown, orders))
+                coefficients.append(self._scope.read_scalar(coefficient))
+        return apply(_row_forms, terms, *coefficients)
 
-    def _finish(self, forms: Sequence[Form]) -> None:
+    def _finish(self, results: Sequence[Any]) -> None:
+        """Each result is a list of forms, one per equation, or the step that gave such a list."""
+        self._formulas = list(map(Formula, results))
+        self._evaluate()
+
+    def _evaluate(self) -> None:
+        forms = [form for each in self._formulas for form in each.evaluate(self._scope.names)]
         limits.require(len(forms), limits.UNKNOWNS, "the number of equations")
         nonzero = [{t: c for t, c in form.items() if t and c is not nodes.ZERO} for form in forms]
         self._equations = [dict(sorted(equation.items())) for equation in nonzero]
@@ -274,6 +314,17 @@ class Operator:
         from qtrefftz.expressions.printing import equations_text
 
         return equations_text(self._equations, self._sources, self.variables, self.unknowns)
+
+
+def _linear_forms(value: Tensor, variables: tuple[str, ...]) -> list[Form]:
+    return [linear_form(node, variables) for node in np.ravel(value)]
+
+
+def _row_forms(terms: Sequence[Term], *coefficients: Node) -> list[Form]:
+    form: Form = {}
+    for term, coefficient in zip(terms, coefficients, strict=True):
+        form[term] = nodes.add(form.get(term, nodes.ZERO), coefficient)
+    return [form]
 
 
 def _is_table(table: Any) -> bool:

@@ -1,22 +1,27 @@
 """Reading a coefficient in any of the forms that users have it in."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from qtrefftz import limits
 from qtrefftz.arrays import is_galois, is_instance
 from qtrefftz.equations.callables import trace
+from qtrefftz.equations.formulas import Formula, Step, apply, current
+from qtrefftz.equations.text.functions import stack
 from qtrefftz.equations.text.parser import parse_expression
-from qtrefftz.equations.text.tokens import spell_out, tokenize
+from qtrefftz.equations.text.tokenizer import tokenize
+from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.equations.text.vocabulary import Vocabulary
 from qtrefftz.errors import ParseError
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.coefficients import taylor
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.expressions.tracing import Expression, scalar_node
+from qtrefftz.expressions.tracing import Expression, require_plain_array, scalar_node
 from qtrefftz.expressions.vectors import Tensor
 
 
@@ -25,91 +30,146 @@ def is_sympy(value: Any) -> bool:
 
 
 class Scope:
-    """The variables and parameters that coefficients may use. Parameters may use one another."""
+    """The variables and parameters that coefficients may use. Parameters may use one another.
+
+    Attributes:
+        names: The value of each variable and parameter, with Greek letters spelled out.
+        formulas: How each parameter follows from the others.
+    """
 
     def __init__(self, variables: tuple[str, ...], parameters: Mapping[str, Any]) -> None:
         self.variables = variables
         self.names: dict[str, Tensor] = {
             spell_out(x): Node(Op.VARIABLE, value=x) for x in variables
         }
-        spelled = {spell_out(name): name for name in parameters}
-        needs = {
+        self.formulas: dict[str, Formula] = {}
+        self._define(parameters, None)
+
+    def copy(self) -> Self:
+        other = copy(self)
+        other.names, other.formulas = dict(self.names), dict(self.formulas)
+        return other
+
+    def with_values(self, parameters: Mapping[str, Any]) -> Self:
+        """A scope with new values for some parameters, and for those that follow from them."""
+        other = self.copy()
+        other._define(parameters, self.names)
+        return other
+
+    def _define(self, parameters: Mapping[str, Any], earlier: Mapping[str, Tensor] | None) -> None:
+        given = {spell_out(name): name for name in parameters}
+        needs = {key: formula.names - {key} for key, formula in self.formulas.items()}
+        declared = {*self.names, *given}
+        for key, name in given.items():
+            value = parameters[name]
             # A SymPy symbol may stand for itself.
-            name: set(map(spelled.get, mentioned(value, spelled))) - {is_sympy(value) and name}
-            for name, value in parameters.items()
-        }
+            needs[key] = set(mentioned(value, declared)) - {key if is_sympy(value) else ""}
         try:
-            for name in filter(None, TopologicalSorter(needs).static_order()):
-                self.declare(name, self._parameter(name, parameters[name]))
+            order = [key for key in TopologicalSorter(needs).static_order() if key in needs]
         except CycleError as error:
             circle = sorted(set(error.args[1]))
             raise ValueError(f"the parameters {circle} are defined by one another") from None
-
-    def _parameter(self, name: str, value: Any) -> Tensor:
-        try:
-            return self.tensor(value)
-        except ParseError as error:
-            reason = f"in the parameter {name}: {error.reason}"
-            raise ParseError(reason, error.text, error.position) from None
-        except (TypeError, ValueError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"in the parameter {name}: {error}") from error.__cause__
+        for key in order:
+            if key in self.formulas:
+                del self.names[key]
+            name = given.get(key, key)
+            with _blaming(name):
+                if key in given:
+                    self.formulas[key] = Formula(self.read(parameters[name], name))
+                value = self.formulas[key].evaluate(self.names)
+            if earlier and np.shape(old := earlier.get(key, nodes.ONE)) != np.shape(value):
+                kinds = f"{vectors.describe(old)}, and cannot become {vectors.describe(value)}"
+                raise ValueError(f"the parameter {name} is {kinds}")
+            self.declare(name, value)
 
     def declare(self, name: str, value: Tensor) -> None:
         if spell_out(name) in self.names:
             raise ValueError(f"the name {name!r} is given twice, as variable, unknown or parameter")
         self.names[spell_out(name)] = value
 
-    def copy(self) -> "Scope":
-        other = Scope(self.variables, {})
-        other.names = dict(self.names)
-        return other
-
     @property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self.names, self.variables)
+        return Vocabulary(self.names, self.variables, self.formulas)
 
     def scalar(self, value: Any) -> Node:
         """A scalar coefficient. A bare array holds Taylor coefficients."""
+        return current(self.read_scalar(value))
+
+    def tensor(self, value: Any) -> Tensor:
+        """A scalar, vector or matrix. Lists and arrays hold the entries."""
+        return current(self.read(value))
+
+    def read_scalar(self, value: Any) -> Any:
+        """As `scalar`, but a step of a formula if it depends on parameters."""
         if not (isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim)):
-            return vectors.scalar(self.tensor(value))
+            return apply(vectors.scalar, self.read(value))
+        for part in [value, *value] if isinstance(value, list) else [value]:
+            require_plain_array(part)
         node, dimension = scalar_node(taylor(value)), len(self.variables)
         if node.value.ndim not in (dimension, dimension + 1):
             raise ValueError(
                 f"an array of Taylor coefficients needs {dimension} axes, after an optional one "
-                f"for the cells, not the shape {node.value.shape}; see also per_cell"
+                f"for the cells, not the shape {node.value.shape}; see also per_cell and sampled"
             )
         return node
 
-    def tensor(self, value: Any) -> Tensor:
-        """A scalar, vector or matrix. Lists and arrays hold the entries."""
+    def read(self, value: Any, name: str | None = None) -> Any:
+        """As `tensor`, but a step if it depends on parameters. Sampled data gets the name."""
         if isinstance(value, str):
             return parse_expression(value, self.vocabulary)
         if isinstance(value, Mapping):
-            return self._by_subdomain(value)
+            pieces = [self.read(piece, name) for piece in value.values()]
+            return apply(_by_subdomain, tuple(value), *pieces)
         if is_sympy(value):
-            return self._from_sympy(value)
-        if isinstance(value, np.matrix):
-            value = value.tolist()
+            return self._read_sympy(value)
         if _is_function(value):
             return trace(value, self.variables)
+        require_plain_array(value)
         if vectors.has_entries(value):
-            limits.require(len(value), limits.UNKNOWNS, "the length of a vector (see per_cell)")
-            return vectors.stack([self.tensor(entry) for entry in value])
-        return scalar_node(value)
+            what = "the length of a vector (see per_cell and sampled)"
+            limits.require(len(value), limits.UNKNOWNS, what)
+            entries = value.tolist() if isinstance(value, np.matrix) else value
+            return apply(stack, *(self.read(entry, name) for entry in entries))
+        node = scalar_node(value)
+        return (
+            Node(node.op, value=node.value.named(name)) if name and node.op is Op.SAMPLED else node
+        )
 
-    def _from_sympy(self, value: Any) -> Tensor:
-        from qtrefftz.equations.from_sympy import from_sympy
-
+    def _read_sympy(self, value: Any) -> Any:
         if hasattr(value, "tolist"):
-            return self.tensor(list(value) if value.shape[1:] == (1,) else value.tolist())
-        return from_sympy(value, self.names, self.variables)
+            return self.read(list(value) if value.shape[1:] == (1,) else value.tolist())
+        if value.is_Add:  # Term by term, so that a new value repeats only the terms that have it.
+            return apply(nodes.add, *map(self._read_sympy, value.args))
+        keys, vocabulary = tuple(set(mentioned(value, ()))), self.vocabulary
+        # A symbol without a value is a parameter that may get one later.
+        values = (vocabulary.value(k) if k in self.names else Step(None, None, k) for k in keys)
+        return apply(_from_sympy, value, self.variables, keys, *values)
 
-    def _by_subdomain(self, pieces: Mapping[Any, Any]) -> Tensor:
-        values = [self.tensor(piece) for piece in pieces.values()]
-        if len({np.shape(value) for value in values}) != 1:
-            raise ValueError("a coefficient needs one or more subdomains, with one shape on all")
-        return vectors.each(lambda *args: Node(Op.SUBDOMAIN, args, tuple(pieces)), *values)
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ParseError as error:
+        reason = f"in the parameter {name}: {error.reason}"
+        raise ParseError(reason, error.text, error.position) from None
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"in the parameter {name}: {error}") from error.__cause__
+
+
+def _from_sympy(value: Any, variables: tuple[str, ...], keys: tuple[str, ...], *known: Any) -> Node:
+    from qtrefftz.equations.from_sympy import from_sympy
+
+    names = {spell_out(x): Node(Op.VARIABLE, value=x) for x in variables}
+    names |= {key: tensor for key, tensor in zip(keys, known, strict=True) if tensor is not None}
+    return from_sympy(value, names, variables)
+
+
+def _by_subdomain(keys: tuple[Any, ...], *pieces: Tensor) -> Tensor:
+    if len({np.shape(piece) for piece in pieces}) != 1:
+        raise ValueError("a coefficient needs one or more subdomains, with one shape on all")
+    return vectors.across(lambda *args: Node(Op.SUBDOMAIN, args, keys), pieces)
 
 
 def _is_function(value: Any) -> bool:
@@ -120,7 +180,7 @@ def _is_function(value: Any) -> bool:
     return callable(value) and not is_element
 
 
-def mentioned(value: Any, declared: Container[str]) -> Iterator[str]:
+def mentioned(value: Any, declared: Collection[str]) -> Iterator[str]:
     """The names that occur in a coefficient or an equation, also as letters of subscripts."""
     if isinstance(value, str):
         for token in tokenize(value, declared):
@@ -131,9 +191,9 @@ def mentioned(value: Any, declared: Container[str]) -> Iterator[str]:
             elif token.kind == "symbol" and token.text == "'":
                 yield "'"
     elif is_sympy(value):
-        from sympy import Symbol
+        from sympy.core.function import AppliedUndef, Symbol
 
-        yield from (spell_out(symbol.name) for symbol in value.atoms(Symbol))
+        yield from (spell_out(symbol.name) for symbol in value.atoms(Symbol, AppliedUndef))
     elif isinstance(value, Mapping):
         yield from mentioned(list(value.values()), declared)
     elif isinstance(value, list | tuple) or (

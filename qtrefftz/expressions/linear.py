@@ -22,14 +22,19 @@ def linear_form(root: Node, variables: tuple[str, ...]) -> Form:
         raise ValueError("the equation is nonlinear in its unknowns")
     forms: dict[Node, Form] = {}
     size = 0
-    for node in nodes.bottom_up([root]):
-        form: Form = {None: node}
-        if node.nonlinearity:
-            form = _combine(node, [forms[arg] for arg in node.args], variables)
+
+    def form_of(node: Node) -> Form:
+        nonlocal size
+        if not node.nonlinearity:  # A coefficient is not looked into, however long it is.
+            return {} if node is nodes.ZERO else {None: node}
+        if node not in forms:
+            form = _combine(node, list(map(form_of, node.args)), variables)
             size += len(form)
             limits.require(size, limits.TEXT_LENGTH * 2, "the number of terms, multiplied out,")
-        forms[node] = {term: value for term, value in form.items() if value is not nodes.ZERO}
-    return forms[root]
+            forms[node] = {term: value for term, value in form.items() if value is not nodes.ZERO}
+        return forms[node]
+
+    return form_of(root)
 
 
 def _combine(node: Node, forms: list[Form], variables: tuple[str, ...]) -> Form:
@@ -71,4 +76,6 @@ def _sum(forms: list[Form]) -> Form:
     for form in forms:
         for term, value in form.items():
             summands[term].append(value)
-    return {term: nodes.add(*values) for term, values in summands.items()}
+    return {
+        t: nodes.add(*values) if len(values) > 1 else values[0] for t, values in summands.items()
+    }

@@ -14,11 +14,15 @@ Tensor = Any
 """A node, or an object array of nodes with one or two axes."""
 
 
+def shape(value: Tensor) -> tuple[int, ...]:
+    """Several times faster on a node than NumPy's."""
+    return getattr(value, "shape", ())
+
+
 def describe(value: Tensor) -> str:
-    shape = np.shape(value)
-    if len(shape) == 1:
-        return f"a vector of length {shape[0]}"
-    return f"a {' x '.join(map(str, shape))} matrix" if shape else "a scalar"
+    if len(lengths := shape(value)) == 1:
+        return f"a vector of length {lengths[0]}"
+    return f"a {' x '.join(map(str, lengths))} matrix" if lengths else "a scalar"
 
 
 def has_entries(value: Any) -> bool:
@@ -36,7 +40,7 @@ def varies(value: Tensor) -> bool:
 
 
 def stack(items: Sequence[Tensor]) -> Tensor:
-    if len({np.shape(item) for item in items}) != 1 or np.ndim(items[0]) > 1:
+    if len({shape(item) for item in items}) != 1 or len(shape(items[0])) > 1:
         raise ValueError(
             "a vector needs one or more scalar entries, and a matrix rows of one length"
         )
@@ -44,27 +48,30 @@ def stack(items: Sequence[Tensor]) -> Tensor:
 
 
 def each(function: Callable[..., Node], *values: Tensor) -> Tensor:
+    if not any(map(shape, values)):
+        return function(*values)
     return np.frompyfunc(function, len(values), 1)(*values)
 
 
 def scalar(value: Tensor) -> Node:
-    if np.ndim(value):
+    if shape(value):
         raise ValueError(f"expected a scalar, not {describe(value)}")
     return value
+
+
+def across(function: Callable[..., Node], values: Any) -> Tensor:
+    """As `each`, for any number of values of one shape."""
+    if isinstance(values[0], Node):
+        return function(*values)
+    return stack([across(function, parts) for parts in zip(*values, strict=True)])
 
 
 def add(*terms: Tensor) -> Tensor:
     shaped = [term for term in terms if term is not nodes.ZERO] or [nodes.ZERO]
     for term in shaped:
-        if np.shape(term) != np.shape(shaped[0]):
+        if shape(term) != shape(shaped[0]):
             raise ValueError(f"cannot add {describe(shaped[0])} and {describe(term)}")
-    return _total(np.array(shaped, dtype=object), axis=0)
-
-
-def _total(terms: Tensor, axis: int) -> Tensor:
-    terms = np.moveaxis(terms, axis, -1)
-    sums = [nodes.add(*terms[index]) for index in np.ndindex(terms.shape[:-1])]
-    return np.array(sums, dtype=object).reshape(terms.shape[:-1])[()]
+    return across(nodes.add, shaped)
 
 
 def negate(value: Tensor) -> Tensor:
@@ -72,18 +79,18 @@ def negate(value: Tensor) -> Tensor:
 
 
 def multiply(left: Tensor, right: Tensor) -> Tensor:
-    if np.ndim(left) == np.ndim(right) == 1:
+    if len(shape(left)) == len(shape(right)) == 1:
         raise ValueError("a product of two vectors is ambiguous; use dot, cross or outer")
-    if np.ndim(left) and np.ndim(right):
+    if shape(left) and shape(right):
         return dot(left, right)
     return each(nodes.multiply, left, right)
 
 
 def dot(left: Tensor, right: Tensor) -> Tensor:
-    if not (np.ndim(left) and np.ndim(right)):
+    if not (shape(left) and shape(right)):
         # In one dimension, people give a velocity as a number.
         product = multiply(left, right)
-        return product[0] if np.shape(product) == (1,) else product
+        return product[0] if shape(product) == (1,) else product
     if left.shape[-1] != right.shape[0]:
         raise ValueError(f"cannot multiply {describe(left)} by {describe(right)}")
     if left.ndim < right.ndim and nonlinearity(right):
@@ -93,11 +100,11 @@ def dot(left: Tensor, right: Tensor) -> Tensor:
             "as in dot(grad(u), b) for (b·∇)u"
         )
     spread = left if right.ndim == 1 else left[..., None]
-    return _total(each(nodes.multiply, spread, right), axis=left.ndim - 1)
+    return across(nodes.add, np.moveaxis(each(nodes.multiply, spread, right), left.ndim - 1, 0))
 
 
 def outer(left: Tensor, right: Tensor) -> Tensor:
-    if not np.ndim(left) == np.ndim(right) == 1:
+    if not len(shape(left)) == len(shape(right)) == 1:
         raise ValueError("outer needs two vectors")
     return each(nodes.multiply, left[:, None], right)
 
@@ -115,7 +122,7 @@ def _antisymmetric(matrix: Tensor, name: str) -> Tensor:
 
 
 def _square(matrix: Tensor) -> Tensor:
-    if np.ndim(matrix) != 2 or matrix.shape[0] != matrix.shape[1]:
+    if len(shape(matrix)) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"expected a square matrix, not {describe(matrix)}")
     return matrix
 
@@ -142,14 +149,14 @@ class Calculus:
         return stack([derivative(value, [name]) for name in self.space]).T
 
     def div(self, value: Tensor) -> Tensor:
-        if not np.ndim(value) and len(self.space) == 1:
+        if not shape(value) and len(self.space) == 1:
             return derivative(value, self.space)
-        if np.shape(value)[-1:] != (len(self.space),):
+        if shape(value)[-1:] != (len(self.space),):
             raise ValueError(f"cannot take div of {describe(value)} in {len(self.space)}D")
         return add(*(derivative(part, [x]) for part, x in zip(value.T, self.space, strict=True)))
 
     def lap(self, value: Tensor) -> Tensor:
-        return self.div(self.grad(value)) if np.ndim(value) < 2 else each(self.lap, value)
+        return self.div(self.grad(value)) if len(shape(value)) < 2 else each(self.lap, value)
 
     def curl(self, value: Tensor) -> Tensor:
         gradient = self.grad(value)

@@ -1,18 +1,33 @@
 """A position in equation text, and errors that point at it."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from qtrefftz import limits
-from qtrefftz.equations.text.tokens import Token, tokenize
+from qtrefftz.equations.formulas import apply, current
+from qtrefftz.equations.text.latex.items import parse_error
+from qtrefftz.equations.text.tokenizer import tokenize
+from qtrefftz.equations.text.tokens import Token
+from qtrefftz.equations.text.vocabulary import Vocabulary
 from qtrefftz.errors import ParseError
 from qtrefftz.expressions import vectors
 
+DEPTHS = {"(": 1, "[": 1, ")": -1, "]": -1}
+
+
+def has_unknown(value: Any) -> bool:
+    return vectors.nonlinearity(current(value)) > 0
+
+
+def shape(value: Any) -> tuple[int, ...]:
+    return vectors.shape(current(value))
+
 
 class Cursor:
-    def __init__(self, text: str, declared: Container[str]) -> None:
-        self.text, self.tokens = text, tokenize(text, declared)
+    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+        self.text, self.vocabulary = text, vocabulary
+        self.tokens = tokenize(text, vocabulary.declared)
         self.index = self.nesting = 0
 
     @property
@@ -26,12 +41,14 @@ class Cursor:
     @property
     def touching(self) -> bool:
         """Whether there is no space before the next token."""
-        return not self.text[self.next.position - 1].isspace()
+        return not self.next.gap[-1:].isspace()
 
     @property
     def on_new_line(self) -> bool:
-        gap = self.text[self.last.position : self.next.position]
-        return "\n" in gap and "\\" not in gap
+        return "\n" in self.next.gap and "\\" not in self.next.gap
+
+    def ahead(self, offset: int) -> Token:
+        return self.tokens[min(self.index + offset, len(self.tokens) - 1)]
 
     def advance(self) -> Token:
         self.index += 1
@@ -40,6 +57,9 @@ class Cursor:
     def sees(self, *symbols: str) -> bool:
         return self.next.kind == "symbol" and self.next.text in symbols
 
+    def sees_factor(self) -> bool:
+        return self.next.kind in ("name", "number") or self.sees("(", "[", "∇", "Δ", "∂", "√")
+
     def take(self, *symbols: str) -> Token | None:
         return self.advance() if self.sees(*symbols) else None
 
@@ -47,14 +67,24 @@ class Cursor:
         if not self.take(symbol):
             raise self.error(f"expected {symbol!r}")
 
-    def after_brackets(self) -> Token:
-        """The token that follows the brackets which open here."""
+    def bracket_length(self) -> int:
+        """The number of tokens from the bracket that opens here to its partner, with both."""
         depth = 0
         for index in range(self.index, len(self.tokens) - 1):
-            depth += {"(": 1, ")": -1}.get(self.tokens[index].text, 0)
-            if not depth:
-                return self.tokens[index + 1]
-        return self.tokens[-1]
+            depth += DEPTHS.get(self.tokens[index].text, 0)
+            if depth <= 0:
+                break
+        else:
+            return len(self.tokens) - 1 - self.index
+        return index + 1 - self.index
+
+    def take_letter(self, letter: str) -> bool:
+        """Pass over a lone letter, with or without braces."""
+        for spelling in ([letter], ["(", letter, ")"]):
+            if [self.ahead(k).text for k in range(len(spelling))] == spelling:
+                self.index += len(spelling)
+                return True
+        return False
 
     def finish(self) -> None:
         if self.next.kind != "end":
@@ -63,23 +93,24 @@ class Cursor:
             raise self.error(f"unexpected {found!r}{hint.get(found, '')}")
 
     def error(self, reason: str, token: Token | None = None) -> ParseError:
-        return ParseError(reason, self.text, (token or self.next).position)
+        return parse_error(reason, self.text, (token or self.next).position)
 
     def at(self, token: Token, operation: Callable[..., Any], *args: Any) -> Any:
         """Apply an operation, blaming this token for what goes wrong."""
         try:
-            result = operation(*args)
+            result = apply(operation, *args)
         except ValueError as error:
             raise self.error(str(error), token) from None
         except TypeError:
             raise self.error(f"{token.text} does not take these arguments", token) from None
-        if vectors.nonlinearity(result) > 1:
+        if vectors.nonlinearity(current(result)) > 1:
             raise self.error("the equation is nonlinear in its unknowns", token)
         return result
 
     @contextmanager
     def nested(self) -> Iterator[None]:
         self.nesting += 1
-        self.at(self.next, limits.require, self.nesting, limits.NESTING, "the nesting")
+        if self.nesting > limits.NESTING:
+            self.at(self.next, limits.require, self.nesting, limits.NESTING, "the nesting")
         yield
         self.nesting -= 1

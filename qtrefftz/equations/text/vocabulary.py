@@ -1,25 +1,19 @@
 """What the names in equation text stand for."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Container, Mapping
 from difflib import get_close_matches
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from qtrefftz import limits
+from qtrefftz.equations.formulas import Step
+from qtrefftz.equations.text import functions
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import nodes, vectors
-from qtrefftz.expressions.functions import FUNCTIONS
-from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.vectors import Tensor
 
 TIME = "t"
-_ORDERS = range(1, limits.ORDER + 1)
-_SPECIAL_FUNCTIONS = (
-    *("airyai", "airybi", "airyaiprime", "airybiprime", "erf", "erfc", "erfi", "gamma"),
-    *("besselj", "bessely", "besseli", "besselk", "hankel1", "hankel2", "Ei", "Si", "Ci"),
-)
+_CONSTANTS = {"pi": nodes.PI, "i": nodes.IMAGINARY, "I": nodes.IMAGINARY}
 
 
 class Vocabulary:
@@ -28,32 +22,43 @@ class Vocabulary:
     All names have their Greek letters spelled out.
     """
 
-    def __init__(self, names: Mapping[str, Tensor], variables: tuple[str, ...]) -> None:
+    def __init__(
+        self, names: Mapping[str, Tensor], variables: tuple[str, ...], parameters: Container[str]
+    ) -> None:
+        self.declared, self.parameters = names, parameters
         self.variables = {spell_out(name): name for name in variables}
         self.calculus = vectors.Calculus(tuple(name for name in variables if name != TIME))
-        self.declared = names
-        self.values = {
-            "pi": nodes.PI,
-            "eye": vectors.diagonal(*[nodes.ONE] * len(self.calculus.space)),
-            **dict.fromkeys(["i", "I"], nodes.IMAGINARY),
-            **self.declared,
-        }
-        self.functions: dict[str, Callable[..., Tensor]] = {
-            **{name: partial(_on_scalars, function) for name, function in FUNCTIONS.items()},
-            **{name: partial(_on_scalars, partial(_special, name)) for name in _SPECIAL_FUNCTIONS},
-            **self.calculus.functions(),
-            "diff": _diff,
-        }
+
+    def has_value(self, name: str) -> bool:
+        return name in self.declared or name in _CONSTANTS or name == "eye"
+
+    def value(self, name: str) -> Any:
+        """A tensor, or for a parameter a step."""
+        if name in self.declared:
+            value = self.declared[name]
+            return Step(value, None, name) if name in self.parameters else value
+        return _CONSTANTS.get(name) or self.identity()
+
+    def identity(self) -> Tensor:
+        return vectors.diagonal(*[nodes.ONE] * len(self.calculus.space))
+
+    def is_function(self, name: str) -> bool:
+        return name in functions.NAMES and name not in self.declared
 
     def subscript(self, text: str) -> list[str]:
         """The variables that a subscript such as xx, x1x2 or r,theta lists."""
         found = []
+        # x_1 is also a way to write the variable x1.
+        spellings = {
+            re.sub(r"(?<=[^\d_])(?=\d+$)", "_", x): name for x, name in self.variables.items()
+        }
+        spellings |= self.variables
         for word in spell_out(text).replace(",", " ").split() or [""]:
             limits.require(len(word), 10 * limits.ORDER, "the length of a subscript")
             # For each prefix of the word, the ways to read it. Two are enough to refuse it.
             readings: list[list[list[str]]] = [[[]], *([] for _ in word)]
             for start in range(len(word)):
-                for spelled, name in self.variables.items():
+                for spelled, name in spellings.items():
                     if word.startswith(spelled, start):
                         longer = [[*reading, name] for reading in readings[start][:2]]
                         readings[start + len(spelled)] += longer
@@ -89,42 +94,24 @@ class Vocabulary:
             return False
 
     def unknown_name(self, name: str) -> str:
-        if name in self.functions:
+        if name in functions.NAMES:
             return f"{name} is a function; write {name}(…), or give {name} as a parameter"
         return f"unknown name {name!r}; {self._hint(name)}"
 
     def _hint(self, name: str) -> str:
         if name in ("e", "E"):
             return "give it as a parameter, or write exp(1) for Euler's number"
-        for head, tail in ((name[:1], name[1:]), (name[1:], next(iter(self.variables)))):
-            is_unknown = vectors.nonlinearity(self.declared.get(head))
-            if is_unknown and name in (head + tail, "d" + head) and self._is_subscript(tail):
-                return f"for a derivative, write {head}_{tail}"
-        if len(name) <= 8 and all(letter in self.values for letter in name):
+        if name in ("in", "on"):
+            return "leave out domains and boundary conditions"
+        if name[0] == "d" and (name == "d" or name[1:] in self.declared):
+            return "give it as a parameter, or write a whole derivative, as du/dx or u_x"
+        if vectors.nonlinearity(self.declared.get(name[0])) and self._is_subscript(name[1:]):
+            return f"for a derivative, write {name[0]}_{name[1:]}"
+        if len(name) <= 8 and all(map(self.has_value, name)):
             return f"for a product, write {'*'.join(name)}"
-        known = {other.lower(): other for other in (*self.functions, *self.values)}
+        known = {
+            other.lower(): other
+            for other in (*sorted(functions.NAMES), *_CONSTANTS, "eye", *self.declared)
+        }
         close = get_close_matches(name.lower(), known, 1, cutoff=0.75)
         return f"did you mean {known[close[0]]}?" if close else "give it as a parameter or variable"
-
-
-def _on_scalars(function: Callable[..., Node], *args: Tensor) -> Node:
-    return function(*map(vectors.scalar, args))
-
-
-def _special(name: str, *args: Node) -> Node:
-    from qtrefftz.expressions.symbolic import special
-
-    return special(name, args)
-
-
-def _diff(value: Tensor, first: Any, *others: Any) -> Tensor:
-    """diff(f, x, y) and diff(f, x, 2), as in SymPy."""
-    names: list[str] = []
-    for arg in (first, *others):
-        if not np.ndim(arg) and arg.op is Op.VARIABLE:
-            names.append(arg.value)
-        elif names and not np.ndim(arg) and arg.op is Op.NUMBER and arg.value in _ORDERS:
-            names += names[-1:] * (int(arg.value) - 1)
-        else:
-            raise ValueError("diff takes an expression and variables, each with an optional order")
-    return vectors.derivative(value, names)

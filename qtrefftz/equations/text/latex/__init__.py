@@ -1,0 +1,1 @@
+"""LaTeX, which is rewritten in the plain notation before it is parsed."""
