@@ -1,26 +1,29 @@
 """Pictures, each returned as a matplotlib `Figure`. None of them needs a display."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from graded import BlockTriangular
 from qtrefftz.arrays import Array, Reals
 from qtrefftz.errors import CellError, optional
-from qtrefftz.results.basis import Basis
+from qtrefftz.results.composed import Composed
+from qtrefftz.results.factored import FactoredBasis
+from qtrefftz.results.functions import Functions
 from qtrefftz.results.images import largest_images
-from qtrefftz.results.polynomials import Polynomials
 
 __all__ = ["basis", "blocks", "residual"]
 
 _PANELS, _LABELS, _DIRECTIONS = 48, 16, 16
-_P = TypeVar("_P", bound=Polynomials)
+# Names are the user's text, in which neither matplotlib nor TeX may find commands.
+_PLAIN = {"parse_math": False, "usetex": False}
 
 
-def basis(B: Polynomials, cell: int = 0) -> Any:
+def basis(B: Functions, cell: int = 0) -> Any:
     """The functions on the box centre ± scale, in one or two variables. On a batch, of `cell`.
 
     >>> import qtrefftz as qt, qtrefftz.plot
@@ -29,11 +32,14 @@ def basis(B: Polynomials, cell: int = 0) -> Any:
     functions = _in_doubles(_on_cell(B, cell))
     if (dimension := len(B.variables)) > 2:
         raise ValueError(f"can only plot a basis in 1 or 2 variables, not in {dimension}")
+    if isinstance(functions, Composed):  # Such as x^(1/3), which fills only half of the box.
+        functions = replace(functions, _allows_nan=True)
     ticks = functions.center + np.linspace(-1, 1, 201 if dimension == 1 else 61)[:, None] * (
         functions.scale
     )
     grid = np.stack(np.meshgrid(*ticks.T), axis=-1)
     values = functions.evaluate(grid.reshape(-1, dimension))
+    values = np.where(np.isfinite(values), values, np.nan)
     values = values.reshape(*grid.shape[:-1], len(B.unknowns), -1)
     parts: dict[str, Array] = {}
     for number, name in enumerate(B.unknowns):
@@ -48,7 +54,8 @@ def _curves(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -
     for axes, (name, values) in zip(panels, parts.items(), strict=True):
         for number, curve in enumerate(values.T):
             axes.plot(ticks[:, 0], curve, label=f"φ{number + 1}")
-        axes.set(xlabel=variables[0], ylabel=name)
+        axes.set_xlabel(variables[0], **_PLAIN)
+        axes.set_ylabel(name, **_PLAIN)
     if len(panels[0].lines) <= 10:
         panels[0].legend()
     return figure
@@ -56,7 +63,7 @@ def _curves(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -
 
 def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Any:
     """The parts of one function lie side by side and share their colours."""
-    peaks = np.abs(list(parts.values())).max(axis=(0, 1, 2))
+    peaks = np.nan_to_num(np.abs(list(parts.values()))).max(axis=(0, 1, 2))
     shown = min(len(peaks), max(_PANELS // len(parts), 1))
     per_row = max(round(np.sqrt(2 * shown / len(parts))), 1)
     figure, panels = _figure(shown * len(parts), per_row * len(parts), (1.5, 1.6))
@@ -65,30 +72,34 @@ def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> 
         style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "origin": "lower"}
         image = axes.imshow(values, **style)
         axes.set(xticks=[], yticks=[])
-        axes.set_title(f"φ{number + 1}" + f": {name}" * (len(parts) > 1), fontsize="medium")
+        axes.set_title(f"φ{number + 1}" + f": {name}" * (len(parts) > 1), size="medium", **_PLAIN)
     figure.colorbar(image, ax=panels, shrink=0.7, aspect=30, label="φ / max |φ|")
     x, y = (f"{a:.4g} ≤ {x} ≤ {b:.4g}" for x, a, b in zip(variables, *ticks[[0, -1]], strict=True))
     note = f"\nthe first {shown} of {len(peaks)} functions" * (shown < len(peaks))
-    figure.suptitle(f"{x} across, {y} up{note}", fontsize="medium")
+    figure.suptitle(f"{x} across, {y} up{note}", size="medium", **_PLAIN)
     return figure
 
 
-def residual(B: Basis, cell: int = 0) -> Any:
+def residual(B: Functions, cell: int = 0) -> Any:
     """The largest |L φ| at each distance from the centre, beside the slope that it should have.
+
+    For functions w·P it is that of P, in the equation that the factor leaves for it.
 
     >>> import qtrefftz as qt, qtrefftz.plot
     >>> figure = qt.plot.residual(qt.basis(qt.Operator.parse("u_xx + exp(x)*u_yy"), 3))
     """
-    if not isinstance(B, Basis):
-        raise TypeError(f"expected a Basis, not {B!r:.60}")
     local = _on_cell(B, cell)
-    (problem, cells), functions = local._require_origin(), _in_doubles(local)
-    slopes = max(problem.grading.degrees) + 1 - np.atleast_1d(local.shift)
+    if not hasattr(local, "residual"):
+        raise TypeError(f"expected a Basis, not {B!r:.60}")
+    problem, cells = local._require_origin()
+    functions: Any = _in_doubles(local.polynomials if isinstance(local, FactoredBasis) else local)
+    regular = np.subtract(max(problem.grading.degrees), problem.truncations)
+    slopes = max(problem.grading.degrees) + 1 - np.atleast_1d(getattr(local, "shift", regular))
     radii = np.logspace(-min(3, 10 / max(*slopes, 1)), 0, 25)
     # Random directions miss the kinks, and the axes along which a residual may vanish.
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, len(B.variables)))
     directions *= functions.scale / np.linalg.norm(directions, axis=1, keepdims=True)
-    images = np.zeros((len(slopes), len(radii), functions.coefficients.shape[-1]))
+    images = np.zeros((len(slopes), len(radii), functions._count))
     for index, radius in enumerate(radii):
         points = functions.center + directions * radius ** np.array(problem.grading.weights)
         with suppress(CellError):  # A coefficient need not be defined this far out.
@@ -151,7 +162,7 @@ def _mark_grades(axis: Any, line: Any, grades: Array, labels: tuple[Any, ...]) -
         line(start - 0.5, color="0.6", linewidth=0.5)
     middles = starts + (sizes - 1) / 2
     spaced = np.unique(middles * _LABELS // len(grades), return_index=True)[1]
-    axis.set_ticks(middles[spaced], [str(labels[grade]) for grade in present[spaced]])
+    axis.set_ticks(middles[spaced], [str(labels[grade]) for grade in present[spaced]], **_PLAIN)
 
 
 def _figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
@@ -163,18 +174,18 @@ def _figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, l
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def _on_cell(functions: _P, cell: int) -> _P:
-    if not isinstance(functions, Polynomials):
+def _on_cell(functions: Functions, cell: int) -> Functions:
+    if not isinstance(functions, Functions):
         raise TypeError(f"expected a Basis, not {functions!r:.60}")
-    count = len(functions._table)
+    count = len(functions.center) if functions._is_batch else 1
     if not (isinstance(cell, Integral) and -count <= cell < count):
         raise ValueError(f"there is no cell {cell!r}; the cells are 0 to {count - 1}")
-    if not functions._table.size:
+    if not functions._count:
         raise ValueError("there is nothing to plot: the space has no functions")
     return functions.select(cell) if functions._is_batch else functions
 
 
-def _in_doubles(functions: Polynomials) -> Polynomials:
+def _in_doubles(functions: Functions) -> Functions:
     try:
         return functions._in_doubles()
     except TypeError:

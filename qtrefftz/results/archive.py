@@ -3,11 +3,15 @@
 import os
 import secrets
 import shutil
+import sys
+import time
 import zlib
 from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from math import prod
 from os import PathLike
 from pathlib import Path
+from stat import S_ISREG
 from tokenize import TokenError
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
@@ -20,6 +24,9 @@ from qtrefftz.arrays import Array
 
 # What zipfile and NumPy raise on damaged bytes.
 _DAMAGE = BadZipFile, EOFError, OSError, RuntimeError, SyntaxError, TokenError, zlib.error
+_DRAFT = ".qtrefftz-"
+# A save locks its draft and starts to write well within this many seconds.
+_STARTING = 60
 
 
 def write_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
@@ -28,20 +35,45 @@ def write_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot save to {path}: it exists and is not a regular file")
     # Not tempfile, whose files only their owner may read.
-    draft = target.with_name(f".qtrefftz-{secrets.token_hex(8)}")
+    draft = target.with_name(_DRAFT + secrets.token_hex(8))
+    _remove_abandoned(target.parent)
     try:
-        with draft.open("xb") as stream:
-            np.savez(stream, **arrays)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        with ExitStack() as held:
+            with draft.open("xb") as stream:
+                with suppress(OSError):
+                    _lock(stream, held)
+                np.savez(stream, **arrays)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def _lock(stream: IO[bytes], held: ExitStack) -> None:
+    """Until `held` closes or the process dies. Windows itself protects a file that is open."""
+    if sys.platform != "win32":
+        import fcntl
+
+        held.callback(os.close, descriptor := os.dup(stream.fileno()))
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    """The drafts of saves that were killed, which nothing locks any more."""
+    for draft in folder.glob(_DRAFT + "[0-9a-f]" * 16):
+        with suppress(OSError), ExitStack() as held:
+            status = draft.lstat()
+            is_old = time.time() - status.st_mtime > _STARTING
+            if S_ISREG(status.st_mode) and (is_old or (status.st_size and sys.platform != "win32")):
+                with draft.open("r+b") as stream:
+                    _lock(stream, held)
+                draft.unlink()
 
 
 def read_arrays(path: str | PathLike[str], only: str | None = None) -> dict[str, Array]:

@@ -6,10 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from qtrefftz.arrays import Array
-from qtrefftz.blocks.problem import Problem
-from qtrefftz.results.functions import read_selection
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.series.cells import Cells
 
 _RECORDS = "shift", "pivot", "orthogonal", "error_estimate"
 
@@ -38,32 +35,20 @@ class Basis(Polynomials):
     pivot: Any
     orthogonal: Any
     error_estimate: Any
-    _origin: tuple[Problem, Cells] | None = None
 
     _BY_CELL: ClassVar[tuple[str, ...]] = (*Polynomials._BY_CELL, "particular", *_RECORDS)
+    _ELEMENTS: ClassVar[tuple[str, ...]] = "coefficients", "particular"
 
     @property
-    def particular_solution(self) -> Polynomials:
-        """`particular` as a function, to evaluate or convert.
-
-        >>> import qtrefftz as qt
-        >>> print(qt.basis(qt.Operator.parse("u'' = 2"), degree=3).particular_solution)
-        x**2
-        """
-        if self.particular is None:
-            raise ValueError("there is no particular solution, because there was no source")
-        return self._with(self.particular)
+    def _particular(self) -> Polynomials | None:
+        return None if self.particular is None else self._with(self.particular)
 
     def select(self, cells: Any) -> Self:
         """The basis on one cell, like a single centre, or on a slice, list or mask of cells."""
-        part = super().select(cells := read_selection(cells))
-        if not part._is_batch:
-            part = replace(part, **{name: python_values(getattr(part, name)) for name in _RECORDS})
-        if self._origin is None:
+        part = super().select(cells)
+        if part._is_batch:
             return part
-        problem, whole = self._origin
-        members = cells if isinstance(cells, slice) else np.atleast_1d(cells)
-        return replace(part, _origin=(problem, whole.take(members)))
+        return replace(part, **{name: python_values(getattr(part, name)) for name in _RECORDS})
 
     def residual(self) -> Any:
         """The largest Taylor coefficient of L u - f that should vanish, over all functions.
@@ -78,10 +63,16 @@ class Basis(Polynomials):
         residual = problem.residual(cells, self._with_particular()._table)
         return residual if self._is_batch else float(residual[0])
 
-    def _require_origin(self) -> tuple[Problem, Cells]:
-        if self._origin is None:
-            raise ValueError("a loaded basis does not know its operator, so it has no residual")
-        return self._origin
+    def _mixed(self, weights: Array, shift: Array | None = None) -> Polynomials:
+        if shift is None:
+            return super()._mixed(weights)
+        particular = self._mixed(shift).coefficients
+        if self.particular is not None:
+            particular = particular + self.particular
+        return replace(self, particular=particular)._mixed(weights)
+
+    def _contents(self) -> dict[str, Any]:
+        return super()._contents() | {"kind": "basis"}
 
     def _with_particular(self) -> Polynomials:
         if self.particular is None:

@@ -1,4 +1,4 @@
-"""`Polynomials` at one centre as SymPy expressions, text and LaTeX."""
+"""Functions at one centre as text and LaTeX, and `Polynomials` as SymPy expressions."""
 
 import re
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from qtrefftz.expressions.printing import with_whole_numbers
 from qtrefftz.series.scalars import scalars_for
 
 
-def _numbers(polynomials: Any, values: Any) -> list[Any]:
+def numbers(polynomials: Any, values: Any) -> list[Any]:
     return list(map(with_whole_numbers, scalars_for(polynomials.field).to_sympy(values)))
 
 
@@ -21,7 +21,7 @@ def _coordinates(polynomials: Any) -> list[tuple[Any, Any]]:
     """x - x0 and h for each variable."""
     named = polynomials._symbols or polynomials.variables
     symbols = [sympy.Symbol(x) if isinstance(x, str) else x for x in named]
-    center, scale = (_numbers(polynomials, a) for a in (polynomials.center, polynomials.scale))
+    center, scale = (numbers(polynomials, a) for a in (polynomials.center, polynomials.scale))
     return [(x - x0, h) for x, x0, h in zip(symbols, center, scale, strict=True)]
 
 
@@ -30,7 +30,7 @@ def _terms(polynomials: Any) -> Iterator[list[list[tuple[Any, int]]]]:
     for column in polynomials._table[0].T:
         rows = np.flatnonzero(polynomials.field.magnitude(column))
         terms: list[list[tuple[Any, int]]] = [[] for _ in polynomials.unknowns]
-        for row, number in zip(rows.tolist(), _numbers(polynomials, column[rows]), strict=True):
+        for row, number in zip(rows.tolist(), numbers(polynomials, column[rows]), strict=True):
             terms[polynomials.components[row]].append((number, row))
         yield terms
 
@@ -44,7 +44,7 @@ def expressions(polynomials: Any) -> list[list[Any]]:
     ]
 
 
-def _printed(polynomials: Any, notation: Notation) -> list[str]:
+def by_degree(polynomials: Any, notation: Notation) -> list[list[str]]:
     """Each function by increasing degree, in powers of (x - x0)/h, which SymPy would expand."""
     bases = []
     for shifted, h in _coordinates(polynomials):
@@ -53,24 +53,28 @@ def _printed(polynomials: Any, notation: Notation) -> list[str]:
             base = notation.divided(f"({base})" if shifted.is_Add and notation is TEXT else base, h)
         bases.append(base if shifted.is_Symbol and h == 1 else notation.bracketed % base)
     powers = [notation.monomial(bases, row) for row in polynomials.exponents.tolist()]
-    functions = [
+    return [
         [notation.sum((number, powers[row]) for number, row in part) for part in parts]
         for parts in _terms(polynomials)
     ]
-    return [row[0] if len(row) == 1 else notation.bracketed % ", ".join(row) for row in functions]
 
 
-def text_lines(polynomials: Any) -> list[str]:
+def _lines(functions: Any, notation: Notation) -> list[str]:
+    rows = functions._printed(notation)
+    return [row[0] if len(row) == 1 else notation.bracketed % ", ".join(row) for row in rows]
+
+
+def text_lines(functions: Any) -> list[str]:
     """One line per function, which SymPy can read back, and one for a particular solution."""
-    particular = [f"particular: {_printed(part, TEXT)[0]}" for part in _particular(polynomials)]
-    return _printed(polynomials, TEXT) + particular
+    particular = [f"particular: {_lines(part, TEXT)[0]}" for part in _particular(functions)]
+    return _lines(functions, TEXT) + particular
 
 
-def latex(polynomials: Any) -> str:
+def latex(functions: Any) -> str:
     lines = [
         ("u" if part._is_single else rf"\varphi_{{{number}}}") + f" &= {function}"
-        for part in (polynomials, *_particular(polynomials))
-        for number, function in enumerate(_printed(part, LATEX), start=1)
+        for part in (functions, *_particular(functions))
+        for number, function in enumerate(_lines(part, LATEX), start=1)
     ]
     body = re.sub(r"[^\x00-\x7f]", _letter_command, " \\\\\n".join(lines))
     return "\\begin{aligned}\n" + body + "\n\\end{aligned}"
@@ -81,6 +85,5 @@ def _letter_command(letter: re.Match[str]) -> str:
     return f"{{{sympy.latex(sympy.Symbol(spell_out(letter[0])))}}}"
 
 
-def _particular(polynomials: Any) -> list[Any]:
-    has_one = getattr(polynomials, "particular", None) is not None
-    return [polynomials.particular_solution] if has_one else []
+def _particular(functions: Any) -> list[Any]:
+    return [] if (particular := functions._particular) is None else [particular]

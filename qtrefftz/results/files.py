@@ -1,25 +1,30 @@
-"""Loading what `save` wrote, without trusting any of it."""
+"""Loading what `save` wrote."""
 
-import re
-from fractions import Fraction
-from math import prod
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from graded import Field, as_field
 from qtrefftz import limits
-from qtrefftz.arrays import Array, is_double, is_galois
+from qtrefftz.arrays import Array
 from qtrefftz.results.archive import read_arrays
 from qtrefftz.results.basis import Basis, python_values
-from qtrefftz.results.saving import DOMAINS, ELEMENTS, FIELDS, FORMAT, OPTIONAL, RECORDS, VERSION
+from qtrefftz.results.composed import Composed, PlaneWaves
+from qtrefftz.results.contents import Contents, require
+from qtrefftz.results.factored import FactoredBasis
+from qtrefftz.results.functions import Functions
+from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.rules import as_argument
+from qtrefftz.results.saving import ELEMENTS, FIELDS, FORMAT
+from qtrefftz.results.stored_rules import decode
 
-_EXACT = re.compile(rb"(-?[0-9a-f]+)(?:/([1-9a-f][0-9a-f]*))?")
+_KINDS = "basis", "polynomials", "factored", "composed", "amplitude", "phase"
 
 
-def load(path: str | PathLike[str]) -> Basis:
+def load(path: str | PathLike[str]) -> Any:
     """Read the file at `path`, which `save` wrote. Any other raises a `ValueError`.
+
+    The result is of the class that was saved, such as `Basis` or `PlaneWaves`.
 
     >>> import pathlib, tempfile, qtrefftz as qt
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -29,7 +34,7 @@ def load(path: str | PathLike[str]) -> Basis:
     <Basis: 7 functions of degree 3 in x y, at one centre, over float>
     """
     try:
-        return _Contents(read_arrays(path)).basis()
+        return _functions(Contents(read_arrays(path)))
     except ValueError as error:
         raise ValueError(f"cannot load {path}: {error}") from None
 
@@ -42,139 +47,69 @@ def is_saved_basis(path: str | PathLike[str]) -> bool:
         return False
 
 
-def _require(holds: Any, name: str) -> None:
-    if not holds:
-        raise ValueError(f"it is inconsistent: {name!r} has the wrong type, shape or values")
-
-
-class _Contents:
-    """The arrays of a file, each checked as it is taken."""
-
-    def __init__(self, arrays: dict[str, Array]) -> None:
-        self.arrays = arrays
-        if str(arrays.get("format")) != FORMAT:
-            raise ValueError("it is not a basis that qtrefftz saved")
-        if (version := self.array("version", "iu", ()).item()) > VERSION:
-            raise ValueError(
-                f"it has format {version}, and this version reads up to {VERSION}; upgrade qtrefftz"
-            )
-        _require(version >= 1, "version")
-        self.field = self._field()
-
-    def array(self, name: str, kinds: str, *shapes: tuple[int | None, ...]) -> Array:
-        """An array with one of these kinds of dtype and one of these shapes. None is any length."""
-        if name not in self.arrays:
-            raise ValueError(f"it is incomplete: {name!r} is missing")
-        array = self.arrays[name]
-        _require(array.dtype.kind in kinds and _fits(array.shape, shapes), name)
-        return array
-
-    def exact(self, name: str) -> list[Any]:
-        numbers: list[Any] = []
-        for word in self.array(name, "u", (None,)).tobytes().split():
-            _require(match := _EXACT.fullmatch(word), name)
-            assert match
-            top = int(match[1], 16)
-            numbers.append(Fraction(top, int(match[2], 16)) if match[2] else top)
-        return numbers
-
-    def labels(self, name: str, order: int) -> list[int]:
-        """The integers by which galois knows the elements of a field of this order."""
-        labels = self.exact(name)
-        _require(all(type(label) is int and 0 <= label < order for label in labels), name)
-        return labels
-
-    def elements(self, name: str, *shapes: tuple[int | None, ...]) -> Array:
-        field = self.field
-        if is_double(field):
-            dtype = np.dtype(float if name in ("center", "scale") else field.backend)
-            array = self.array(name, "f" + dtype.kind, *shapes).astype(dtype, copy=False)
-            _require(np.isfinite(array).all(), name)
-            return array
-        shape = tuple(self.array(f"{name}_shape", "iu", (None,)).tolist())
-        if is_galois(field.zeros((0,))):
-            array = field.backend(self.labels(name, field.backend.order))
-        else:
-            array = field.convert(self.exact(name))
-        if str(field) == "QQ_I":
-            _require(len(array) % 2 == 0, name)
-            array = array[::2] + array[1::2] * field.backend.imag_unit
-        _require(_fits(shape, shapes) and min(shape) >= 0 and prod(shape) == len(array), name)
-        return array.reshape(shape)
-
-    def names(self, name: str) -> tuple[str, ...]:
-        names = tuple(self.array(name, "U", (None,)).tolist())
-        _require(names and all(names) and len(set(names)) == len(names), name)
-        return names
-
-    def _field(self) -> Field:
-        name = self.array("field", "U", ()).item()
-        if name in DOMAINS:
-            import sympy
-
-            return as_field(getattr(sympy, name))
-        _require(name in FIELDS or name == "finite", "field")
-        return as_field(FIELDS.get(name) or self._finite_field())
-
-    def _finite_field(self) -> Any:
-        import flint
-        import galois
-
-        primes = self.labels("characteristic", 2**4096)
-        _require(len(primes) == 1 and flint.fmpz(primes[0]).is_probable_prime(), "characteristic")
-        poly = self.labels("irreducible_poly", prime := primes[0])
-        irreducible = flint.fmpz_mod_poly_ctx(prime)(poly[::-1]).is_irreducible
-        _require(len(poly) > 1 and poly[0] == 1 and irreducible(), "irreducible_poly")
-        degree = len(poly) - 1
-        generators = self.labels("primitive_element", prime**degree)
-        _require(len(generators) == 1 and generators[0], "primitive_element")
-        if degree == 1:
-            return galois.GF(prime, primitive_element=generators[0])
-        modulus = sum(digit * prime**k for k, digit in enumerate(reversed(poly)))
-        # Verifying in galois compiles for seconds, and its lookup tables check the generator.
-        options = {"irreducible_poly": modulus, "primitive_element": generators[0]}
-        try:
-            return galois.GF(prime, degree, **options, verify=False)
-        except RuntimeError:
-            raise ValueError("it is inconsistent: 'primitive_element' is not primitive") from None
-
-    def basis(self) -> Basis:
-        variables, unknowns = self.names("variables"), self.names("unknowns")
-        exponents = self.array("exponents", "iu", (None, len(variables))).astype(np.intp)
-        _require(((exponents >= 0) & (exponents <= limits.DEGREE)).all(), "exponents")
-        components = self.array("components", "iu", (len(exponents),)).astype(np.intp)
-        complete = np.array_equal(np.unique(components), range(len(unknowns)))
-        _require(complete and (np.diff(components) >= 0).all(), "components")
-        center = self.elements("center", (len(variables),), (None, len(variables)))
-        scale, cells = self.elements("scale", center.shape), center.shape[:-1]
-        is_ordered = self.field.backend in FIELDS.values()
-        _require((scale > 0 if is_ordered else self.field.magnitude(scale)).all(), "scale")
-        shapes: dict[str, list[tuple[int | None, ...]]] = {
-            "coefficients": [(*cells, len(exponents), None)],
-            "particular": [(*cells, len(exponents))],
-            "shift": [cells, (*cells, None)],
-            "pivot": [center.shape],
-            "orthogonal": [cells],
-            "error_estimate": [cells],
-        }
-        parts: dict[str, Any] = {
-            name: self._part(name, allowed, bool(cells)) for name, allowed in shapes.items()
-        }
-        parts |= {"center": center, "scale": scale, "field": self.field, "exponents": exponents}
-        return Basis(variables=variables, unknowns=unknowns, components=components, **parts)
-
-    def _part(self, name: str, shapes: list[tuple[int | None, ...]], is_batch: bool) -> Any:
-        if name in OPTIONAL and not self.array(f"has_{name}", "b", ()):
-            return None
-        if name in ELEMENTS:
-            return self.elements(name, *shapes)
-        record = self.array(name, RECORDS[name], *shapes)
-        return record if is_batch else python_values(record)
-
-
-def _fits(shape: tuple[int, ...], allowed: tuple[tuple[int | None, ...], ...]) -> bool:
-    return any(
-        len(wanted) == len(shape)
-        and all(w in (None, n) for w, n in zip(wanted, shape, strict=True))
-        for wanted in allowed
+def _functions(file: Contents) -> Functions:
+    require(file.kind in _KINDS, "kind")
+    polynomials = _polynomials(file)
+    if file.kind in ("basis", "polynomials"):
+        return polynomials
+    cells, count = polynomials.center.shape[:-1], polynomials._count
+    arguments: list[Polynomials] = []
+    while f"argument{(number := len(arguments) + 1)}" in file.arrays:
+        exponents = _exponents(file, f"exponents{number}", len(polynomials.variables))
+        shapes = [(*cells, len(exponents), n) for n in (1, count)]
+        table = file.elements(f"argument{number}", *shapes)
+        arguments.append(as_argument(polynomials, exponents, table))
+    text = file.array("rule", "U", ()).item()
+    rule = decode(text, polynomials.variables, len(arguments) + 1)
+    parts: dict[str, Any] = {"_arguments": tuple(arguments)}
+    if file.kind == "factored":
+        return FactoredBasis.of(polynomials, rule, **parts)
+    addend = file.part("particular", [(*cells, len(polynomials.exponents))])
+    inner = *cells, count + (addend is not None)
+    mixing = file.part("mixing", [inner, (*inner, None)])
+    ends = file.array("ends_in_particular", "b", ()).item()
+    parts |= {"_addend": addend, "_mixing": mixing, "_ends_in_particular": ends}
+    require(
+        not ends or (addend is not None if mixing is None else mixing.size), "ends_in_particular"
     )
+    if file.kind == "composed":
+        return Composed.of(polynomials, rule, **parts)
+    vectors = file.elements("wave_vectors", (*cells, count, len(polynomials.variables)))
+    return PlaneWaves.of(polynomials, rule, **parts, kind=file.kind, wave_vectors=vectors)
+
+
+def _exponents(file: Contents, name: str, dimension: int) -> Array:
+    exponents = file.array(name, "iu", (None, dimension)).astype(np.intp)
+    require(len(exponents) and ((exponents >= 0) & (exponents <= limits.DEGREE)).all(), name)
+    return exponents
+
+
+def _polynomials(file: Contents) -> Polynomials:
+    variables, unknowns = file.names("variables"), file.names("unknowns")
+    exponents = _exponents(file, "exponents", len(variables))
+    components = file.array("components", "iu", (len(exponents),)).astype(np.intp)
+    complete = np.array_equal(np.unique(components), range(len(unknowns)))
+    require(complete and (np.diff(components) >= 0).all(), "components")
+    center = file.elements("center", (len(variables),), (None, len(variables)))
+    scale, cells = file.elements("scale", center.shape), center.shape[:-1]
+    is_ordered = file.field.backend in FIELDS.values()
+    require((scale > 0 if is_ordered else file.field.magnitude(scale)).all(), "scale")
+    parts: dict[str, Any] = {"variables": variables, "unknowns": unknowns, "field": file.field}
+    parts |= {"center": center, "scale": scale, "exponents": exponents, "components": components}
+    column = *cells, len(exponents)
+    if file.kind not in ("basis", "factored"):
+        return Polynomials(
+            **parts, coefficients=file.elements("coefficients", column, (*column, None))
+        )
+    shapes: dict[str, list[tuple[int | None, ...]]] = {
+        "coefficients": [(*column, None)],
+        "particular": [column],
+        "shift": [cells, (*cells, None)],
+        "pivot": [center.shape],
+        "orthogonal": [cells],
+        "error_estimate": [cells],
+    }
+    for name, allowed in shapes.items():
+        part = file.part(name, allowed)
+        parts[name] = part if cells or name in ELEMENTS else python_values(part)
+    return Basis(**parts)

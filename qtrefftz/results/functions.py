@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import Any, ClassVar, Self
 
@@ -11,8 +11,13 @@ import numpy as np
 from graded import Field, as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double
+from qtrefftz.blocks.problem import Problem
 from qtrefftz.results.saving import save
-from qtrefftz.series.monomials import read_orders
+from qtrefftz.series.cells import Cells
+from qtrefftz.series.monomials import count, read_orders
+
+# A notebook takes seconds to typeset more coefficients than this.
+_TYPESET = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,8 +39,10 @@ class Functions(ABC):
     scale: Array
     field: Field
     _symbols: tuple[Any, ...] = ()
+    _origin: tuple[Problem, Cells] | None = None
 
     _BY_CELL: ClassVar[tuple[str, ...]] = ("center", "scale")
+    """The members with a cell axis: arrays, other `Functions`, tuples of those, or None."""
 
     @property
     @abstractmethod
@@ -51,6 +58,21 @@ class Functions(ABC):
     def _values(self, points: Array, derivatives: Sequence[tuple[int, ...]]) -> Array:
         """From (cells, points, d) to (derivatives, unknowns, cells, points, functions)."""
 
+    @abstractmethod
+    def _mixed(self, weights: Array, shift: Array | None = None) -> "Functions":
+        """`self @ weights`, with `self @ shift` added to the particular solution.
+
+        Both are in the field, and have a cell axis on a batch.
+        """
+
+    @abstractmethod
+    def _expressions(self) -> list[list[Any]]:
+        """At one centre, the SymPy form of each function in each unknown."""
+
+    @abstractmethod
+    def _contents(self) -> dict[str, Any]:
+        """What a file holds, by the names in docs/files.md."""
+
     @property
     def _is_batch(self) -> bool:
         return self.center.ndim == 2
@@ -59,6 +81,22 @@ class Functions(ABC):
     def _is_single(self) -> bool:
         """Whether this is one function, whose values have no axis for the functions."""
         return False
+
+    @property
+    def _particular(self) -> "Functions | None":
+        return None
+
+    @property
+    def particular_solution(self) -> "Functions":
+        """The one function that solves the equation with its source.
+
+        >>> import qtrefftz as qt
+        >>> print(qt.basis(qt.Operator.parse("u'' = 2"), degree=3).particular_solution)
+        x**2
+        """
+        if (particular := self._particular) is None:
+            raise ValueError("there is no particular solution, because there was no source")
+        return particular
 
     def select(self, cells: Any) -> Self:
         """The part on one cell, like a single centre, or on a slice, list or mask of cells.
@@ -70,8 +108,18 @@ class Functions(ABC):
         if not self._is_batch:
             raise ValueError("there are no cells to select from, only one centre")
         cells = read_selection(cells)
+
+        def part(member: Any) -> Any:
+            if isinstance(member, tuple):
+                return tuple(map(part, member))
+            return member.select(cells) if isinstance(member, Functions) else member[cells]
+
         present = (name for name in self._BY_CELL if getattr(self, name) is not None)
-        return replace(self, **{name: getattr(self, name)[cells] for name in present})
+        parts = {name: part(getattr(self, name)) for name in present}
+        if self._origin is not None:
+            members = cells if isinstance(cells, slice) else np.atleast_1d(cells)
+            parts["_origin"] = self._origin[0], self._origin[1].take(members)
+        return replace(self, **parts)
 
     def evaluate(self, points: Any, derivative: Sequence[int] | None = None) -> Array:
         """Values at physical points (n_points, d), of shape (n_points, n_functions).
@@ -96,9 +144,52 @@ class Functions(ABC):
         """
         return self._evaluate(points, list(map(tuple, np.eye(len(self.variables), dtype=int))))
 
+    def __matmul__(self, weights: Any) -> "Functions":
+        """Combinations of the functions, one for each column of `weights` (n_functions, m).
+
+        On a batch, `weights` may have a leading cell axis. A matrix keeps the particular solution,
+        and a vector gives just the one combination.
+
+        >>> import qtrefftz as qt
+        >>> print(qt.basis(qt.Operator.parse("u_xx + u_yy"), 1) @ [1, 0, 2])
+        1 + 2*y
+        """
+        if self._is_single:
+            raise TypeError("this is one function, so there is nothing to combine")
+        functions = self._able_to_hold(weights)
+        array, cells = functions.field.convert(weights), self.center.shape[:-1]
+        if array.shape != (self._count,) and array.shape[:-1] not in (
+            (self._count,),
+            (*cells, self._count),
+        ):
+            by_cell = f", or ({cells[0]}, {self._count}, m) by cell" if cells else ""
+            raise ValueError(
+                f"the weights have the shape {array.shape}, but need ({self._count},) or "
+                f"({self._count}, m){by_cell}"
+            )
+        if is_double(functions.field) and not np.isfinite(array).all():
+            raise ValueError("the weights have entries that are NaN or infinite")
+        shape = *cells, *array.shape[-2:]
+        return functions._mixed(np.broadcast_to(array.copy(), shape, subok=True))
+
+    def to_sympy(self) -> Any:
+        """A list of expressions in the variables, or one for a single function.
+
+        In a system each function is a list over the unknowns. A batch gives a list over its cells.
+
+        >>> from fractions import Fraction
+        >>> import qtrefftz as qt
+        >>> qt.basis(qt.Operator.parse("u_xx - 6*x*u"), 3, field=Fraction).to_sympy()
+        [x**3 + 1, x]
+        """
+        if self._is_batch:
+            return [self.select(cell).to_sympy() for cell in range(len(self.center))]
+        functions = [row if len(row) > 1 else row[0] for row in self._expressions()]
+        return functions[0] if self._is_single else functions
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .npz file to exactly this path, atomically. See `load` for an example."""
-        save(self, path)
+        save(self._contents(), self.field, path)
 
     def _evaluate(self, points: Any, derivatives: Sequence[tuple[int, ...]]) -> Array:
         if not self.field.precision and has_floats(points):
@@ -112,9 +203,32 @@ class Functions(ABC):
         """The functions, and after them the particular solution if there is one."""
         return self
 
-    def _in_doubles(self) -> "Functions":
-        """The same functions over float or complex. Those that can be exact override this."""
+    def _in_doubles(self, kind: type = float) -> "Functions":
+        """The same functions over this kind of doubles, or over complex where they need it."""
         return self
+
+    def _able_to_hold(self, values: Any) -> "Functions":
+        """Floats make exact functions inexact, and complex numbers make real ones complex."""
+        is_complex = np.asarray(values).dtype.kind == "c"
+        if (
+            self.field.backend is float
+            if self.field.precision
+            else has_floats(values) or is_complex
+        ):
+            return self._in_doubles(complex if is_complex else float)
+        return self
+
+    def _require_origin(self) -> tuple[Problem, Cells]:
+        if self._origin is None:
+            raise ValueError("a loaded basis does not know its operator, so it has no residual")
+        return self._origin
+
+    @property
+    def _frame(self) -> dict[str, Any]:
+        """What other functions on the same cells have in common with these."""
+        return {item.name: getattr(self, item.name) for item in fields(Functions)} | {
+            "_origin": None
+        }
 
     def _read_points(self, points: Any, n_derivatives: int = 1) -> Array:
         """Points with a cell axis, if there is room for the values at them."""
@@ -127,8 +241,8 @@ class Functions(ABC):
             raise ValueError(
                 f"points has the shape {array.shape}, but needs ({cells}n_points, {dimension})"
             )
-        count = array.size // dimension * len(self.unknowns) * self._count * n_derivatives
-        limits.require_memory(count, self.field.zeros((0,)).itemsize, "the values")
+        size = array.size // dimension * len(self.unknowns) * self._count * n_derivatives
+        limits.require_memory(size, self.field.zeros((0,)).itemsize, "the values")
         if doubles and not np.isfinite(array).all():
             raise ValueError("points has entries that are NaN or infinite")
         return array if self._is_batch else array[None]
@@ -139,6 +253,20 @@ class Functions(ABC):
             f"<{type(self).__name__}: {self._count} function{'s' * (self._count != 1)} of degree "
             f"{self.degree} in {' '.join(self.variables)}, {place}, over {self.field}>"
         )
+
+    def __str__(self) -> str:
+        from qtrefftz.results.display import text_lines
+
+        return repr(self) if self._is_batch else "\n".join(text_lines(self)) or repr(self)
+
+    def _repr_latex_(self) -> str | None:
+        from qtrefftz.results.display import latex
+
+        size = self._count * len(self.unknowns) * count(len(self.variables), self.degree)
+        return f"$${latex(self)}$$" if not self._is_batch and 0 < size <= _TYPESET else None
+
+    def _printed(self, notation: Any) -> list[list[str]]:
+        return [list(map(notation.show, row)) for row in self._expressions()]
 
 
 def read_selection(cells: Any) -> Any:

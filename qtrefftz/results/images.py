@@ -7,7 +7,7 @@ import numpy as np
 from graded import as_field
 from qtrefftz.arrays import Reals
 from qtrefftz.blocks.problem import Problem
-from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.functions import Functions
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.pointwise import values_at
 from qtrefftz.series.scalars import scalars_for
@@ -16,7 +16,7 @@ from qtrefftz.series.scalars import scalars_for
 _ROUNDING = 1e-14
 
 
-def largest_images(problem: Problem, cell: Cells, functions: Polynomials, points: Reals) -> Reals:
+def largest_images(problem: Problem, cell: Cells, functions: Functions, points: Reals) -> Reals:
     """max |L φ| over the points, by equation and function; 0 where it is only rounding error.
 
     The functions are in doubles, about the centre of the one cell.
@@ -26,7 +26,7 @@ def largest_images(problem: Problem, cell: Cells, functions: Polynomials, points
     offsets = ((points - functions.center) / functions.scale).T[..., None]
     values = values_at(roots, problem.variables, cell, offsets, scalars_for(as_field(complex)))
     coefficients = dict(zip(roots, values, strict=True))
-    shape = len(points), len(functions.unknowns), functions.coefficients.shape[-1]
+    shape = len(points), len(functions.unknowns), functions._count
     largest = []
     for equation in problem.equations:
         terms = [

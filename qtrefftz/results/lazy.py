@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,15 +12,16 @@ from qtrefftz.blocks.problem import Problem
 from qtrefftz.errors import CellError
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import Functions, read_selection
-from qtrefftz.results.polynomials import Polynomials
+
+_F = TypeVar("_F", bound=Functions)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LazyBasis(Functions):
     """What `basis` returns for a Dask array of centres. Nothing that it computes is kept.
 
-    `evaluate`, `gradient` and `select` work chunk by chunk. `save`, `particular_solution` and the
-    adapters compute the whole basis.
+    `evaluate`, `gradient` and `select` work chunk by chunk. The other members, and the
+    adapters, compute the whole basis.
 
     Attributes:
         coefficients, particular, center, scale: As in `Basis`, but Dask arrays.
@@ -52,9 +52,8 @@ class LazyBasis(Functions):
         return int(self.coefficients.shape[2])
 
     @property
-    def particular_solution(self) -> Polynomials:
-        """That of the whole `Basis`."""
-        return self.compute().particular_solution
+    def _particular(self) -> Functions | None:
+        return None if self.particular is None else self.compute()._particular
 
     def compute(self, **options: Any) -> Basis:
         """The whole `Basis`, in memory. The options are Dask's."""
@@ -67,9 +66,21 @@ class LazyBasis(Functions):
         part = self._compute([self._chunks[k] for k in np.unique(owners)] or self._chunks[:1])
         return part.select(part._require_origin()[1].numbers.searchsorted(numbers))
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Compute the whole `Basis`, and save it."""
-        self.compute().save(path)
+    def to_sympy(self) -> Any:
+        """That of the whole `Basis`."""
+        return self.compute().to_sympy()
+
+    def _expressions(self) -> list[list[Any]]:
+        return self.compute()._expressions()
+
+    def _contents(self) -> dict[str, Any]:
+        return self.compute()._contents()
+
+    def _mixed(self, weights: Array, shift: Array | None = None) -> Functions:
+        return self.compute()._mixed(weights, shift)
+
+    def _in_doubles(self, kind: type = float) -> Functions:
+        return self.compute()._in_doubles(kind)
 
     def _with_particular(self) -> Functions:
         return self.compute()._with_particular()
@@ -77,7 +88,8 @@ class LazyBasis(Functions):
     def _values(self, points: Array, derivatives: Sequence[tuple[int, ...]]) -> Array:
         import dask
 
-        tasks = [task._values(points[cells], derivatives) for cells, task in self._chunks]
+        values = dask.delayed(lambda part, at: part._values(at, derivatives))
+        tasks = [values(task, points[cells]) for cells, task in self._chunks]
         return np.concatenate(dask.compute(*tasks), axis=2)
 
     def _compute(self, chunks: list[tuple[slice, Any]], **options: Any) -> Basis:
@@ -91,26 +103,38 @@ class LazyBasis(Functions):
         return replace(whole, _origin=(self._problem, replace(cells, numbers=numbers)))
 
 
-def join(chunks: Iterable[tuple[slice, Basis]], total: int) -> Basis:
-    """One basis from its chunks, holding only one of them at a time."""
-    arrays: dict[str, Array] = {}
+def join(chunks: Iterable[tuple[slice, _F]], total: int) -> _F:
+    """One result from its chunks, holding only one of them at a time."""
+    whole: Any = None
     for cells, part in chunks:
-        parts = {name: getattr(part, name) for name in part._BY_CELL}
-        if not arrays:
-            limits.require_memory(total * part.coefficients[0].size, 8, "the coefficients")
-            arrays = {
-                name: np.empty_like(array, shape=(total, *array.shape[1:]), order="C")
-                for name, array in parts.items()
-                if array is not None
-            }
-        require_dimension(part, arrays["coefficients"].shape[2], cells.start)
-        for name, array in arrays.items():
-            array[cells] = parts[name]
-    return replace(part, **arrays, _origin=None)  # type: ignore[arg-type]
+        whole = whole or _room(part, total)
+        require_dimension(part, whole._count, cells.start)
+        _fill(whole, cells, part)
+    return cast(_F, whole)
 
 
-def require_dimension(part: Basis, expected: int, start: int) -> None:
-    count, _, found = part.coefficients.shape
-    if found != expected:
+def _room(member: Any, total: int) -> Any:
+    """The like of a member that has a cell axis, for `total` cells."""
+    if isinstance(member, Functions):
+        parts = {name: _room(getattr(member, name), total) for name in member._BY_CELL}
+        return replace(member, **parts, _origin=None)
+    if not isinstance(member, np.ndarray):
+        return member and tuple(_room(item, total) for item in member)
+    limits.require_memory(total * member[0].size, member.itemsize, "the coefficients")
+    return np.empty_like(member, shape=(total, *member.shape[1:]), order="C")
+
+
+def _fill(whole: Any, cells: slice, part: Any) -> None:
+    if isinstance(whole, Functions):
+        whole, part = ([getattr(one, name) for name in whole._BY_CELL] for one in (whole, part))
+    if isinstance(whole, np.ndarray):
+        whole[cells] = part
+    else:
+        for target, source in zip(whole or (), part or (), strict=True):
+            _fill(target, cells, source)
+
+
+def require_dimension(part: Functions, expected: int, start: int) -> None:
+    if (found := part._count) != expected:
         reason = f"the spaces differ in dimension: expected {expected}, but some have {found}"
-        raise CellError(reason, range(start, start + count))
+        raise CellError(reason, range(start, start + len(part.center)))

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from graded import as_field
+from graded import Field, as_field
 from qtrefftz.arrays import Array, Indices, is_double
 from qtrefftz.results.evaluation import evaluate
 from qtrefftz.results.functions import Functions
 from qtrefftz.series import monomials
 from qtrefftz.series.scalars import scalars_for, sympy_domain
-
-# A notebook takes seconds to typeset more coefficients than this.
-_TYPESET = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,6 +40,7 @@ class Polynomials(Functions):
     coefficients: Array
 
     _BY_CELL: ClassVar[tuple[str, ...]] = ("coefficients", "center", "scale")
+    _ELEMENTS: ClassVar[tuple[str, ...]] = ("coefficients",)
 
     @property
     def degree(self) -> int:
@@ -64,8 +62,8 @@ class Polynomials(Functions):
         return table if self._is_batch else table[None]
 
     def _with(self, coefficients: Array) -> Polynomials:
-        shared = {item.name: getattr(self, item.name) for item in fields(Polynomials)}
-        return replace(Polynomials(**shared), coefficients=coefficients)
+        rows: dict[str, Any] = {"exponents": self.exponents, "components": self.components}
+        return Polynomials(**self._frame, **rows, coefficients=coefficients)
 
     def _values(self, points: Array, derivatives: Sequence[tuple[int, ...]]) -> Array:
         field, dimension, table = self.field, len(self.variables), self._table
@@ -81,40 +79,41 @@ class Polynomials(Functions):
     def _with_particular(self) -> Polynomials:
         return self._with(self._table if self._is_batch else self._table[0])
 
-    def _in_doubles(self) -> Polynomials:
-        def rounded(values: Array) -> Array:
-            if (domain := sympy_domain(self.field)) and domain.characteristic() == 0:
-                values = scalars_for(self.field).to_sympy(values)
-            return scalars_for(as_field(complex)).convert(values).copy()
+    def _mixed(self, weights: Array, shift: Array | None = None) -> Polynomials:
+        if weights.ndim == self.center.ndim:
+            return self._with(self.field.matmul(self.coefficients, weights[..., None])[..., 0])
+        if shift is not None:
+            raise TypeError("only a basis has room for a particular solution")
+        return replace(self, coefficients=self.field.matmul(self.coefficients, weights))
 
-        coefficients, center, scale = map(rounded, (self.coefficients, self.center, self.scale))
-        field = as_field(coefficients.dtype)
-        return replace(self._with(coefficients), center=center, scale=scale, field=field)
+    def _in_doubles(self, kind: type = float) -> Self:
+        present = (name for name in self._ELEMENTS if getattr(self, name) is not None)
+        tables = {name: rounded(getattr(self, name), self.field) for name in present}
+        dtype = np.result_type(kind, *tables.values())
+        if is_double(self.field):
+            dtype = np.result_type(dtype, self.field.backend)
+        parts: dict[str, Any] = {name: table.astype(dtype) for name, table in tables.items()}
+        parts |= {name: rounded(getattr(self, name), self.field) for name in ("center", "scale")}
+        origin = self._origin if is_double(self.field) else None
+        return replace(self, **parts, field=as_field(dtype), _origin=origin)
 
-    def to_sympy(self) -> Any:
-        """A list of expressions in the variables, or one for a single function.
-
-        In a system each function is a list over the unknowns. A batch gives a list over its cells.
-
-        >>> from fractions import Fraction
-        >>> import qtrefftz as qt
-        >>> qt.basis(qt.Operator.parse("u_xx - 6*x*u"), 3, field=Fraction).to_sympy()
-        [x**3 + 1, x]
-        """
-        if self._is_batch:
-            return [self.select(cell).to_sympy() for cell in range(len(self.center))]
+    def _expressions(self) -> list[list[Any]]:
         from qtrefftz.results.display import expressions
 
-        functions = [row if len(row) > 1 else row[0] for row in expressions(self)]
-        return functions[0] if self._is_single else functions
+        return expressions(self)
 
-    def __str__(self) -> str:
-        from qtrefftz.results.display import text_lines
+    def _printed(self, notation: Any) -> list[list[str]]:
+        from qtrefftz.results.display import by_degree
 
-        return repr(self) if self._is_batch else "\n".join(text_lines(self)) or repr(self)
+        return by_degree(self, notation)
 
-    def _repr_latex_(self) -> str | None:
-        from qtrefftz.results.display import latex
+    def _contents(self) -> dict[str, Any]:
+        names = "variables", "unknowns", "exponents", "components", *self._BY_CELL
+        return {"kind": "polynomials"} | {name: getattr(self, name) for name in names}
 
-        is_short = not self._is_batch and 0 < self._table.size <= _TYPESET
-        return f"$${latex(self)}$$" if is_short else None
+
+def rounded(values: Array, field: Field) -> Array:
+    """Elements as doubles, which are real if they can be."""
+    if (domain := sympy_domain(field)) and domain.characteristic() == 0:
+        values = scalars_for(field).to_sympy(values)
+    return np.ascontiguousarray(scalars_for(as_field(complex)).convert(values))

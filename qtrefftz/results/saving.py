@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from os import PathLike
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -11,29 +12,28 @@ from qtrefftz.arrays import Array, is_galois
 from qtrefftz.results.archive import write_arrays
 from qtrefftz.series.scalars import sympy_domain
 
-FORMAT, VERSION = "qtrefftz basis", 1
+FORMAT, VERSION = "qtrefftz basis", 2
 FIELDS = {"float": float, "complex": complex, "rational": Fraction}
 DOMAINS = "QQ", "QQ_I"
-ELEMENTS = "coefficients", "particular", "center", "scale"
+ELEMENTS = "coefficients", "particular", "center", "scale", "mixing", "argument", "wave_vectors"
 RECORDS = {"shift": "iu", "pivot": "iu", "orthogonal": "b", "error_estimate": "f"}
-OPTIONAL = "particular", "pivot"
+OPTIONAL = "particular", "pivot", "mixing"
 
 
-def save(basis: Any, path: str | PathLike[str]) -> None:
-    """Write a .npz file to exactly this path, atomically."""
-    if not hasattr(basis, "shift"):
-        raise TypeError(f"only a Basis can be saved, not {basis!r}")
-    arrays = {"format": FORMAT, "version": VERSION, **_describe(basis.field)}
-    for name in ("variables", "unknowns", "exponents", "components", *RECORDS, *ELEMENTS):
-        values = getattr(basis, name)
+def save(contents: dict[str, Any], field: Field, path: str | PathLike[str]) -> None:
+    """Write a .npz file to exactly this path, atomically, in the oldest format that holds it."""
+    arrays = {"format": FORMAT, "version": VERSION, **_describe(field)}
+    if contents["kind"] == "basis":
+        contents = contents | {"version": 1, "kind": None}
+    for name, values in contents.items():
         if name in OPTIONAL:
             # Otherwise a file that lost the array would pass for one that never had it.
             arrays[f"has_{name}"] = values is not None
         if values is None:
             continue
-        if name in ELEMENTS and not basis.field.precision:
+        if name.rstrip(digits) in ELEMENTS and not field.precision:
             arrays[f"{name}_shape"] = values.shape
-            values = _to_text(_rationals(values, basis.field))
+            values = _to_text(_rationals(values, field))
         arrays[name] = values
     write_arrays(path, arrays)
 

@@ -1,7 +1,11 @@
-"""An ansatz: a grading, a diagonal, and a remainder that reads lower grades."""
+"""An ansatz: a grading, a diagonal, a remainder that reads lower grades, and a function."""
 
 from collections.abc import Sequence
-from numbers import Integral
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache
+from math import lcm
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,18 +15,31 @@ from qtrefftz.blocks.problem import Equation
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import read_degrees
 from qtrefftz.expressions import nodes
-from qtrefftz.expressions.linear import linear_form
-from qtrefftz.expressions.nodes import Node
+from qtrefftz.expressions.linear import Term, linear_form
+from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression, scalar_node
-from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.basis import Basis
+from qtrefftz.results.composed import Composed
+from qtrefftz.results.factored import FactoredBasis
+from qtrefftz.results.rules import localize
+from qtrefftz.series.cells import Cells
+from qtrefftz.series.monomials import read_orders
+from qtrefftz.spaces.composing import ComposedPlan
+from qtrefftz.spaces.factors import conjugate
 from qtrefftz.spaces.lifting import UNKNOWN, Lifting
+from qtrefftz.spaces.plan import Plan
+
+# The sweep takes a step for each multiple of 1/denominator, up to the degree.
+_DENOMINATOR = 100
+
+_Restated = tuple[Sequence[Equation], Sequence[Node] | None, Grading]
 
 
 class Ansatz:
     """Polynomials u for which `diagonal + remainder` vanishes up to a Taylor remainder.
 
-    The defaults give the quasi-Trefftz space. Override any of the three methods. They receive a
-    symbolic u, which has arithmetic, NumPy's functions, ``u.diff("x", "y")`` and ``frozen()``.
+    The defaults give the quasi-Trefftz space. Override any of the first four methods. They receive
+    a symbolic u, which has arithmetic, NumPy's functions, ``u.diff("x", "y")`` and ``frozen()``.
 
     >>> import qtrefftz as qt
     >>> class Parabolic(qt.Ansatz):
@@ -32,16 +49,28 @@ class Ansatz:
     (9, 5)
     """
 
-    def grading(self, operator: Operator) -> Sequence[int]:
-        """How much each variable counts in the degree.
+    def grading(self, operator: Operator) -> Sequence[Any]:
+        """How much each variable counts in the degree, as whole numbers or fractions.
 
         Negative weights sweep from the highest degree down, which needs constant coefficients.
         """
         return (1,) * len(operator.variables)
 
+    def function(self, operator: Operator, u: Expression) -> Expression:
+        """The function that the polynomial u stands for. The default remainder follows from it.
+
+        >>> import numpy as np, qtrefftz as qt
+        >>> class Positive(qt.Ansatz):
+        ...     def function(self, operator, u):
+        ...         return np.exp(u)
+        >>> print(Positive().lift(qt.Operator.parse("u' - 2*x*u"), ["0"], degree=4))
+        exp(x**2)
+        """
+        return u
+
     def diagonal(self, operator: Operator, u: Expression) -> Expression:
         """The linear part that maps each grade of u to one grade of the equation."""
-        terms, weights = operator.terms, self.grading(operator)
+        terms, (weights, _) = operator.terms, _weights(self, operator)
         top = max(np.dot(weights, orders) for orders in terms)
         return sum(
             coefficient.frozen() * u.diff(*np.repeat(operator.variables, orders).tolist())
@@ -51,7 +80,9 @@ class Ansatz:
 
     def remainder(self, operator: Operator, u: Expression) -> Expression:
         """The rest. Each of its grades may depend only on lower grades of u, in any way."""
-        return operator(u) - self.diagonal(operator, u)
+        function = scalar_node(self.function(operator, u))
+        slope = _slope(function, scalar_node(u), operator.variables[0])
+        return operator(Expression(function)) / Expression(slope) - self.diagonal(operator, u)
 
     def lift(
         self,
@@ -61,11 +92,21 @@ class Ansatz:
         center: Any = None,
         scale: Any = None,
         field: Any = None,
-    ) -> Polynomials:
-        """Correct each function in `start`, grade by grade, until it solves the equation.
+        *,
+        mesh: Any = None,
+        orthonormal: bool = False,
+        pivot: Sequence[int] | None = None,
+        threads: int | None = None,
+    ) -> Any:
+        """Correct each polynomial in `start`, grade by grade, until it solves the equation.
 
-        This also works for a nonlinear remainder, which has no basis. The other arguments are
-        those of `basis`.
+        This also works for a nonlinear remainder, which has no basis. A correction has the least
+        coefficients in the scaled monomials, or changes only the monomials that the derivative
+        `pivot` does not annihilate. The other arguments are those of `basis`.
+
+        Returns:
+            `Polynomials` that solve the equation with its source. If the ansatz has a `function`,
+            those `Functions` instead; they solve L u = 0, and a source adds a particular solution.
 
         >>> import qtrefftz as qt
         >>> print(qt.Ansatz().lift(qt.Operator.parse("u'' - 2*u"), ["1"], degree=3))
@@ -74,25 +115,115 @@ class Ansatz:
         require_operator(operator)
         if not isinstance(start, list | tuple) or not start:
             raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
-        functions, sources = list(map(operator._scope.scalar, start)), operator._sources or []
-        lifting = lifting_for(self, operator, degree, field, *functions, *sources)
-        cells = lifting.problem.read_cells(center, scale)
-        return lifting.lift(cells, functions, len(functions), *sources)
+        starts, sources = list(map(operator._scope.scalar, start)), operator._sources or []
+        lifting = lifting_for(self, operator, degree, field, *starts, *sources)
+        rule, equation = self._rule(operator), lifting.problem
+        source = sources[0] if sources and rule is UNKNOWN else nodes.ZERO
+        orders = None if pivot is None else read_orders(pivot, operator.variables, "pivot")
+        if orthonormal and rule is UNKNOWN:
+            raise ValueError("orthonormal=True needs an ansatz with a function; or use basis")
+
+        def functions(cells: Cells, threads: int | None) -> Any:
+            def solve(chunk: slice) -> Any:
+                part = cells.take(chunk)
+                u = lifting.sweep(part, lifting.start(starts, part), source, orders)
+                lifting.require_solved(part, u, source)
+                return u
+
+            polynomials = lifting.in_chunks(solve, cells, len(starts), threads)
+            if rule is UNKNOWN:
+                return polynomials
+            local, arguments = localize(rule, cells, polynomials)
+            return Composed.of(polynomials, local, _arguments=arguments)
+
+        problem = replace(equation, equations=operator._equations, sources=operator._sources)
+        plan = Plan(operator, problem).on(mesh, orthonormal)
+        build = (
+            functions
+            if rule is UNKNOWN
+            else ComposedPlan.around(plan, functions, len(starts)).build
+        )
+        return build(plan.cells(center, scale), threads)
+
+    def _rule(self, operator: Operator) -> Node:
+        rule = scalar_node(self.function(operator, Expression(UNKNOWN)))
+        if not rule.nonlinearity:
+            raise ValueError("the function of an ansatz must depend on u")
+        return rule
+
+    @property
+    def _has_own_remainder(self) -> bool:
+        """One that is inherited from above the `function` cannot know of it, and does not count."""
+        owner = next(c for c in type(self).__mro__ if {"remainder", "function"} & vars(c).keys())
+        return owner is not Ansatz and "remainder" in vars(owner)
 
     def _restate(
         self, operator: Operator, sources: Sequence[Node] | None, degree: Any
-    ) -> tuple[Sequence[Equation], Sequence[Node] | None, Grading]:
+    ) -> _Restated:
         """The linear equations, right-hand sides and grading that this ansatz stands for."""
-        equations = operator._equations
-        if type(self).remainder is not Ansatz.remainder:
+        grading, rule = grading_of(self, operator, degree), self._rule(operator)
+        equations, variables = operator._equations, operator.variables
+        if rule is UNKNOWN and not self._has_own_remainder:
+            return equations, sources, grading
+        if rule.nonlinearity > 1 or None in (form := linear_form(rule, variables)):
+            raise ValueError(_NO_BASIS)
+        if self._has_own_remainder:
+            if sources and rule is not UNKNOWN:
+                raise ValueError(
+                    "with a source, an ansatz with a function needs the default remainder"
+                )
             equation = nodes.add(*traced(self, operator))
-            if equation.nonlinearity > 1:
-                raise ValueError("a nonlinear ansatz has no basis; use its lift method")
-            form = linear_form(equation, operator.variables)
-            if None in form:
-                sources = [nodes.subtract(sources[0] if sources else nodes.ZERO, form.pop(None))]
-            equations = [{term: node for term, node in form.items() if term}]
-        return equations, sources, grading_of(self, operator, degree)
+        elif form.keys() == {plain := Term(0, (0,) * len(variables))}:
+            return *conjugate(form[plain], equations, sources, variables), grading
+        else:
+            _require_scalar(operator)
+            equation = scalar_node(operator(Expression(rule)))
+        if equation.nonlinearity > 1:
+            raise ValueError(_NO_BASIS)
+        form = linear_form(equation, variables)
+        if None in form:
+            sources = [nodes.subtract(sources[0] if sources else nodes.ZERO, form.pop(None))]
+        return [{term: node for term, node in form.items() if term}], sources, grading
+
+    def _finish(self, operator: Operator, basis: Basis) -> Any:
+        """The functions that the polynomials of a new basis stand for."""
+        if (rule := self._rule(operator)) is UNKNOWN:
+            return basis
+        cells = basis._require_origin()[1]
+        if not basis._count and basis.particular is None:
+            reason = (
+                "the factor admits no solution of this degree; at a singular point, its exponent "
+                "has to be a root of the indicial equation"
+            )
+            raise cells.error(reason, True)
+        rule, arguments = localize(rule, cells, basis)
+        return replace(FactoredBasis.of(basis, rule, _arguments=arguments), _origin=basis._origin)
+
+
+_NO_BASIS = "a nonlinear ansatz has no basis; use its lift method"
+
+
+def with_factor(ansatz: Any, factor: Any) -> Any:
+    """The ansatz that ``basis(..., ansatz=ansatz, factor=factor)`` stands for."""
+    if factor is None or not isinstance(ansatz, Ansatz | None):
+        return ansatz
+    return _Factor(ansatz or Ansatz(), factor)
+
+
+@dataclass(frozen=True)
+class _Factor(Ansatz):
+    inner: Ansatz
+    factor: Any
+
+    def function(self, operator: Operator, u: Expression) -> Expression:
+        return self.inner.function(operator, Expression(operator._scope.scalar(self.factor)) * u)
+
+    def _restate(
+        self, operator: Operator, sources: Sequence[Node] | None, degree: Any
+    ) -> _Restated:
+        equations, sources, grading = self.inner._restate(operator, sources, degree)
+        factor = operator._scope.scalar(self.factor)
+        return *conjugate(factor, equations, sources, operator.variables), grading
 
 
 def lifting_for(
@@ -105,22 +236,55 @@ def lifting_for(
 
 def traced(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:
     """The diagonal and the remainder of a scalar operator, as expressions in `UNKNOWN`."""
-    if len(operator.unknowns) > 1 or len(operator._equations) > 1:
-        raise ValueError("an ansatz with its own diagonal or remainder needs a scalar operator")
-    u = Expression(UNKNOWN)
+    _require_scalar(operator)
+    u, owner = Expression(UNKNOWN), type(ansatz) if ansatz._has_own_remainder else Ansatz
     diagonal = scalar_node(ansatz.diagonal(operator, u))
     if diagonal.nonlinearity != 1:
         raise ValueError("the diagonal of an ansatz must be linear in u, and not zero")
-    return diagonal, scalar_node(ansatz.remainder(operator, u))
+    return diagonal, scalar_node(owner.remainder(ansatz, operator, u))
+
+
+def _require_scalar(operator: Operator) -> None:
+    if len(operator.unknowns) > 1 or len(operator._equations) > 1:
+        raise ValueError("an ansatz with its own diagonal or remainder needs a scalar operator")
+
+
+def _slope(function: Node, u: Node, variable: str) -> Node:
+    """The derivative of a function by u, at the centre: let u alone vary, along one axis."""
+    if function is u:
+        return nodes.ONE
+    axis = Node(Op.VARIABLE, value=variable)
+
+    @cache
+    def moved(node: Node) -> Node:
+        if node is u:
+            return nodes.add(nodes.frozen(u), nodes.subtract(axis, nodes.frozen(axis)))
+        return (
+            Node(node.op, tuple(map(moved, node.args)), node.value)
+            if node.nonlinearity
+            else nodes.frozen(node)
+        )
+
+    return nodes.frozen(nodes.derivative(moved(function), variable))
+
+
+def _weights(ansatz: Ansatz, operator: Operator) -> tuple[list[int], int]:
+    """The weights as numerators, and their common denominator."""
+    given = tuple(ansatz.grading(operator))
+    numbers = [float(w) for w in given if isinstance(w, Real) and np.isfinite(float(w))]
+    weights = [Fraction(w).limit_denominator(_DENOMINATOR) for w in numbers]
+    simple = list(map(float, weights)) == numbers and len(weights) == len(given)
+    if not simple or len(given) != len(operator.variables) or min(weights) * max(weights) <= 0:
+        raise ValueError(
+            f"a grading needs a whole weight or a simple fraction for each of "
+            f"{' '.join(operator.variables)}, all positive or all negative, not {given}"
+        )
+    denominator = lcm(*(weight.denominator for weight in weights))
+    return [int(weight * denominator) for weight in weights], denominator
 
 
 def grading_of(ansatz: Ansatz, operator: Operator, degree: Any) -> Grading:
-    weights = tuple(ansatz.grading(operator))
-    whole = all(isinstance(weight, Integral) for weight in weights)
-    if not whole or len(weights) != len(operator.variables) or min(weights) * max(weights) <= 0:
-        raise ValueError(
-            f"a grading needs a whole weight for each of {' '.join(operator.variables)}, "
-            f"all positive or all negative, not {weights}"
-        )
-    sizes = tuple(abs(int(weight)) for weight in weights)
-    return Grading(sizes, read_degrees(degree, operator), 1 if weights[0] > 0 else -1)
+    """In units of the weights' common denominator, so that all grades are whole."""
+    weights, denominator = _weights(ansatz, operator)
+    degrees = tuple(denominator * n for n in read_degrees(degree, operator))
+    return Grading(tuple(map(abs, weights)), degrees, 1 if weights[0] > 0 else -1)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from qtrefftz.arrays import is_instance
 from qtrefftz.equations.operators import Operator
 from qtrefftz.results.basis import Basis
-from qtrefftz.spaces.ansatz import Ansatz
+from qtrefftz.spaces.ansatz import Ansatz, with_factor
 from qtrefftz.spaces.chunks import in_chunks, lazy_basis
 from qtrefftz.spaces.plan import Plan
 
@@ -24,6 +24,7 @@ def basis(
     orthonormal: bool = False,
     pivot: Sequence[int] | None = None,
     ansatz: Ansatz | None = None,
+    factor: Any = None,
     threads: int | None = None,
 ) -> Basis:
     """The polynomials of a degree that solve L u = 0 up to a Taylor remainder.
@@ -45,6 +46,7 @@ def basis(
         pivot: The derivative to solve for, such as (2, 0). By default each cell gets the safest
             one, or an orthogonal factorisation.
         ansatz: An `Ansatz` with a linear remainder.
+        factor: A coefficient w. The functions are then w times a polynomial.
         threads: How many work on a batch. The result does not depend on it.
 
     Returns:
@@ -56,7 +58,7 @@ def basis(
     1 + x**3/6
     x + x**4/12
     """
-    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(
+    plan = Plan.of(operator, degree, source, field, pivot, with_factor(ansatz, factor)).on(
         mesh, orthonormal, constraints
     )
     if is_instance(center, "dask.array", "Array") and mesh is None:
@@ -77,6 +79,7 @@ def basis_chunks(
     orthonormal: bool = False,
     pivot: Sequence[int] | None = None,
     ansatz: Ansatz | None = None,
+    factor: Any = None,
     threads: int | None = None,
     chunk_size: int | None = None,
 ) -> Iterator[tuple[slice, Basis]]:
@@ -92,7 +95,7 @@ def basis_chunks(
     0 (2, 15, 9)
     2 (1, 15, 9)
     """
-    plan = Plan.of(operator, degree, source, field, pivot, ansatz).on(
+    plan = Plan.of(operator, degree, source, field, pivot, with_factor(ansatz, factor)).on(
         mesh, orthonormal, constraints
     )
     return in_chunks(plan, center, scale, chunk_size, threads)

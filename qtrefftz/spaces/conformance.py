@@ -29,7 +29,7 @@ def check_ansatz(ansatz: Ansatz, operator: Operator, degree: int = 5, center: An
         raise ValueError(f"at degree {degree} there is no equation to check; raise the degree")
     (matrix,) = lifting.diagonal_matrices(cells)
     u, other = np.random.default_rng(0).uniform(0.5, 1, (2, 1, matrix.shape[1], 3)) + 0j
-    expansion = lifting.expansion([lifting.remainder], cells, 3, *lifting.problem.truncations)
+    expansion = lifting.expansion(lifting.remainder, cells, 3)
     image = lifting.apply(lifting.remainder, expansion, u, degree)[0]
     for grade, (rows, columns) in enumerate(lifting.grades):
         block = matrix[np.ix_(rows, columns)]

@@ -1,8 +1,7 @@
 """The sweep for an ansatz whose remainder may be nonlinear, on a batch of cells."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,12 +21,13 @@ from qtrefftz.series import supports
 from qtrefftz.series.arithmetic import Series
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.expansion import Expansion, demands
-from qtrefftz.series.refinement import refine
+from qtrefftz.series.refinement import refined_expansion
 from qtrefftz.series.scalars import scalars_for
 from qtrefftz.spaces.plan import Plan
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 UNKNOWN = Node(Op.UNKNOWN, value=0)
+_PIECEWISE = Op.WHERE, Op.SUBDOMAIN
 # So many coefficients keep the series of a chunk in the processor's cache.
 _CHUNK_VALUES = 2**17
 
@@ -61,12 +61,19 @@ class Lifting:
             raise cells.error("the diagonal vanishes at the centre", ~alive)
         return layout.pattern.matrices(values, self.field)
 
-    def expansion(self, roots: Sequence[Node], cells: Cells, count: int, order: int) -> Expansion:
-        """For `count` functions on each cell, side by side."""
-        lanes = cells.take(np.repeat(np.arange(len(cells)), count))
-        lanes = replace(lanes, functions=np.tile(np.arange(count), len(cells)))
-        orders = demands((root, max(order, 0)) for root in roots)
-        return Expansion(self.problem.variables, lanes, self.problem.scalars, orders)
+    def expansion(self, root: Node, cells: Cells, count: int) -> Expansion:
+        """For `count` functions on each cell, side by side, with the coefficients expanded."""
+        variables, scalars = self.problem.variables, self.problem.scalars
+        orders = demands([(root, max(*self.problem.truncations, 0))])
+        owners = np.repeat(np.arange(len(cells)), count)
+        lanes = Expansion(variables, cells.take(owners), scalars, orders)
+        # A coefficient is the same for all functions. A piece waits for the cells that it is on.
+        outer = (node for node in orders if node.nonlinearity and node.op not in _PIECEWISE)
+        shared = {arg: orders[arg] for node in outer for arg in node.args if not arg.nonlinearity}
+        with np.errstate(all="ignore"):
+            once = refined_expansion(variables, cells, scalars, list(shared.items()))
+            lanes.known = {node: once.series(node, n).on(owners) for node, n in shared.items()}
+        return lanes
 
     def apply(self, root: Node, expansion: Expansion, u: Array, grade: int) -> Array:
         """The Taylor coefficients of an expression in u, which are right up to this grade."""
@@ -85,64 +92,95 @@ class Lifting:
         self.problem.require_finite(image, expansion.cells, "the remainder")
         return image.reshape(len(image), cells, count).transpose(1, 0, 2)
 
-    def require_memory(self, functions: int) -> None:
-        size = self.field.zeros((0,)).itemsize
-        limits.require_memory(functions * len(self.domain.exponents), size, "the coefficients")
-
-    def lift(
-        self, cells: Cells, start: Sequence[Node], count: int, source: Node = nodes.ZERO
+    def in_chunks(
+        self, solve: Callable[[slice], Array], cells: Cells, count: int, threads: int | None
     ) -> Polynomials:
-        """`start` holds an expression for each of `count` functions, or one for them all."""
-        self.require_memory(len(cells) * count)
-        width = len(self.domain.exponents)
+        """The `count` polynomials on each cell that `solve` gives for a slice of the cells."""
+        width, itemsize = len(self.domain.exponents), self.field.zeros((0,)).itemsize
+        limits.require_memory(len(cells) * count * width, itemsize, "the coefficients")
         result = self.field.zeros((len(cells), width, count))
-        equation = nodes.add(self.diagonal, self.remainder, nodes.negate(source))
 
         def work(chunk: slice) -> None:
-            part = cells.take(chunk)
-            result[chunk] = self._sweep(equation, part, self._start(start, part, count))
+            result[chunk] = solve(chunk)
 
-        threads = thread_count(None) if is_double(self.field) else 1
-        for_each_chunk(work, len(cells), max(_CHUNK_VALUES // (width * count), 1), threads)
+        workers = thread_count(threads) if is_double(self.field) else 1
+        for_each_chunk(work, len(cells), max(_CHUNK_VALUES // (width * count), 1), workers)
         return Polynomials(**self.plan.frame(cells), coefficients=cells.as_given(result))
 
-    def _start(self, start: Sequence[Node], cells: Cells, count: int) -> Array:
-        degrees, each = self.problem.grading.degrees, count // len(start)
-        expansion = self.expansion(start, cells, each, degrees[0])
-        u = self.field.zeros((len(cells), len(self.domain.exponents), count))
-        for number, node in enumerate(start):
-            with np.errstate(all="ignore"):
-                series = expansion.series(node, degrees[0])
-            values = self.problem.stacked([series], degrees, len(cells) * each)
-            self.problem.require_finite(values, expansion.cells, "a start")
-            u[..., number :: len(start)] = values.reshape(-1, len(cells), each).transpose(1, 0, 2)
+    def start(self, functions: Sequence[Node], cells: Cells) -> Array:
+        """The Taylor polynomials of expressions."""
+        problem, (degree,) = self.problem, self.problem.grading.degrees
+        u = self.field.zeros((len(cells), len(self.domain.exponents), len(functions)))
+        wanted = [(node, degree) for node in functions]
+        with np.errstate(all="ignore"):
+            expansion = refined_expansion(problem.variables, cells, problem.scalars, wanted)
+            for number, node in enumerate(functions):
+                values = problem.stacked([expansion.series(node, degree)], (degree,), len(cells))
+                problem.require_finite(values, cells, "a start")
+                u[..., number] = values.T
         return u
 
-    def _sweep(self, equation: Node, cells: Cells, start: Array) -> Array:
+    def sweep(
+        self, cells: Cells, start: Array, source: Node = nodes.ZERO, pivot: Any = None
+    ) -> Array:
+        """Correct the start by the least in each grade, or in the monomials of the pivot alone."""
         field, matrices = self.field, self.diagonal_matrices(cells)
-        expansion = self.expansion([equation], cells, start.shape[2], *self.problem.truncations)
-        image = partial(self.apply, equation, expansion)
-        image(start, 0)  # Expands the coefficients.
-        refine(expansion)
+        equation = nodes.add(self.diagonal, self.remainder, nodes.negate(source))
+        expansion = self.expansion(equation, cells, start.shape[2])
+        blocks = [matrices[:, rows[:, None], columns] for rows, columns in self.grades]
+        u = start.copy()
 
-        def join(parts: Sequence[Array]) -> Array:
-            u = field.zeros(start.shape)
-            for (_, columns), part in zip(self.grades, parts, strict=False):
-                u[:, columns] = part
-            return u
+        def solve(spans: Sequence[Array] | None) -> None:
+            """The corrections are combinations of the columns in `spans`, if those are given."""
 
-        parts = graded.sweep(
-            [matrices[:, rows[:, None], columns] for rows, columns in self.grades],
-            lambda k, lower: image(join(lower), k)[:, self.grades[k][0]],
-            [start[:, columns] for _, columns in self.grades],
-            field,
+            def correct(k: int, weights: Array) -> None:
+                change = weights if spans is None else field.matmul(spans[k], weights)
+                u[:, self.grades[k][1]] = start[:, self.grades[k][1]] + change
+
+            def defect(k: int, lower: Sequence[Array]) -> Array:
+                for j in range(k):
+                    correct(j, lower[j])
+                return self.apply(equation, expansion, u, k)[:, self.grades[k][0]]
+
+            u[...] = start
+            inner = blocks if spans is None else list(map(field.matmul, blocks, spans))
+            zeros = [field.zeros((len(u), block.shape[2], u.shape[2])) for block in inner]
+            for k, weights in enumerate(graded.sweep(inner, defect, zeros, field)):
+                correct(k, weights)
+
+        if pivot is not None:
+            try:
+                solve(self._pivot_columns(pivot))
+            except graded.NoSolutionError:
+                raise ValueError(f"the diagonal cannot be solved for the pivot {pivot}") from None
+        elif is_double(field):
+            solve(None)
+        else:
+            try:
+                solve(list(map(self._adjoint, blocks)))
+            except graded.NoSolutionError:  # A finite field need not have a least correction.
+                solve(None)
+        return u
+
+    def require_solved(self, cells: Cells, u: Array, source: Node) -> None:
+        field, equation = self.field, nodes.add(self.diagonal, self.remainder, nodes.negate(source))
+        image = self.apply(
+            equation, self.expansion(equation, cells, u.shape[2]), u, len(self.grades) - 1
         )
-        u = join(parts)
-        left = largest(field.magnitude(image(u, len(self.grades) - 1)), axis=1)
-        size = largest(field.magnitude(matrices), axis=(1, 2))[:, None] * largest(
-            field.magnitude(u), axis=1
-        )
-        if (unsolved := (left > field.precision**0.5 * size).any(axis=1)).any():
+        size = largest(field.magnitude(self.diagonal_matrices(cells)), axis=(1, 2))[:, None]
+        # Half the digits lie far above rounding error, and far below a term that was left out.
+        allowed = field.precision**0.5 * size * largest(field.magnitude(u), axis=1)
+        if (unsolved := (largest(field.magnitude(image), axis=1) > allowed).any(axis=1)).any():
             reason = "the equation is not met, because the remainder reads more than lower grades"
             raise cells.error(reason, unsolved)
-        return u
+
+    def _pivot_columns(self, pivot: tuple[int, ...]) -> list[Array]:
+        solved = (self.domain.exponents - pivot).min(axis=1) >= 0
+        if solved.sum() != len(self.codomain.exponents):
+            raise ValueError(f"the pivot {pivot} is not a derivative of the diagonal")
+        return [self.field.identity(len(c))[:, solved[c]] for _, c in self.grades]
+
+    def _adjoint(self, blocks: Array) -> Array:
+        with suppress(TypeError):  # In a field without complex numbers.
+            blocks = self.problem.scalars.conjugate(blocks.ravel()).reshape(blocks.shape)
+        return blocks.swapaxes(1, 2)

@@ -31,12 +31,22 @@ class Plan:
     problem: Problem
     mesh: Mesh | None = None
     orthonormal: bool = False
+    ansatz: Any = None
 
     @classmethod
-    def of(cls, operator: Operator, *arguments: Any, **options: Any) -> Self:
-        """The arguments are those of `pose`."""
+    def of(
+        cls,
+        operator: Operator,
+        degree: Any,
+        source: Any = None,
+        field: Any = None,
+        pivot: Any = None,
+        ansatz: Any = None,
+        stay_exact: bool = False,
+    ) -> Self:
         require_operator(operator)
-        return cls(operator, pose(operator, *arguments, **options))
+        problem = pose(operator, degree, source, field, pivot, ansatz, stay_exact)
+        return cls(operator, problem, ansatz=ansatz)
 
     def on(self, mesh: Any, orthonormal: bool = False, constraints: str = "taylor") -> Self:
         variables, field = self.problem.variables, self.problem.scalars.field
@@ -116,6 +126,8 @@ class Plan:
             error_estimate=_record(solutions.error, cells),
             _origin=(problem, cells),
         )
+        if self.ansatz is not None:
+            basis = self.ansatz._finish(self.operator, basis)
         if self.orthonormal and self.mesh is not None:
             return orthonormalize(basis, self.mesh, cells.numbers, threads)
         return basis

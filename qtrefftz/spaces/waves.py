@@ -1,119 +1,45 @@
 """Generalized plane waves: two ansatzes with the principal part as diagonal."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cache
-from math import comb, prod
-from typing import Any, Literal, Self
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Literal
 
 import numpy as np
 
 from graded import as_field
+from qtrefftz import limits
 from qtrefftz.arrays import Array
-from qtrefftz.blocks.cells import read_cells
 from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
-from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.tracing import Expression
-from qtrefftz.results.functions import Functions
+from qtrefftz.meshes import Mesh
+from qtrefftz.results.composed import PlaneWaves
 from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.rules import as_argument, unknown
+from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
-from qtrefftz.series.scalars import scalars_for
+from qtrefftz.spaces.amplitudes import amplitudes
 from qtrefftz.spaces.ansatz import Ansatz, lifting_for
+from qtrefftz.spaces.chunks import in_chunks
+from qtrefftz.spaces.composing import ComposedPlan
+from qtrefftz.spaces.directions import spread
 from qtrefftz.spaces.dispersion import wave_vectors_along
+from qtrefftz.spaces.lifting import Lifting
+from qtrefftz.spaces.plan import Plan
 
+Kind = Literal["amplitude", "phase"]
 
-def _conjugated(operator: Operator, u: Expression, slopes: Sequence[Expression]) -> Any:
-    """exp(-P) L(u exp(P)) for a P with this gradient: each ∂ becomes ∂ + ∂P."""
-    total: Any = 0
-    for orders, coefficient in operator.terms.items():
-        image = u
-        for axis in np.repeat(np.arange(len(orders)), orders).tolist():
-            image = image.diff(operator.variables[axis]) + slopes[axis] * image
-        total = total + coefficient * image
-    return total
-
-
-@dataclass
-class _Amplitude(Ansatz):
-    wave_vector: Sequence[Expression]
-
-    def remainder(self, operator: Operator, u: Expression) -> Expression:
-        return _conjugated(operator, u, self.wave_vector) - self.diagonal(operator, u)
-
-
-class _Phase(Ansatz):
-    def remainder(self, operator: Operator, u: Expression) -> Expression:
-        slopes = [u.diff(name) for name in operator.variables]
-        return _conjugated(operator, Expression(nodes.ONE), slopes) - self.diagonal(operator, u)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PlaneWaves(Functions):
-    """Q(x) exp(Λ·(x - center)) in amplitude form, or exp(P(x)) in phase form.
-
-    Attributes:
-        kind: "amplitude" or "phase".
-        wave_vectors: Λ, of shape (n_functions, d) after any cell axis.
-        polynomials: Q or P.
-
-    See `plane_waves` for an example, and `Functions` for the other members.
-    """
-
-    kind: Literal["amplitude", "phase"]
-    wave_vectors: Array
-    polynomials: Polynomials
-
-    _BY_CELL = ("center", "scale", "wave_vectors")
-
-    @property
-    def degree(self) -> int:
-        """The degree of Q or P."""
-        return self.polynomials.degree
-
-    @property
-    def _count(self) -> int:
-        return self.polynomials._count
-
-    def select(self, cells: Any) -> Self:
-        """The waves on one cell, like a single centre, or on a slice, list or mask of cells."""
-        return replace(super().select(cells), polynomials=self.polynomials.select(cells))
-
-    def _values(self, points: Array, derivatives: Sequence[tuple[int, ...]]) -> Array:
-        part = cache(lambda orders: self.polynomials._values(points, [orders])[0])
-        if self.kind == "phase":
-            factors = [_exponential_factor(part, orders) for orders in derivatives]
-            wave = np.exp(part((0,) * len(self.variables)))
-        else:
-            slopes = self.wave_vectors[..., None, :, :]
-            factors = [
-                sum(w * part(some) * (slopes**rest).prod(-1) for w, some, rest in _leibniz(orders))
-                for orders in derivatives
-            ]
-            wave = np.exp((points - self.center[..., None, :]) @ self.wave_vectors.swapaxes(-1, -2))
-        return np.array([factor * wave for factor in factors])
-
-
-def _leibniz(orders: tuple[int, ...]) -> list[tuple[int, tuple[int, ...], tuple[int, ...]]]:
-    """The ways to share a derivative between two factors, with their weights."""
-    return [
-        (prod(map(comb, orders, some)), some, tuple(np.subtract(orders, some).tolist()))
-        for some in np.ndindex(*(n + 1 for n in orders))
-    ]
-
-
-def _exponential_factor(phase: Any, orders: tuple[int, ...]) -> Any:
-    """A derivative of exp(P) over exp(P), given the derivatives of P."""
-
-    @cache
-    def factor(orders: tuple[int, ...]) -> Any:
-        if not any(orders):
-            return 1
-        step = np.eye(len(orders), dtype=int)[np.flatnonzero(orders)[0]]
-        shares = _leibniz(tuple((orders - step).tolist()))
-        return sum(w * phase(tuple(some + step)) * factor(rest) for w, some, rest in shares)
-
-    return factor(orders)
+_RULES = {
+    "amplitude": nodes.multiply(unknown(0), FUNCTIONS["exp"](unknown(1))),
+    "phase": FUNCTIONS["exp"](unknown(0)),
+}
+# A correction that changes a plane wave by this factor within its cell is no longer one.
+_GROWTH = 10
+# The corners of so many cells are looked at together, which keeps their values in the cache.
+_CELLS = 512
 
 
 def plane_waves(
@@ -121,59 +47,180 @@ def plane_waves(
     degree: int,
     center: Any = None,
     directions: Any = None,
-    kind: Literal["amplitude", "phase"] = "amplitude",
+    kind: Kind = "amplitude",
     *,
     wave_vectors: Any = None,
     scale: Any = None,
+    source: Any = None,
+    mesh: Any = None,
+    orthonormal: bool = False,
+    threads: int | None = None,
 ) -> PlaneWaves:
-    """One wave for each row of `directions` or of `wave_vectors`, which may have a cell axis.
+    """Waves that solve a scalar equation L u = 0 up to a Taylor remainder.
 
-    A direction d gives Λ = λ d, for the nonzero root λ of the dispersion relation at the centre
-    that has the largest imaginary part, and on a tie the smallest real part. So Helmholtz's
-    equation gives exp(i k d·x). `wave_vectors` are the Λ themselves, with the factor i.
+    Args:
+        degree: That of Q in Q(ξ) exp(Λ·ξ), or of P in exp(P(ξ)), where ξ = x - center.
+        directions: A number of evenly spread ones, or vectors ([n_cells,] n_waves, d). By default
+            there are as many as `basis` has functions. A direction d gives Λ = λ d/|d|, for the
+            nonzero root λ of the dispersion relation at the centre that has the largest imaginary
+            part, and on a tie the smallest real part. So Helmholtz's equation gives exp(i k d·x).
+        kind: "amplitude" for Q, or "phase" for P.
+        wave_vectors: The Λ themselves, with the factor i, in place of `directions`.
+        operator, center, scale, source, mesh, orthonormal, threads: As in `basis`.
 
     >>> import qtrefftz as qt
     >>> L = qt.Operator.parse("lap(u) + 25*(1 - x)*u", "x y")
+    >>> qt.plane_waves(L, 4).evaluate([(0.1, 0.2)]).shape
+    (1, 9)
     >>> qt.plane_waves(L, 4, directions=[(1, 0), (0, 1)]).wave_vectors.imag.round(9) + 0
     array([[5., 0.],
            [0., 5.]])
     """
+    plan = _plan(operator, degree, directions, kind, wave_vectors, source, mesh, orthonormal)
+    return plan.build(plan.cells(center, scale), threads)
+
+
+def plane_wave_chunks(
+    operator: Operator,
+    degree: int,
+    center: Any = None,
+    directions: Any = None,
+    kind: Kind = "amplitude",
+    *,
+    wave_vectors: Any = None,
+    scale: Any = None,
+    source: Any = None,
+    mesh: Any = None,
+    orthonormal: bool = False,
+    threads: int | None = None,
+    chunk_size: int | None = None,
+) -> Iterator[tuple[slice, Any]]:
+    """`plane_waves` for one slice of the cells after another, as `basis_chunks` is for `basis`.
+
+    >>> import qtrefftz as qt
+    >>> L, centers = qt.Operator.parse("u'' + x*u"), [[1], [4], [9]]
+    >>> [cells for cells, waves in qt.plane_wave_chunks(L, 4, centers, chunk_size=2)]
+    [slice(0, 2, None), slice(2, 3, None)]
+    """
+    plan = _plan(operator, degree, directions, kind, wave_vectors, source, mesh, orthonormal)
+    return in_chunks(plan, center, scale, chunk_size, threads)
+
+
+class _Phase(Ansatz):
+    def remainder(self, operator: Operator, u: Expression) -> Expression:
+        """exp(-u) L exp(u) is L 1, with ∂ + ∂u for each ∂."""
+        total: Any = 0
+        for orders, coefficient in operator.terms.items():
+            image = Expression(nodes.ONE)
+            for name in np.repeat(operator.variables, orders).tolist():
+                image = image.diff(name) + u.diff(name) * image
+            total = total + coefficient * image
+        return total - self.diagonal(operator, u)
+
+
+def _plan(
+    operator: Operator,
+    degree: int,
+    directions: Any,
+    kind: Kind,
+    wave_vectors: Any,
+    source: Any,
+    mesh: Any,
+    orthonormal: bool,
+) -> ComposedPlan:
     require_operator(operator)
     if kind not in ("amplitude", "phase"):
         raise ValueError(f"kind must be 'amplitude' or 'phase', not {kind!r}")
-    if (directions is None) == (wave_vectors is None):
+    if directions is not None and wave_vectors is not None:
         raise ValueError("give either directions or wave_vectors")
-    cells = read_cells(center, scale, operator.variables, scalars_for(as_field(complex)))
-    if directions is None:
-        vectors = _read_vectors(wave_vectors, cells, "wave_vectors")
-    else:
-        vectors = _read_vectors(directions, cells, "directions")
+    if len(operator.unknowns) > 1 or len(operator._equations) > 1:
+        raise ValueError("plane waves need a scalar operator, not a system")
     lifting = lifting_for(_Phase(), operator, degree, complex)
-    lifting.require_memory(len(cells) * vectors.shape[1])
     if kind == "phase" and not degree:
         raise ValueError("the phase form needs a degree of 1 or more")
-    vectors = vectors.copy() if directions is None else wave_vectors_along(operator, cells, vectors)
-    slopes = [Expression(Node(Op.PER_CELL, value=part)) for part in np.moveaxis(vectors, -1, 0)]
-    if kind == "amplitude":
-        lifting, start = lifting_for(_Amplitude(slopes), operator, degree, complex), nodes.ONE
-    else:
-        axes = (Expression(Node(Op.VARIABLE, value=name)) for name in operator.variables)
-        start = nodes.add(
-            *((s * (x - x.frozen()))._node for s, x in zip(slopes, axes, strict=True))
-        )
-    lifted = lifting.lift(cells, [start], vectors.shape[1])
-    frame = {item.name: getattr(lifted, item.name) for item in fields(Functions)}
-    return PlaneWaves(**frame, kind=kind, wave_vectors=cells.as_given(vectors), polynomials=lifted)
-
-
-def _read_vectors(vectors: Any, cells: Cells, name: str) -> Array:
-    array, (count, dimension) = as_field(complex).convert(vectors), cells.center.shape
-    shapes = [(dimension,)] + [(count, dimension)] * (cells.total is not None)
-    if array.ndim < 2 or not array.size or (*array.shape[:-2], array.shape[-1]) not in shapes:
-        raise ValueError(
-            f"{name} has the shape {array.shape}, but needs (n_functions, {dimension}), "
-            "after an optional cell axis"
-        )
-    if not np.isfinite(array).all():
+    if not operator.order:
+        raise ValueError("plane waves need an equation with a derivative")
+    plan, dimension = Plan.of(operator, degree, source, complex), len(operator.variables)
+    name, vectors = (
+        ("directions", directions) if wave_vectors is None else ("wave_vectors", wave_vectors)
+    )
+    if wave_vectors is None and (directions is None or isinstance(directions, Integral)):
+        vectors = spread(plan.shape[1] if directions is None else int(directions), dimension)
+    vectors = as_field(complex).convert(vectors).copy()
+    if vectors.ndim not in (2, 3) or not vectors.size or vectors.shape[-1] != dimension:
+        raise ValueError(_wrong_shape(name, vectors, dimension))
+    if not np.isfinite(vectors).all():
         raise ValueError(f"{name} has entries that are NaN or infinite")
-    return np.broadcast_to(array, (count, *array.shape[-2:]))
+    plan = plan.on(mesh, orthonormal)
+    waves = _Waves(plan, lifting, kind, name, vectors)
+    return ComposedPlan.around(plan, waves.build, vectors.shape[-2])
+
+
+def _wrong_shape(name: str, vectors: Array, dimension: int) -> str:
+    return (
+        f"{name} has the shape {vectors.shape}, but needs (n_functions, {dimension}), "
+        "after an optional cell axis"
+    )
+
+
+@dataclass(frozen=True)
+class _Waves:
+    plan: Plan
+    lifting: Lifting
+    kind: Kind
+    given: str
+    """Whether `vectors` holds "directions" or "wave_vectors"."""
+    vectors: Array
+
+    def build(self, cells: Cells, threads: int | None) -> PlaneWaves:
+        count, dimension = self.vectors.shape[-2:]
+        if self.vectors.ndim == 3 and len(self.vectors) != cells.total:
+            raise ValueError(_wrong_shape(self.given, self.vectors, dimension))
+        limits.require_memory(len(cells) * count * dimension, 16, "the wave vectors")
+        vectors = np.empty((len(cells), count, dimension), complex)
+        exponents = monomials.exponents((1,) * dimension, 1)
+        problem = replace(self.plan.problem, sources=None)
+
+        def phases(chunk: slice, width: int) -> Array:
+            """Λ·ξ in the scaled monomials."""
+            table = np.zeros((len(vectors[chunk]), width, count), complex)
+            table[:, 1 : dimension + 1] = vectors[chunk].swapaxes(1, 2)
+            table[:, 1 : dimension + 1] *= cells.full_scale[chunk, :, None]
+            return table
+
+        def solve(chunk: slice) -> Array:
+            part = cells.take(chunk)
+            given = self.vectors[part.numbers] if self.vectors.ndim == 3 else self.vectors[None]
+            if self.given == "directions":
+                given = wave_vectors_along(self.plan.operator, part, given)
+            vectors[chunk] = given
+            if self.kind == "amplitude":
+                return amplitudes(problem, part, vectors[chunk])
+            return self.lifting.sweep(part, phases(chunk, self.plan.shape[0]))
+
+        polynomials = self.lifting.in_chunks(solve, cells, count, threads)
+        members: dict[str, Any] = {"kind": self.kind, "wave_vectors": cells.as_given(vectors)}
+        if self.kind == "amplitude":
+            linear = cells.as_given(phases(slice(None), dimension + 1))
+            members["_arguments"] = (as_argument(polynomials, exponents, linear),)
+        if self.plan.mesh is not None:
+            self._warn_if_too_large(polynomials, cells, self.plan.mesh)
+        return PlaneWaves.of(polynomials, _RULES[self.kind], **members)
+
+    def _warn_if_too_large(self, polynomials: Polynomials, cells: Cells, mesh: Mesh) -> None:
+        """By the terms that make the wave more than plane, at the corners of the cells."""
+        limit = _GROWTH if self.kind == "amplitude" else np.log(_GROWTH)
+        plane = 1 if self.kind == "amplitude" else len(polynomials.variables) + 1
+        large = np.zeros(len(cells), bool)
+        for _, alike in mesh._by_size(cells.numbers):
+            for at in np.array_split(alike, -(-len(alike) // _CELLS)):
+                part = polynomials.select(at)
+                part.coefficients[:, :plane] = 0
+                sizes = np.abs(part.evaluate(mesh._coordinates(cells.numbers[at])))
+                large[at] = ~(sizes <= limit).all(axis=(1, 2))
+        if large.any():
+            reason = (
+                f"a cell is too large for the waves: their corrections grow past a factor of "
+                f"{_GROWTH} in it; refine the mesh there, or lower the degree"
+            )
+            warn_inaccurate(cells.error(reason, large))

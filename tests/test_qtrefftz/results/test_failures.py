@@ -122,8 +122,8 @@ def test_a_header_that_claims_too_much(tmp_path):
 
 
 def test_a_newer_format(tmp_path):
-    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
-        load(altered(tmp_path, "float", version=2, field="octonions"))
+    with pytest.raises(ValueError, match=r"format 3.*upgrade"):
+        load(altered(tmp_path, "float", version=3, field="octonions"))
 
 
 def test_compressed_and_big_endian_files(tmp_path):

@@ -1,8 +1,9 @@
 import brute_force as bf
 import numpy as np
 import pytest
+import skfem
 import sympy as sp
-from scipy.special import airy
+from scipy.special import airy, factorial
 
 import qtrefftz as qt
 
@@ -104,7 +105,11 @@ def test_a_cut_off_asks_for_wave_vectors_which_then_work(kind):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "either directions or wave_vectors"),
+        ({"directions": [(1, 0)], "wave_vectors": [(1, 0)]}, "either directions or wave_vectors"),
+        ({"directions": 0}, "1 or more"),
+        ({"directions": np.ones((3, 1, 2))}, "shape"),
+        ({"operator": parse("u_x + v; v_y + u", unknowns="u v")}, "scalar"),
+        ({"orthonormal": True}, "needs a mesh"),
         ({"directions": [(0, 0)]}, "direction is zero"),
         ({"directions": [(1, 0, 0)]}, "shape"),
         ({"wave_vectors": [(np.nan, 0)]}, "NaN"),
@@ -120,3 +125,100 @@ def test_bad_input(kind, options, message):
 def test_short_waves_with_constant_coefficients_stay_plane(kind):
     W = qt.plane_waves(qt.Operator.parse("lap(u) + 1e4*u", "x y"), 16, None, [(3, 4)], kind)
     assert abs(W.evaluate([(0.3, 0.2)]).item() - np.exp(34j)) < 1e-13
+
+
+def test_each_correction_is_the_least(kind):
+    """So each grade of Q or P is orthogonal to the polynomials that the diagonal annihilates."""
+    scale, L = np.array([0.2, 0.5]), parse("(2 + x)*u_xx + u_xy + (3 + i*y)*u_yy + x*u_x + 9*u")
+    P = qt.plane_waves(L, 5, (0, 0), fan(3), kind, scale=scale).polynomials
+    kernel = qt.trefftz_basis(parse("2*u_xx + u_xy + 3*u_yy"), 5, (0.0, 0.0), scale).coefficients
+    for degree in range(1 if kind == "amplitude" else 2, 6):
+        rows = P.exponents.sum(axis=1) == degree
+        assert np.abs(kernel[rows].T @ P.coefficients[rows]).max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("variables", "degree"), [("x", 4), ("x y", 5), ("x y z", 2), ("x y z", 6)]
+)
+def test_the_default_waves_span_the_polynomial_space_to_its_order(kind, variables, degree):
+    L = parse("lap(u) + (9 + x)*u", variables)
+    W, B = qt.plane_waves(L, degree, kind=kind), qt.basis(L, degree)
+    jets = [W.evaluate([W.center], e)[0] / factorial(e).prod() for e in B.exponents]
+    assert np.shape(jets) == B.coefficients.shape and W.residual() < 1e-14
+    assert bf.distance(B.coefficients, np.array(jets)) < 1e-10
+    gaps = np.linalg.norm(W.wave_vectors[:, None] - W.wave_vectors, axis=2)
+    nearest = np.sort(gaps, axis=1)[:, 1]
+    assert nearest.max() < 1.35 * nearest.min()
+
+
+def test_sympy_forms_and_gradients_agree_with_the_values(kind):
+    W, points = qt.plane_waves(AIRY, 4, (-2, 0.3), 3, kind, scale=0.5), OFFSETS[:3] - (2, 0)
+    for k, u in enumerate(W.to_sympy()):
+        for orders in (0, 0), (0, 1), (1, 1), (2, 1):
+            derivative = sp.lambdify((bf.x, bf.y), u.diff((bf.x, orders[0]), (bf.y, orders[1])))
+            assert np.allclose(W.evaluate(points, orders)[:, k], derivative(*points.T))
+    assert np.array_equal(W.gradient(points)[1], W.evaluate(points, (0, 1)))
+    assert str(W).count("exp(") == 3 and "e^" in W._repr_latex_()
+
+
+def test_the_residual_sees_a_wrong_coefficient(kind):
+    W = qt.plane_waves(AIRY, 4, (-2, 0), kind=kind)
+    W.polynomials.coefficients[-1] += 1e-3
+    assert W.residual() > 1e-5
+
+
+MESH = (
+    skfem.MeshTri()
+    .refined(2)
+    .with_subdomains({"left": lambda p: p[0] < 0.5, "right": lambda p: p[0] > 0.5})
+)
+LAYERS = parse(
+    "lap(u) + k^2*(1 + y/4)*u = sin(x)", "x y", parameters={"k": {"left": 9, "right": 14}}
+)
+
+
+def test_meshes_subdomains_chunks_and_selection(kind):
+    W = qt.plane_waves(LAYERS, 4, mesh=MESH, kind=kind, threads=2)
+    numbers = np.where(W.center[:, 0] < 0.5, 9, 14) * np.sqrt(1 + W.center[:, 1] / 4)
+    assert np.allclose(W.wave_vectors[:, 0, 0], 1j * numbers) and W.residual().max() < 1e-14
+    points = W.center[:, None] + 0.1 * OFFSETS[:5]
+    for cells, part in qt.plane_wave_chunks(LAYERS, 4, mesh=MESH, kind=kind, chunk_size=13):
+        assert np.allclose(part.evaluate(points[cells]), W.evaluate(points)[cells])
+        assert np.allclose(part.particular, W.select(cells).particular)
+    assert np.allclose(W.select(7).gradient(points[7]), W.gradient(points)[:, 7])
+    assert W.select(7).residual() < 1e-14
+
+
+def test_the_particular_solution_does_not_oscillate(kind):
+    L = parse("lap(u) + 1e4*u", "x y")
+    u = qt.plane_waves(L, 6, kind=kind, scale=0.2, source="exp(x)").particular_solution
+    points = 0.2 * OFFSETS
+    assert np.allclose(u.evaluate(points), np.exp(points[:, 0]) / 10001, rtol=0.05)
+
+
+def test_orthonormal_waves(kind):
+    W = qt.plane_waves(LAYERS, 4, mesh=MESH, kind=kind, orthonormal=True)
+    cells = skfem.CellBasis(MESH, skfem.ElementTriP1(), intorder=19)
+    values = W.evaluate(np.moveaxis(np.array(cells.global_coordinates()), 0, -1))
+    assert np.allclose(np.einsum("cpi,cpj,cp->cij", values.conj(), values, cells.dx), np.eye(9))
+    plain = qt.plane_waves(LAYERS, 4, mesh=MESH, kind=kind)
+    points = W.center[:, None] + 0.1 * OFFSETS
+    assert bf.distance(W.evaluate(points)[3], plain.evaluate(points)[3]) < 1e-10
+    assert np.allclose(*(one.particular_solution.evaluate(points) for one in (W, plain)))
+
+
+def test_waves_that_are_nearly_dependent_say_so(kind):
+    L, mesh = parse("lap(u) + u", "x y"), skfem.MeshTri()
+    with pytest.warns(qt.AccuracyWarning, match="nearly dependent"):
+        qt.plane_waves(L, 7, mesh=mesh, kind=kind, orthonormal=True)
+    with pytest.raises(qt.CellError, match="nearly dependent"):
+        qt.plane_waves(L, 4, mesh=mesh, directions=40, kind=kind, orthonormal=True)
+
+
+def test_a_cell_that_is_too_large_is_named(kind):
+    L = parse("lap(u) + 100*(1 + 0.03*x + 0.02*y)*u")
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    mesh = np.r_[corners, 0.1 * corners + 2], [range(4), range(4, 8)]
+    with pytest.warns(qt.AccuracyWarning, match=r"too large for the waves.*refine.*\(cell 0\)"):
+        qt.plane_waves(L, 10, directions=[(0.6, 0.8)], kind=kind, mesh=mesh)
+    qt.plane_waves(parse("lap(u) + 1e4*u", "x y"), 10, kind=kind, mesh=mesh)
