@@ -7,8 +7,8 @@ import ngsolve as ng
 from ngsolve import grad
 
 
-def forms(space, k, b, c, f, g):
-    """The assembled bilinear and linear forms, with the boundary values g."""
+def forms(space, k, b, c, f, g, assemble=True):
+    """The bilinear and linear forms, with the boundary values g."""
     u, v = space.TnT()
     n = ng.specialcf.normal(space.mesh.dim)
     penalty, flow = 10 * space.globalorder**2 / ng.specialcf.mesh_size, b * n
@@ -26,7 +26,7 @@ def forms(space, k, b, c, f, g):
     rhs = ng.LinearForm(space)
     rhs += f * v * ng.dx(bonus_intorder=2)
     rhs += g * (k * (penalty * v - grad(v) * n) - ng.IfPos(flow, 0, flow) * v) * outer
-    return a.Assemble(), rhs.Assemble()
+    return (a.Assemble(), rhs.Assemble()) if assemble else (a, rhs)
 
 
 def source(u, k, b, c):

@@ -15,7 +15,7 @@ GENERIC_POINT = (0.1372, 0.2719, 0.3251)
 
 _SKFEM_HEXAHEDRON = [7, 4, 1, 5, 6, 2, 0, 3]
 # For cells of second order: from the number of nodes to that of corners, which come first.
-_NETGEN_CORNERS = {2: {6: 3, 8: 4}, 3: {7: 8, 10: 4, 12: 6, 13: 5, 15: 6, 20: 8}}
+_NETGEN_CORNERS = {2: {6: 3, 8: 4}, 3: {10: 4, 12: 6, 13: 5, 15: 6, 20: 8}}
 
 
 def from_skfem(mesh: Any) -> Parts:

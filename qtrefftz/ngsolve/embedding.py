@@ -94,14 +94,7 @@ class Embedding:
         ((6, 6), (6,))
         """
         full, load = self._read(a, f, assemble)
-        tests = self.matrix.T.conj(copy=False) if conjugate else self.matrix.T
-        by_cell = full if self._gather is None else self._gather @ full @ self._gather.T
-        matrix = congruence(by_cell, self._blocks, conjugate)
-        if self._passed is not None:
-            count = matrix.shape[0]
-            right = (tests @ (full @ self._passed)).tocsr()
-            below = (self._passed.T @ full @ self.matrix)[:, :count]
-            matrix = sparse.block_array([[matrix, right[:count]], [below, right[count:]]]).tocsr()
+        matrix, tests = self._project(full, conjugate)
         return matrix, tests @ (load - full @ self.particular)
 
     def extend(self, coefficients: Array) -> Any:
@@ -130,7 +123,26 @@ class Embedding:
         >>> round(projection(space.mesh(0.4)), 12)
         0.4
         """
-        return self.extend(forms.solve(*self.reduce(a, f, conjugate=conjugate, assemble=assemble)))
+        full, load = self._read(a, f, assemble)
+        matrix, tests = self._project(full, conjugate)
+        factors = forms.factorize(matrix)
+        function = self.extend(factors.solve(tests @ (load - full @ self.particular)))
+        # The reduced matrix carries the condition of the basis twice; the full residual does not.
+        values = function.vec.FV().NumPy()
+        values += self.matrix @ factors.solve(tests @ (load - full @ values))
+        return function
+
+    def _project(self, full: Any, conjugate: bool) -> tuple[Any, Any]:
+        """The reduced matrix, and Tᵀ or Tᴴ."""
+        tests = self.matrix.T.conj(copy=False) if conjugate else self.matrix.T
+        by_cell = full if self._gather is None else self._gather @ full @ self._gather.T
+        matrix = congruence(by_cell, self._blocks, conjugate)
+        if self._passed is not None:
+            count = matrix.shape[0]
+            right = (tests @ (full @ self._passed)).tocsr()
+            below = (self._passed.T @ full @ self.matrix)[:, :count]
+            matrix = sparse.block_array([[matrix, right[:count]], [below, right[count:]]]).tocsr()
+        return matrix, tests
 
     def _unchanged_space(self) -> Any:
         if self.space.ndof != len(self.particular):

@@ -1,4 +1,4 @@
-"""NGSolve's forms as SciPy's arrays, and their solution."""
+"""NGSolve's forms as SciPy's arrays, and their factors."""
 
 from typing import Any
 
@@ -38,8 +38,6 @@ def matrix_of(form: Any) -> Any:
     return stored + sparse.tril(stored, -1).T if is_lower_half else stored
 
 
-def solve(matrix: Any, vector: Array) -> Array:
+def factorize(matrix: Any) -> Any:
     # DG matrices have a symmetric pattern, which fills in far less with pivots on the diagonal.
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", _SMALL_PIVOT, options={"SymmetricMode": True})
-    solution = factors.solve(vector)
-    return solution + factors.solve(vector - matrix @ solution)
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", _SMALL_PIVOT, options={"SymmetricMode": True})

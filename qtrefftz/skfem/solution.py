@@ -13,7 +13,7 @@ from skfem import refdom
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.errors import optional
-from qtrefftz.meshes.probes.from_skfem import _SkfemCarrier
+from qtrefftz.meshes.probes.from_skfem import SkfemCarrier
 from qtrefftz.results.functions import Functions
 
 # Points at a time, so that the values of all functions at them never fill the memory.
@@ -123,8 +123,8 @@ class Solution:
         file.write(path)
 
     @cached_property
-    def _carrier(self) -> _SkfemCarrier:
-        return _SkfemCarrier(self._mesh)
+    def _carrier(self) -> SkfemCarrier:
+        return SkfemCarrier(self._mesh)
 
     def _values(self, cells: Indices, points: Reals, derivative: Any = None) -> Array:
         """From points (cells, n, d) to values (unknowns, cells, n)."""

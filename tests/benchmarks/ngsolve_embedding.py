@@ -2,14 +2,16 @@
 
 The time runs from the NGSolve mesh to the solution, warm. The forms and the sparse LU are the same.
 The peer's time is the better of its routes: reducing the assembled matrix, or assembling in its
-`EmbeddedTrefftzFES`. The second is spared the load of the particular solution, so it is a bound.
+`EmbeddedTrefftzFES`. The second gets the load of the particular solution without a matrix.
 """
 
 import sys
 from math import comb
 from pathlib import Path
+from time import process_time
+from timeit import timeit
 
-from common import race, row, simplex_mesh, table
+from common import row, simplex_mesh, table
 
 # isort: split
 import ngsolve as ng
@@ -19,14 +21,21 @@ from scipy import sparse
 
 import qtrefftz as qt
 from qtrefftz.ngsolve import Embedding
-from qtrefftz.ngsolve.forms import matrix_of, solve
+from qtrefftz.ngsolve.forms import factorize, matrix_of
 
 sys.path.append(str(Path(__file__).parents[2] / "docs" / "examples"))
 from sipg_ngsolve import forms, l2_error, source
 
 # Dimension, degree, cells per side.
 CASES = [(2, 4, 32), (2, 6, 12), (3, 4, 3), (3, 6, 2)]
-OPTIONS = {"constraints": "projected"}
+
+
+def race(*functions, rounds=5):
+    """The shortest CPU time of each. They take turns, so a busy spell slows them all alike."""
+    return np.min(
+        [[timeit(f, timer=process_time, number=1) for f in functions] for _ in range(rounds)],
+        axis=0,
+    ).tolist()
 
 
 def compare(d, p, n):
@@ -39,7 +48,7 @@ def compare(d, p, n):
     )
 
     def basis():
-        return qt.basis(operator, p, mesh=mesh, **OPTIONS)
+        return qt.basis(operator, p, mesh=mesh, constraints="projected")
 
     def ours():
         space = ng.L2(mesh, order=p, dgjumps=True)
@@ -59,7 +68,7 @@ def compare(d, p, n):
         reduced = rows @ a.mat @ columns
         load = (rows * (rhs.vec - a.mat * particular)).Evaluate()
         matrix = sparse.csr_array(tuple(map(np.asarray, reduced.CSR())), shape=reduced.shape)
-        load.FV().NumPy()[:] = solve(matrix, load.FV().NumPy())
+        load.FV().NumPy()[:] = factorize(matrix).solve(load.FV().NumPy())
         u.vec.data = columns * load + particular
         return u
 
@@ -67,13 +76,18 @@ def compare(d, p, n):
         space = ng.L2(mesh, order=p, dgjumps=True)
         embedding, u = peer(space), ng.GridFunction(space)
         a, rhs = forms(ngstrefftz.EmbeddedTrefftzFES(embedding), k, b, 3 / k, f, exact)
-        rhs.vec.FV().NumPy()[:] = solve(matrix_of(a), rhs.vec.FV().NumPy())
-        u.vec.data = embedding.GetEmbedding() * rhs.vec
+        columns, u.vec.data = embedding.GetEmbedding(), embedding.GetParticularSolution()
+        full, image = forms(space, k, b, 3 / k, f, exact, assemble=False)[0], u.vec.CreateVector()
+        full.Apply(u.vec, image)
+        rhs.vec.data -= columns.T * image
+        rhs.vec.FV().NumPy()[:] = factorize(matrix_of(a)).solve(rhs.vec.FV().NumPy())
+        u.vec.data += columns * rhs.vec
+        return u
 
     routes, built, space = (ours, peer_reduced, peer_direct), basis(), ng.L2(mesh, order=p)
-    errors = [f"{l2_error(route(), exact):.1e}" for route in routes[:2]]
-    own, *others = race(*routes, budget=1)
-    parts = race(basis, lambda: Embedding(built, space), budget=0.2)
+    errors = [f"{l2_error(route(), exact):.1e}" for route in routes]
+    own, *others = race(*routes)
+    parts = race(basis, lambda: Embedding(built, space))
     row(f"{d}, {p}", f"{mesh.ne:,}", own, *others, min(others) / own, *errors, *parts)
 
 
@@ -81,7 +95,7 @@ if __name__ == "__main__":
     ng.SetNumThreads(1)
     table(
         *("d, p", "Cells", "Seconds", "peer, reduced", "peer, direct", "Speed-up"),
-        *("L2 error", "peer", "Basis alone", "Embedding alone"),
+        *("L2 error", "peer, reduced", "peer, direct", "Basis alone", "Embedding alone"),
     )
     for case in CASES:
         compare(*case)

@@ -13,7 +13,7 @@ from qtrefftz.meshes.probes.base import FOREIGN, Probe, as_doubles
 from qtrefftz.meshes.probes.locating import Boxes, Carrier, invert
 
 
-class _SkfemCarrier(Carrier):
+class SkfemCarrier(Carrier):
     def forward(self, cells: Indices, reference: Reals) -> Reals:
         return np.moveaxis(self.source.mapping().F(np.moveaxis(reference, 2, 0), cells), 0, 2)
 
@@ -37,7 +37,7 @@ class SkfemProbe(Probe):
     """The function with the coefficients `vector` in a `CellBasis`."""
 
     def __init__(self, basis: Any, vector: Any) -> None:
-        self._vector, self._carrier = as_doubles(vector), _SkfemCarrier(basis.mesh)
+        self._vector, self._carrier = as_doubles(vector), SkfemCarrier(basis.mesh)
         if self._vector.shape != (basis.N,):
             raise ValueError(
                 f"the vector has the shape {self._vector.shape}; expected ({basis.N},)"

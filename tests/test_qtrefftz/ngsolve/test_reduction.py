@@ -158,3 +158,23 @@ def test_orders_that_vary_but_add_up():
 def test_a_scalar_basis_does_not_split_a_vector():
     with pytest.raises(ValueError, match="one component for each of u"):
         Embedding(qt.basis(POISSON, 3, mesh=MESH), ng.VectorL2(MESH, order=3))
+
+
+def test_an_ill_conditioned_basis_costs_no_accuracy():
+    # At degree 8, advection leaves the basis with a condition number of about 1e5.
+    operator = qt.Operator.parse("-lap(u)/1000 + u_x = 8*x^7 - 0.056*x^6", "x y")
+    space, exact = ng.L2(MESH, order=8), ng.x**8
+    u, v = space.TnT()
+    embedding = Embedding(qt.basis(operator, 8, mesh=MESH, constraints="projected"), space)
+    forms = ng.BilinearForm(u * v * ng.dx), ng.LinearForm(exact * v * ng.dx(bonus_intorder=8))
+    assert distance(embedding.solve(*forms), exact) < 1e-13
+
+
+def test_waves_are_projected_onto_the_space():
+    waves = qt.plane_waves(qt.Operator.parse("lap(u) + (9 + x)*u", "x y"), 3, mesh=MESH)
+    with pytest.warns(qt.AccuracyWarning, match="not polynomials"):
+        Embedding(waves, ng.L2(MESH, order=3, complex=True))
+    embedding = Embedding(waves, ng.L2(MESH, order=11, complex=True))
+    function = embedding.extend(np.ones(embedding.matrix.shape[1]))
+    expected = waves.evaluate(waves.center[:, None]).sum(axis=(1, 2))
+    np.testing.assert_allclose(function(MESH(*waves.center.T.copy()))[:, 0], expected, atol=1e-7)
