@@ -11,10 +11,10 @@ import numpy as np
 from graded import BlockTriangular
 from qtrefftz import limits
 from qtrefftz.blocks.pivots import operator_at
-from qtrefftz.equations import declarations
+from qtrefftz.equations import declarations, tables
 from qtrefftz.equations.formulas import Formula, apply, current
 from qtrefftz.equations.posing import pose
-from qtrefftz.equations.scope import Scope, is_sympy
+from qtrefftz.equations.scope import Scope
 from qtrefftz.equations.text.parser import parse_equations
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import nodes, vectors
@@ -22,7 +22,6 @@ from qtrefftz.expressions.linear import Form, Term, linear_form
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.tracing import Expression, scalar_node
 from qtrefftz.expressions.vectors import Tensor
-from qtrefftz.series.monomials import read_orders
 
 
 class Operator:
@@ -57,12 +56,7 @@ class Operator:
         unknowns: Any = None,
         parameters: Mapping[Any, Any] | None = None,
     ) -> None:
-        table = [[terms]] if isinstance(terms, Mapping) else terms
-        if isinstance(table, str) or is_sympy(table) or not _is_table(table):
-            raise TypeError(
-                "Operator takes a dict of coefficients or a rectangular table of operators; "
-                "for text use Operator.parse, and for SymPy Operator.from_sympy"
-            )
+        table = tables.as_table(terms)
         entries = [entry for row in table for entry in row]
         if variables is None:
             variables = next((e.variables for e in entries if isinstance(e, Operator)), None)
@@ -74,7 +68,8 @@ class Operator:
         self._declare(variables, default if unknowns is None else unknowns, parameters)
         if len(self.unknowns) != width:
             raise ValueError(f"the table has {width} columns, but the unknowns are {self.unknowns}")
-        self._finish([self._read_row(row) for row in table])
+        rows = ([self._terms_of(entry) for entry in row] for row in table)
+        self._finish([tables.read_row(row, self._scope) for row in rows])
 
     @classmethod
     def parse(
@@ -191,23 +186,17 @@ class Operator:
         self.unknowns, self._sizes = declarations.declare_unknowns(unknowns, scope)
         return scope
 
-    def _read_row(self, row: Sequence[Any]) -> Any:
-        terms, coefficients = [], []
-        for unknown, entry in enumerate(row):
-            if isinstance(entry, Operator):
-                if entry.variables != self.variables or entry._sources is not None:
-                    raise ValueError(
-                        f"each operator in a table needs the variables {self.variables}, "
-                        "and no right-hand side"
-                    )
-                entry = entry.terms
-            elif not isinstance(entry, Mapping):
-                entry = {} if entry is None else {(0,) * len(self.variables): entry}
-            for orders, coefficient in entry.items():
-                orders = read_orders(orders, self.variables, "a key of the operator")
-                terms.append(Term(unknown, orders))
-                coefficients.append(self._scope.read_scalar(coefficient))
-        return apply(_row_forms, terms, *coefficients)
+    def _terms_of(self, entry: Any) -> Mapping[Any, Any]:
+        if isinstance(entry, Operator):
+            if entry.variables != self.variables or entry._sources is not None:
+                raise ValueError(
+                    f"each operator in a table needs the variables {self.variables}, "
+                    "and no right-hand side"
+                )
+            return entry.terms
+        if isinstance(entry, Mapping):
+            return entry
+        return {} if entry is None else {(0,) * len(self.variables): entry}
 
     def _finish(self, results: Sequence[Any]) -> None:
         """Each result is a list of forms, one per equation, or the step that gave such a list."""
@@ -318,20 +307,6 @@ class Operator:
 
 def _linear_forms(value: Tensor, variables: tuple[str, ...]) -> list[Form]:
     return [linear_form(node, variables) for node in np.ravel(value)]
-
-
-def _row_forms(terms: Sequence[Term], *coefficients: Node) -> list[Form]:
-    form: Form = {}
-    for term, coefficient in zip(terms, coefficients, strict=True):
-        form[term] = nodes.add(form.get(term, nodes.ZERO), coefficient)
-    return [form]
-
-
-def _is_table(table: Any) -> bool:
-    rows = list, tuple
-    if not (isinstance(table, rows) and table and all(isinstance(row, rows) for row in table)):
-        return False
-    return len({len(row) for row in table}) == 1 and len(table[0]) > 0
 
 
 def require_operator(operator: Any) -> None:

@@ -9,11 +9,10 @@ from qtrefftz.equations.text.tokens import Token
 from qtrefftz.equations.text.vocabulary import Vocabulary
 
 ARGUMENTS = "(…) is ambiguous here; write *(…) for a factor, or leave out the arguments"
+_NO_LABEL = "this is ambiguous; leave out a label, or write a number without brackets"
 # Such as (3), (2.1a), [4] or (3-12). (a) and (ii) need a wide gap to count as labels.
-_LABEL = re.compile(
-    r"[(\[]\s*(?:(?P<number>(?:[A-Z]\.?)?[0-9]+(?:[-–.][0-9]+)*[a-f'′]?)|[a-h]|[iv]+)\s*[)\]]"
-)
-_DASHES = re.compile(r"[-−–—]{2,}\s*")
+_LABEL = re.compile(r"(?P<number>([A-Z]\.?)?[0-9]+([-.][0-9]+)*[a-f']?)|[a-h]|[iv]+")
+_LABEL_TOKENS = 6
 
 
 class Checks(Cursor):
@@ -71,28 +70,34 @@ class Checks(Cursor):
         return token.text == ")"
 
     def require_no_first_label(self) -> None:
-        if label := _LABEL.match(self.text, self.next.position):
-            after = self.ahead(self.bracket_length())
+        label, after = self.label(0)
+        if label and after.kind != "end":
             may_start = after.kind != "symbol" or after.text in "-([∇Δ∂√"
             is_labelled = label["number"] and after.gap and may_start and "=" in self.text
-            if after.kind != "end" and (is_labelled or (_is_wide(after.gap) and after.text != "*")):
-                raise self.label_error(label)
+            if is_labelled or (_is_wide(after.gap) and after.text != "*"):
+                raise self.error(_NO_LABEL)
 
     def require_no_final_label(self) -> None:
-        dashes = _DASHES.match(self.text, self.next.position)
-        label = _LABEL.match(self.text, dashes.end() if dashes else self.next.position)
-        if label and not self.nesting and (dashes or self.next.gap):
-            rest = (token for token in self.tokens[self.index :] if token.position >= label.end())
-            after = next(rest)
-            is_last = after.kind == "end" or after.text in (",", ";") or "\n" in after.gap
-            if is_last and (label["number"] or dashes or _is_wide(self.next.gap)):
-                raise self.label_error(label)
+        """It stands after a gap, or after a line of dashes."""
+        dashes = 0
+        while self.ahead(dashes).text == "-" and not (dashes and self.ahead(dashes).gap):
+            dashes += 1
+        if self.nesting or dashes == 1 or not (dashes or self.next.gap):
+            return
+        label, after = self.label(dashes)
+        is_last = after.kind == "end" or after.text in (",", ";") or "\n" in after.gap
+        if label and is_last and (label["number"] or dashes or _is_wide(self.next.gap)):
+            raise self.error(_NO_LABEL, self.ahead(dashes))
 
-    def label_error(self, label: re.Match[str]) -> ValueError:
-        fix = "leave out a label, or write a number without brackets"
-        return self.error(
-            f"{label[0]} is ambiguous; {fix}", self.next._replace(position=label.start())
-        )
+    def label(self, offset: int) -> tuple[re.Match[str] | None, Token]:
+        """What may be a label in the brackets this far ahead, and the token after them."""
+        opening, inside = self.ahead(offset), ""
+        if opening.text in ("(", "[") and self.text[opening.position] != "{":
+            for k in range(offset + 1, offset + 1 + _LABEL_TOKENS):
+                if (token := self.ahead(k)).text in (")", "]"):
+                    return _LABEL.fullmatch(inside.strip()), self.ahead(k + 1)
+                inside += token.gap + token.text
+        return None, opening
 
     def require_one_reading(self, token: Token) -> None:
         """Of a name with a value, which has just been passed."""

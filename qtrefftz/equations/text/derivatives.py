@@ -101,16 +101,20 @@ class Derivatives(Checks, ABC):
         r"""Whether du/dx or (du)/(dx) comes next. \frac{du}{dx} arrives as the second."""
         if not self.sees("("):
             return self.is_differential(0)
-        if self.ahead(1).text not in ("d", "∂"):
+        if (sign := self.ahead(1).text) not in ("d", "∂", "D", "delta"):
             return False
         bar = self.bracket_length()
         below = bar + 1 + (self.ahead(bar + 1).text == "(")
-        if self.ahead(bar).text != "/" or self.ahead(below).text not in ("d", "∂"):
+        if self.ahead(bar).text != "/" or self.ahead(below).text != sign:
             return False
-        is_variable = self.ahead(below + 1).text in self.vocabulary.variables
-        if self.next.command in FRACTIONS and is_variable and not self.is_differential(below):
-            raise self.error(r"d is also a given name, which is ambiguous; write \mathrm{d}")
-        return self.is_differential(1) and self.is_differential(below)
+        if self.is_differential(1) and self.is_differential(below):
+            return True
+        if (
+            self.next.command in FRACTIONS
+            and self.ahead(below + 1).text in self.vocabulary.variables
+        ):
+            raise self.error(rf"{sign} is ambiguous here; for a derivative, write \mathrm{{d}}")
+        return False
 
     def leibniz(self) -> Any:
         """∂²u/∂x∂y, or ∂²/∂x∂y before its operand."""

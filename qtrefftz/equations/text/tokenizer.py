@@ -13,7 +13,7 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _SPELLINGS = {
     "**": "^", "==": "=", "<=": "<", ">=": ">", "≤": "<", "≥": ">",
     "−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "∗": "*", "÷": "/",
-    "⋅": "·", "•": "·", "∙": "·", "@": "·", "∇.": "∇·",
+    "⋅": "·", "•": "·", "∙": "·", "@": "·", "∇.": "∇·", "𝜕": "∂", "𝛻": "∇", "𝛁": "∇",
     "′": "'", "’": "'", "″": "''", "{": "(", "}": ")", ".^": "^", "./": "/",
 }  # fmt: skip
 _LETTER = r"[^\W\d_Δ⁰¹²³⁴⁵⁶⁷⁸⁹]"
@@ -23,7 +23,7 @@ _TOKEN = re.compile(
     | (?P<superscript>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
     | (?P<name>(?:{_LETTER}|[Δ∆])(?:{_LETTER}|[0-9]|_(?!\{{))*(?:_\{{\w+\}})?)
     | _(?P<subscript>\{{[^{{}}]*\}}|(?:{_LETTER}|[0-9])+)
-    | (?P<symbol>\*\*|\.[*/^]|[=<>]=|∇\.|[-+*/^=<>()\[\]{{}},;&|'×·√∇∂≤≥−–—‐‑∗⋅•∙@÷′’″])
+    | (?P<symbol>\*\*|\.[*/^]|[=<>]=|∇\.|[-+*/^=<>()\[\]{{}},;&|'×·√∇∂𝜕𝛻𝛁≤≥−–—‐‑∗⋅•∙@÷′’″])
     """,
     re.VERBOSE,
 )
@@ -34,6 +34,7 @@ def tokenize(text: str, declared: Collection[str]) -> list[Token]:
     limits.require(len(text), limits.TEXT_LENGTH, "the length of the text")
     latex = is_latex(text)
     plain, origins = translate(text, declared) if latex else (text, range(len(text)))
+    is_typeset = latex or "_{" in text or "^{" in text
     tokens: list[Token] = []
     index, gap = 0, ""
     while index < len(plain):
@@ -41,7 +42,7 @@ def tokenize(text: str, declared: Collection[str]) -> list[Token]:
             raise parse_error(f"unexpected character {plain[index]!r}", text, origins[index])
         command = found[1] if (found := _COMMAND.match(text, origins[index])) else ""
         if match.lastgroup == "name":
-            word = Word(match[0].replace("∆", "Δ"), declared, latex, bool(command))
+            word = Word(match[0].replace("∆", "Δ"), declared, is_typeset, bool(command))
             parts = list(word.parts())
         else:
             parts = list(_parts(match))

@@ -24,15 +24,14 @@ BOLD = "mathbf", "boldsymbol", "bm", "pmb", "vec", "textbf", "bf"
 UPRIGHT = "mathrm", "operatorname", "text", "textrm", "mbox", "mathsf", "mathop", "rm"
 FRACTIONS = "frac", "dfrac", "tfrac", "cfrac"
 _FONTS = *BOLD, *UPRIGHT, "mathit"
-_KINDS = {"abs": " abs(", "bracket": " (", "closing": ")", "row": ROW}
+# Like a new line, a wide gap may come before a sign, but not between two factors.
+_KINDS = {"gap": "\n", "abs": " abs(", "bracket": " (", "closing": ")", "row": ROW}
 _SYMBOLS = {
     "partial": "∂", "nabla": "∇", "triangle": " Δ", "bigtriangleup": " Δ", "cdot": "·",
     "times": "×", "ast": "*", "prime": "'", "{": "(", "}": ")", "_": "_",
     **dict.fromkeys(["lt", "le", "leq", "leqslant"], "<"),
     **dict.fromkeys(["gt", "ge", "geq", "geqslant"], ">"),
     **dict.fromkeys([",", ":", ";", " ", "\n", "\r", "thinspace", "enspace"], THIN_SPACE),
-    # Like a new line, a wide gap may come before a sign, but not between two factors.
-    **dict.fromkeys(["quad", "qquad"], "\n"),
 }  # fmt: skip
 _NAMES = {"ell": "l", "imath": "i", "Re": "re", "Im": "im", "top": "T", "intercal": "T"}
 _DOTS = {"dot": "_{t}", "ddot": "_{tt}"}

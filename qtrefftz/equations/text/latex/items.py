@@ -8,15 +8,17 @@ from qtrefftz.errors import ParseError
 _LEFT, _RIGHT = r"\\(?:left|[bB]igg?l)\s*", r"\\(?:right|[bB]igg?r)\s*"
 _TEXT = r"\\(?:text|textrm|mbox|mathrm)"
 _SPACE = r"(?:\s|~|\\[,:; ])*"
+_POINT = r"(?:x|\\(?:mathbf|boldsymbol|vec)\{x\}|\(x(?:,\s*[yz])+\))"
 _ROW_END = r"[\s,.;]*(?:$|[$&]|\\(?:[\\\])]|end|label|tag|nonumber|q?quad))"
 _LEXEME = re.compile(
     rf"""(?P<ignored>
-        \\(?:label|tag|hspace|[hv]?phantom)\*?\s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}
+        \\(?:label|tag|[hv]?phantom)\*?\s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}
       | \\(?:nonumber|notag|displaystyle|textstyle|nolimits)(?![a-zA-Z])
       | \\! | (?<=\\operatorname)\* | (?<![0-9])%.*
       | (?:{_LEFT}|{_RIGHT})\. | {_LEFT}\\\{{(?=\s*\\begin)
-      | {_TEXT}\{{\s*in\s*\}}{_SPACE}\\Omega(?={_ROW_END})
+      | (?:{_TEXT}\{{\s*in\s*\}} | (?:\\forall\s*)?{_POINT}\s*\\in){_SPACE}\\Omega(?={_ROW_END})
       | {_TEXT}\{{\s*(?:if|for|otherwise|else)[\s,.]*\}})
+    | (?P<gap>\\q?quad(?![a-zA-Z]) | \\hspace\*?\{{[^{{}}]*\}})
     | (?P<abs>{_LEFT}(?:\||\\l?vert)|\\lvert)
     | (?P<bracket>{_LEFT}\[)
     | (?P<closing>{_RIGHT}(?:[]|]|\\r?vert)|\\rvert)

@@ -53,6 +53,7 @@ SPELLINGS = {
         $$\displaystyle u_xx \!+\; u_yy = 0,$$
         \[ \Delta u = 0 \quad \text{in } \Omega. \]
         \(\Delta u\)
+        \Delta u = 0, \quad (x, y) \in \Omega
         \begin{equation}\label{eq:a_1} \Delta u = 0 \tag{3.1a} \end{equation}
         \begin{align*} u_{xx} &= -u_{yy} \nonumber \\ \end{align*}
         \begin{multline} u_{xx} \\[2mm] + u_{yy} = 0 \end{multline}
@@ -70,6 +71,7 @@ SPELLINGS = {
         u_{,xy}
         d^2u/(dx*dy)
         ∂²u/∂x∂y
+        𝜕²𝑢/𝜕𝑥𝜕𝑦
     """,
     (A * UX).diff(x): r"""
         \frac{\partial}{\partial x}\left(a \frac{\partial u}{\partial x}\right)
@@ -85,6 +87,7 @@ SPELLINGS = {
         {\bf b} \cdot \nabla u
         \begin{pmatrix} 2 \\ x \end{pmatrix} \cdot \nabla u
         \frac42u_x + xu_y
+        2u_{x} + xu_y
     """,
     UX + (x * UX + 2 * UY).diff(y) + UX.diff(x): r"""
         u_x + \nabla\cdot(K^\top\nabla u)
@@ -207,8 +210,9 @@ def test_given_names_keep_their_meaning():
         assert meaning_of(text, parameters=named) == [factor * U]
     assert meaning_of(r"\frac{\mathrm{d}u}{\mathrm{d}x}", parameters={"d": 3}) == [UX]
     assert meaning_of("div(K.*K*grad(u))") == meaning_of("div([[1, x^2], [0, 4]]*grad(u))")
-    with pytest.raises(qt.ParseError, match="d is also a given name"):
-        meaning_of(r"\frac{du}{dx}", parameters={"d": 3})
+    for name in "d", "D":
+        with pytest.raises(qt.ParseError, match=f"{name} is ambiguous"):
+            meaning_of(rf"\frac{{{name}u}}{{{name}x}}", parameters={name: 3})
 
 
 @pytest.mark.parametrize(
@@ -244,6 +248,9 @@ def test_given_names_keep_their_meaning():
         (r"\Delta u + k ▶\div u", "ambiguous"),
         (r"\Delta u + b\cdot\nabla b▶^T", "only a matrix"),
         (r"\Delta u = 1 \qquad ▶(3)", "label"),
+        (r"\Delta u = 1\hspace{2cm}▶(3)", "label"),
+        (r"\Delta u = 1 ▶\text{(3)}", "label"),
+        (r"$\Delta u = 1 \; \left▶(3\right).$", "label"),
         (r"\Delta u = 1 \quad ▶x", "operator is missing"),
         (r"\Delta u = 0 \\ u = 0 ▶\text{ on } \partial\Omega", "boundary conditions"),
         (r"\Delta u = 0 \\ + u \\ - u_x ▶= 1", "unexpected '='"),
@@ -285,6 +292,7 @@ def test_refusals_mark_the_place_in_the_pasted_text(marked, reason):
     [
         ("u_x = 2 (3x)", 6 * x),
         ("u_x = 2 (k)", 6),
+        ("u_x = 2 (4 - 1)", 6),
         ("u_x = 2 * (3)", 6),
         ("u_x = 1 - (3)", -2),
         ("u_x = 2 (3) x", 6 * x),
