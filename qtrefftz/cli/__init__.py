@@ -7,9 +7,12 @@ from collections.abc import Sequence
 
 from qtrefftz.cli.arguments import parse_arguments
 from qtrefftz.cli.commands import COMMANDS
+from qtrefftz.cli.console import spell_what_cannot_be_encoded
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    spell_what_cannot_be_encoded()
     arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
     try:
         with warnings.catch_warnings():

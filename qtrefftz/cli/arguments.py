@@ -21,6 +21,13 @@ _EXAMPLES = {
         'basis "-lap(u) - k^2*(1 + x*y)*u = sin(x)" --degree 5 --at 0.5,0.5 --parameter k=3',
         'basis "-lap(u) + grad(p)" "div(u)" --variables x,y --unknowns "u[2] p" --degree 3,2',
         'basis "-lap(u) = 1" --degree 4 --mesh domain.msh --output basis.npz',
+        'basis "-div((1 + x)*grad(u))" --degree 4 --mesh domain.msh --constraints projected'
+        " --output basis.npz",
+        'basis "x^2*u_xx + x*u_x + (x^2 - 1/9)*u" --degree 4 --factor "x^(1/3)"',
+    ],
+    "plane-waves": [
+        'plane-waves "lap(u) + 25*(1 + x*y)*u" --degree 3 --directions "1,0; 0,1" --kind phase',
+        'plane-waves "lap(u) + 25*(1 + x)*u" --degree 4 --mesh domain.msh --output waves.npz',
     ],
     "trefftz-basis": ['trefftz-basis "u_t - u_xx" --degree 4 --format latex'],
     "polynomial-solution": ['polynomial-solution "u_xx + u_yy + 4u = x^2*y"'],
@@ -28,6 +35,7 @@ _EXAMPLES = {
 }
 _SUMMARIES = {
     "basis": "the quasi-Trefftz basis at a point or on a mesh",
+    "plane-waves": "generalized plane waves at a point or on a mesh",
     "trefftz-basis": "all exact polynomial solutions of L u = 0",
     "polynomial-solution": "an exact polynomial solution of L u = f",
     "plot": "a picture of a basis, its residual or the operator's blocks",
@@ -94,16 +102,33 @@ def _add_options(parser: ArgumentParser, command: str) -> None:
         help="may be repeated; a name without a value stays a symbol; "
         "k=left:1,right:10 gives a value for each subdomain of the mesh",
     )
-    add("--field", type=_field, help="float, complex, rational, GF(q), or mp(digits)")
+    if command != "plane-waves":
+        add("--field", type=_field, help="float, complex, rational, GF(q), or mp(digits)")
     if command != "polynomial-solution":
         add("--degree", type=_integers, required=True, help="one, or one for each unknown")
         add("--at", type=_numbers, metavar="X,Y", help="the centre; default: the origin")
         add("--scale", type=_numbers, metavar="H", help="one, or one for each variable")
-    if command in ("basis", "polynomial-solution"):
+    if command in ("basis", "plane-waves", "polynomial-solution"):
         add("--source", metavar="F", help="the right-hand side, unless the equation has one")
     if command in ("basis", "plot"):
         add("--pivot", type=_integers, metavar="I,J", help="the derivative to solve for")
     if command == "basis":
+        add(
+            "--constraints",
+            choices=["taylor", "projected"],
+            default="taylor",
+            help="impose the equation at the centre (the default), or in L2 of each cell",
+        )
+        add("--factor", metavar="W", help="the functions are W times a polynomial")
+    if command == "plane-waves":
+        add("--kind", choices=["amplitude", "phase"], default="amplitude")
+        add(
+            "--directions",
+            type=_directions,
+            metavar="N",
+            help='their number, or vectors as in "1,0; 0,1"; default: as many as for basis',
+        )
+    if command in ("basis", "plane-waves"):
         add("--mesh", metavar="FILE", help="build on every cell of a mesh that meshio reads")
         add("--orthonormal", action="store_true", help="in the L2 product of each mesh cell")
     if command == "plot":
@@ -128,6 +153,15 @@ def _integers(text: str) -> list[int]:
     if not re.fullmatch(r"\s*[-+]?\d{1,9}([,\s]+[-+]?\d{1,9})*\s*", text):
         raise ArgumentTypeError(f"expected whole numbers, not {text.strip()!r}")
     return [int(number) for number in _numbers(text)]
+
+
+def _directions(text: str) -> int | list[list[Fraction]]:
+    if re.fullmatch(r"\s*\d{1,9}\s*", text):
+        return int(text)
+    rows = list(map(_numbers, text.rstrip("; ").split(";")))
+    if len(set(map(len, rows))) > 1:
+        raise ArgumentTypeError(f"expected vectors of one length, not {text.strip()!r}")
+    return rows
 
 
 def _field(text: str) -> Any:

@@ -16,7 +16,7 @@ def read_operator(arguments: Namespace, mesh: qt.Mesh | None = None) -> qt.Opera
     equations, unknowns, variables = arguments.equations, arguments.unknowns, arguments.variables
     _require_whole(equations, unknowns)
     parameters = _parameters(arguments.parameter, mesh)
-    texts = [*equations, getattr(arguments, "source", None) or ""]
+    texts = [*equations, *(vars(arguments).get(name) or "" for name in ("source", "factor"))]
     if variables is None and mesh is not None:
         axes = default_variables(mesh.dimension)
         if occurring_variables([*texts, *axes], parameters, unknowns) == axes:

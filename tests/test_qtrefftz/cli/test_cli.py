@@ -1,3 +1,4 @@
+import io
 import json
 import shlex
 import subprocess
@@ -142,6 +143,61 @@ def test_a_mesh_is_built_in_chunks_and_saved(run, monkeypatch):
     assert np.allclose(saved.particular, direct.particular)
 
 
+def test_projected_constraints(run):
+    line = "basis div(exp(x)*grad(u))=y --degree 3 --constraints projected"
+    assert run(f"{line} --mesh domain.msh --output b.npz")[0] == 0
+    L = qt.Operator.parse("div(exp(x)*grad(u)) = y")
+    direct = qt.basis(L, 3, mesh="domain.msh", constraints="projected")
+    assert np.allclose(qt.load("b.npz").coefficients, direct.coefficients)
+    assert not np.allclose(qt.basis(L, 3, mesh="domain.msh").coefficients, direct.coefficients)
+
+
+def test_a_factor_with_a_parameter_of_its_own(run):
+    line = "basis x^2*u_xx+x*u_x+(x^2-1/9)*u --degree 4 --factor x^s --parameter s=1/3"
+    expected = sp.sympify("x**(1/3)*(1 - 3*x**2/16 + 9*x**4/896)")
+    assert sp.expand(sp.sympify(run(f"{line} --field rational")[1]) - expected) == 0
+    record = json.loads(run(f"{line} --field rational --format json")[1])
+    assert record["polynomials"]["coefficients"] == [["1"], ["0"], ["-3/16"], ["0"], ["9/896"]]
+
+
+@pytest.mark.parametrize("kind", ["amplitude", "phase"])
+def test_plane_waves(run, kind):
+    line = f"plane-waves 'u_xx + u_yy + 25*(1 + x)*u = y' --degree 3 --kind {kind}"
+    L, point = qt.Operator.parse("u_xx + u_yy + 25*(1 + x)*u = y"), (0.1, 0.2)
+    direct = qt.plane_waves(L, 3, directions=[(-1, 0), (3, 4)], kind=kind)
+    *waves, particular = run(f"{line} --directions '-1,0; 3,4'")[1].splitlines()
+    values = [complex(sp.sympify(wave).subs(zip("xy", point, strict=True))) for wave in waves]
+    assert np.allclose(values, direct.evaluate([point])) and particular.startswith("particular:")
+    record = json.loads(run(f"{line} --directions 5 --format json")[1])
+    assert (record["kind"], len(record["functions"])) == (kind, 5)
+    assert np.allclose(np.linalg.norm(record["wave_vectors"], axis=(1, 2)), 5)
+    assert run(f"{line} --format latex")[1].count(r"\varphi") == 7
+
+    assert run(f"{line} --mesh domain.msh --orthonormal --output w.npz")[0] == 0
+    direct = qt.plane_waves(L, 3, kind=kind, mesh="domain.msh", orthonormal=True)
+    points = direct.center[:, None] + 0.05
+    assert np.allclose(qt.load("w.npz").evaluate(points), direct.evaluate(points))
+
+
+def test_latex_input(run):
+    pasted = r"'-\frac{d^2u}{dx^2} = \kappa xu'"
+    plain = run("basis -u_xx-2*x*u --degree 4")
+    assert run(f"basis {pasted} --degree 4 --parameter kappa=2") == plain and plain[1]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_console_without_greek(encoding, monkeypatch):
+    def printed(*argv):
+        console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        for name in "stdout", "stderr":
+            monkeypatch.setattr(sys, name, console)
+        main(["basis", *argv, "--degree", "2", "--variables", "θ"])
+        return console.buffer.getvalue().decode(encoding).strip()
+
+    assert printed("u_θ - λ*u", "--parameter", "λ") == "1 + lambda*theta + lambda**2/2*theta**2"
+    assert printed("u_θ − θ⁴⁵ ∇u ☃").endswith(r"u_theta - theta^45 \nabla u >>>\u2603")
+
+
 def test_long_work_shows_a_progress_bar(run, monkeypatch):
     monkeypatch.setattr("qtrefftz.cli.commands._QUIET_SECONDS", 0)
     assert "9/9" in run("basis u_xx+u_yy --degree 3 --mesh domain.msh --output b.npz")[2]
@@ -222,6 +278,12 @@ def test_every_example_in_the_help_runs(run):
         ("basis k*u_xx --degree 2 --parameter k=a:1 --mesh domain.msh --output b", "subdomain 'a'"),
         ("basis u_xx+u_zz+u_t --degree 2 --mesh domain.msh --output b", "the mesh is 2D"),
         ("basis u_xx --degree 2 --output nowhere/b.npz", "does not exist"),
+        ("basis u_xx --degree 2 --constraints weak", "taylor"),
+        ("basis u_xx --degree 2 --factor q", "unknown name 'q'"),
+        ("plane-waves u_xx+u_yy+u --degree 2 --directions '1,0;1'", "one length"),
+        ("plane-waves u_xx+u_yy+u --degree 2 --directions 1,0,0", "shape"),
+        ("plane-waves u_xx+u_yy+u --degree 2 --directions 0", "directions"),
+        ("plane-waves u_xx+u --degree 2 --field rational", "--field"),
         ("trefftz-basis u_xx+x*u --degree 2", "use basis"),
     ],
 )
