@@ -44,7 +44,7 @@ class Refinement:
         x = np.concatenate(first.parts)
         if not any(len(stage.diagonal.cokernel) for stage in self.stages):
             return self._split(self._correct(b, x, substitute)[0], 1)
-        lost = ~np.isfinite(self.field.magnitude(x)).all(axis=0)
+        lost: Any = ~np.isfinite(self.field.magnitude(x)).all(axis=0)
         doubtful: Any = np.any([lost, *first.unmet.values()], axis=0)
         damped = partial(self._least_squares, damping=tolerance)
         if doubtful.any():
@@ -191,8 +191,5 @@ class Refinement:
 
     @cached_property
     def _attainable(self) -> float:
-        """The backward error that computing the residual of the longest equation leaves."""
-        lengths = (
-            sum(b.shape[1] for b in (s.diagonal.block, *s.blocks.values())) for s in self.stages
-        )
-        return self.field.precision * max(CANCELLATION_ROUNDINGS, max(lengths) ** 0.5) / 2
+        """The backward error of a stable solver, which grows like the root of the size."""
+        return self.field.precision * max(CANCELLATION_ROUNDINGS, self._ends[-1].sum() ** 0.5) / 2

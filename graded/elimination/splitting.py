@@ -162,7 +162,8 @@ def prescribed(block: Block, splitting: Splitting, label: Hashable, tolerance: f
             sizes = largest(field.magnitude(free), axis=0)
             if len(scaled_factors(field, kernel.T, sizes, tolerance).cokernel):
                 raise ValueError(f"in {name}, U and V overlap or the columns of U are dependent")
-    return Diagonal(block, kernel, inverse, field.zeros((0, height)))
+    scale = equilibrating(block.row_sizes) if field.precision else 1.0
+    return Diagonal(block, kernel, inverse, field.zeros((0, height)), row_scale=scale)
 
 
 def free_columns(block: Block, free: Any, name: str) -> tuple[Array | None, Indices | None]:

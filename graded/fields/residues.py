@@ -19,6 +19,8 @@ from graded.fields.scalars import from_residues
 PRIME_LIMIT = 2**62
 # A sum of this many products of two digits of this many bits is exact in a double.
 _TERMS, _BITS = 2**11, 21
+# From this many entries on, handing a block to FLINT costs more than a few products.
+_LARGE_BLOCK = 200
 
 
 def _digits(values: Array, prime: int) -> Array:
@@ -128,8 +130,22 @@ class Residues(Field):
         work = with_identity(self, matrix)
         if not matrix.size:
             return from_echelon(self, work, np.zeros(0, np.intp))
+        if matrix.size >= _LARGE_BLOCK and (found := self._back_substitute(work)) is not None:
+            return found
         echelon = flint.nmod_mat(*work.shape, work.ravel().tolist(), self.prime).rref()[0]
         labels = np.fromiter(map(int, echelon.entries()), np.int64, work.size).reshape(work.shape)
         leading = (labels != 0).argmax(axis=1)
         pivots = leading[leading < matrix.shape[1]]
         return from_echelon(self, _elements(labels, self.prime), pivots)
+
+    def _back_substitute(self, work: Array) -> Factors | None:
+        """If the rows of D start in distinct columns, as on monomials, products suffice."""
+        height, leading = len(work), (np.asarray(work) != 0).argmax(axis=1)
+        pivots, order = np.unique(leading, return_index=True)
+        if len(pivots) < height or pivots[-1] >= work.shape[1] - height:
+            return None
+        work = work[order] * self.reciprocal(work[order, pivots])[:, None]
+        # The pivot columns are I - N with N nilpotent. A step makes them I - N².
+        while np.asarray(nilpotent := self.identity(height) - work[:, pivots]).any():
+            work = work + self._product(nilpotent, work)
+        return from_echelon(self, work, pivots)

@@ -1,6 +1,7 @@
 """The matrix of a map that is given on basis keys."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,10 @@ def entries_of_map(
 ) -> Entries:
     """With `keeps_order`, no entry may lower a grade in the order of the domain."""
     terms = [term for image in images for term in image.items()]
-    coefficients = [coefficient for _, coefficient in terms]
+    coefficients: Any = [coefficient for _, coefficient in terms]
+    if set(map(type, coefficients)) == {int}:
+        with suppress(OverflowError):  # Machine integers convert much faster.
+            coefficients = np.array(coefficients, np.int64)
     field = infer_field([coefficients]) if field is None else as_field(field)
     work, position = field._workspace, codomain._positions
     rows = np.array([position.get(key, -1) for key, _ in terms], np.intp)

@@ -203,3 +203,14 @@ def test_threads_share_no_precision():
     with field.context.workdps(5), ThreadPoolExecutor(1) as pool:
         third = pool.submit(lambda: field.convert([1])[0] / 3).result()
     assert abs(3 * third - 1) < 1e-29
+
+
+@pytest.mark.parametrize("field", [GF101, BUILT_IN["GF(2^61-1)"]])
+def test_blocks_whose_rows_start_in_distinct_columns(field):
+    rng = np.random.default_rng(0)
+    starts = rng.permutation(30)[:20]
+    matrix = field(rng.integers(1, 101, (20, 30)) * (np.arange(30) >= starts[:, None]))
+    T = BlockTriangular.from_matrix(matrix, [30], [20])
+    assert np.array_equal(np.delete(T.kernel(), starts, axis=0), field.Identity(10))
+    assert not (matrix @ T.kernel()).any()
+    assert np.array_equal(matrix @ T.right_inverse().to_matrix(), field.Identity(20))

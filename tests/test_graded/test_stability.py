@@ -120,3 +120,9 @@ def test_extended_precision_is_not_rounded_silently():
             from_matrix(given, [1], [1], field)
     assert abs(3 * from_matrix(third, [1], [1], Multiprecision(30)).block(0, 0).item() - 1) < 1e-19
     assert from_matrix(third, [1], [1], float).block(0, 0) == 1 / 3
+
+
+def test_the_scale_of_a_split_grade_hides_no_inconsistency():
+    matrix, splittings = [[1.0, 0], [1, 0], [0, 1e30]], {1: Splitting(free=[])}
+    with pytest.raises(NoSolutionError, match="grade 0"):
+        from_matrix(matrix, [1, 1], [2, 1], splittings=splittings).solve([0, 1, 1e30])
