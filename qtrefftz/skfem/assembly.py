@@ -50,15 +50,17 @@ def asm(form: Any, *bases: Any, to: Any = None, **fields: Any) -> Any:
     array([[ 3., -3.],
            [-3.,  3.]])
     """
-    if hasattr(form, "__code__"):
-        kind = {2: skfem.LinearForm, 3: skfem.BilinearForm}.get(form.__code__.co_argcount)
-        form = kind(form) if kind else form
+    if not isinstance(form, skfem.assembly.Form):
+        kinds = skfem.Functional, skfem.LinearForm, skfem.BilinearForm, skfem.TrilinearForm
+        if not 0 < (count := getattr(getattr(form, "__code__", 0), "co_argcount", 0)) <= len(kinds):
+            raise TypeError(f"wrap {form!r:.60} in skfem.BilinearForm or skfem.LinearForm")
+        form = kinds[count - 1](form)
     if type(form) not in (skfem.LinearForm, skfem.BilinearForm):
         return skfem.asm(form, *bases, **fields, **({} if to is None else {"to": to}))
     integrals = list(_integrals(form, bases, fields))
-    kinds = {each.values.dtype.kind for each in integrals}
-    kinds |= {x.features.argument.dtype.kind for each in integrals for x in each.readings}
-    working = complex if "c" in kinds else float
+    dtypes = {each.values.dtype for each in integrals}
+    dtypes |= {x.features.tabulator.dtype for each in integrals for x in each.readings}
+    working = complex if np.result_type(*dtypes).kind == "c" else float
     dtype = np.result_type(form.dtype or float, working())
     if to is None and (matrix := _block_matrix(integrals, working)) is not None:
         return matrix.astype(dtype, copy=False)

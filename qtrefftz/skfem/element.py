@@ -182,7 +182,7 @@ class Element(skfem.Element):
         """For scikit-fem: function `i` at the reference points `X` of the cells `tind`."""
         if not 0 <= i < self.interior_dofs:
             self._index_error()
-        cells = np.arange(self._mesh.nelements) if tind is None else np.array(tind, np.intp)
+        cells = np.arange(mapping.mesh.nelements)[slice(None) if tind is None else tind]
         # scikit-fem asks for the functions one by one, and they share one table.
         pending = self._pending
         request = mapping, X.shape, X.tobytes(), cells.tobytes()

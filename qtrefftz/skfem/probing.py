@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.skfem.tables import GRADIENT, VALUE, tabulator_of
+from qtrefftz.skfem.tables import GRADIENT, VALUE, Tabulator, tabulator_of
 
 # A form's result may differ from the sum by this share of the size of the terms, as rounding.
 _ROUNDING = 1e-13
@@ -41,18 +41,42 @@ class Sample(NamedTuple):
     negated: list[Any]
 
 
+class Features:
+    """Orthonormal combinations of channels, and functions that are 1 in one of them each."""
+
+    def __init__(self, tabulator: Tabulator, weights: Reals, shape: tuple[int, int]) -> None:
+        self.tabulator, self.weights, self._varies = tabulator, weights, weights.shape[2] > 1
+        self.magnitudes = (weights.any(axis=2) * tabulator.magnitudes).max(axis=1)
+        units = weights[..., None].astype(tabulator.dtype)
+        units = np.broadcast_to(units, weights.shape[:2] + shape)
+        # NumPy is slow on short rows of one repeated number.
+        self.units = list(map(tabulator.as_fields, units.copy() if self._varies else units))
+
+    def table(self, rows: slice, used: Indices) -> Array:
+        return self.tabulator.table(rows, self.weights[used, :, rows if self._varies else slice(1)])
+
+    def of(self, channels: Array, used: Indices) -> Array:
+        """Some features of a function with these channels (channel, cell, point)."""
+        if self._varies:
+            return np.einsum("fkc,kcq->fcq", self.weights[used], channels)
+        return np.tensordot(self.weights[used, :, 0], channels, 1)
+
+
 class Argument:
     """Made-up functions that a form is called with, in the place of those of a basis."""
 
     def __init__(self, basis: Any, random: np.random.Generator) -> None:
         self.basis, self.tabulator, self._random = basis, tabulator_of(basis), random
-        self.dtype = self.tabulator.dtype
-        self.magnitudes = np.repeat(self.tabulator.magnitudes, self.tabulator.sizes)
-        self.channels = Features(self, np.eye(len(self.magnitudes))[..., None])
+        self.dtype, self.magnitudes = self.tabulator.dtype, self.tabulator.magnitudes
         self._samples: dict[tuple[int, int], Sample] = {}
 
     @cached_property
-    def traces(self) -> "Features":
+    def channels(self) -> Features:
+        weights = np.eye(len(self.magnitudes))[..., None]
+        return Features(self.tabulator, weights, self.basis.dx.shape)
+
+    @cached_property
+    def traces(self) -> Features:
         """Values and normal derivatives, which are all that most forms on facets read."""
         normals = np.asarray(self.basis.normals)[..., 0]
         rows, start = [], 0
@@ -63,7 +87,7 @@ class Argument:
                     rows.append(np.zeros((len(self.magnitudes), normals.shape[1])))
                     rows[-1][first : first + len(direction)] = direction
             start += size
-        return Features(self, np.array(rows))
+        return Features(self.tabulator, np.array(rows), self.basis.dx.shape)
 
     def sample(self, position: int, trial: int = 0) -> Sample:
         """Independent for each position among the form's arguments, and for each trial."""
@@ -79,31 +103,6 @@ class Argument:
             fields = map(self.tabulator.as_fields, (values, -values))
             self._samples[position, trial] = Sample(values, scale, *fields)
         return self._samples[position, trial]
-
-
-class Features:
-    """Orthonormal combinations of an argument's channels, and functions that are 1 in one each."""
-
-    def __init__(self, argument: Argument, weights: Reals) -> None:
-        self.argument, self.weights = argument, weights
-        self.magnitudes = (weights.any(axis=2) * argument.magnitudes).max(axis=1)
-
-    @cached_property
-    def units(self) -> list[list[Any]]:
-        shape = self.weights.shape[:2] + self.argument.basis.dx.shape
-        units = np.broadcast_to(self.weights[..., None].astype(self.argument.dtype), shape)
-        units = units.copy() if self.weights.shape[2] > 1 else units
-        return [self.argument.tabulator.as_fields(unit) for unit in units]
-
-    def table(self, rows: slice, used: Indices) -> Array:
-        weights = self.weights[..., rows] if self.weights.shape[2] > 1 else self.weights
-        return self.argument.tabulator.table(rows, weights[used])
-
-    def of(self, channels: Array) -> Array:
-        """The features of functions with these channels (channel, cell, point)."""
-        if self is self.argument.channels:
-            return channels
-        return np.einsum("fk...,k...->f...", self.weights[..., None], channels)
 
 
 class Reading(NamedTuple):
@@ -134,20 +133,18 @@ def probe(form: Callable[..., Any], arguments: Sequence[Argument], w: Any) -> Co
             )
         return result if result.shape == shape else np.broadcast_to(result, shape)
 
-    guesses = [[each.channels for each in arguments]]
     if 0 in shape:
-        nothing = np.arange(0)
         values = np.zeros((0,) * len(arguments) + shape)
-        return Coefficients(values, [Reading(each, nothing) for each in guesses[0]])
-    if all(hasattr(each.basis, "normals") for each in arguments):
-        guesses.insert(0, [each.traces for each in arguments])
+        return Coefficients(values, [Reading(each.channels, np.arange(0)) for each in arguments])
+    on_facets = all(hasattr(each.basis, "normals") for each in arguments)
     options = [(False, True) if each.dtype.kind == "c" else (False,) for each in arguments]
     with np.errstate(all="ignore"):
-        for features in guesses:
-            values, used = _coefficients(call, features, shape)
+        for is_guess in (True, False) if on_facets else (False,):
+            features = [each.traces if is_guess else each.channels for each in arguments]
+            values, used = _coefficients(call, arguments, features)
             for conjugated in product(*options):
                 found = Coefficients(values, list(map(Reading, features, used, conjugated)))
-                if _describe(found, call, arguments, strictly=features is not guesses[-1]):
+                if _fits(found, call, arguments, strictly=is_guess):
                     return found
     kind = "linear in v" if len(arguments) == 1 else "bilinear or sesquilinear in u and v"
     cause = "" if np.isfinite(values).all() else ", or its data are NaN or infinite"
@@ -158,28 +155,26 @@ def probe(form: Callable[..., Any], arguments: Sequence[Argument], w: Any) -> Co
 
 
 def _coefficients(
-    call: Call, features: Sequence[Features], shape: tuple[int, int]
+    call: Call, arguments: Sequence[Argument], features: Sequence[Features]
 ) -> tuple[Array, list[Indices]]:
     """The form's values on units, and for each argument the features that they belong to."""
     counts = [len(each.weights) for each in features]
     used = [np.arange(count) for count in counts]
     if prod(counts) > 2 * sum(counts):
         # Of many features, few are read. One call for each finds those, against random partners.
-        u, v = (each.argument.sample(position).fields for position, each in enumerate(features))
+        u, v = (each.sample(position).fields for position, each in enumerate(arguments))
         used[0] = np.flatnonzero([call(unit, v).any() for unit in features[0].units])
         used[1] = np.flatnonzero([call(u, unit).any() for unit in features[1].units])
     units = [[each.units[k] for k in some] for each, some in zip(features, used, strict=True)]
     values = np.array([call(*fields) for fields in product(*units)])
-    values = values.reshape(*map(len, used), *shape)
+    values = values.reshape(*map(len, used), *arguments[0].basis.dx.shape)
     present = values.any(axis=(-2, -1))
     kept = [np.unique(some) for some in np.nonzero(present)]
     values = values if tuple(map(len, kept)) == present.shape else values[np.ix_(*kept)]
     return values, [some[own] for some, own in zip(used, kept, strict=True)]
 
 
-def _describe(
-    found: Coefficients, call: Call, arguments: Sequence[Argument], strictly: bool
-) -> bool:
+def _fits(found: Coefficients, call: Call, arguments: Sequence[Argument], strictly: bool) -> bool:
     """Whether the form gives on random arguments what the coefficients say.
 
     Where terms cancel, the coefficients say nothing about the size of rounding errors. Those are
@@ -192,7 +187,7 @@ def _describe(
         samples = [each.sample(position, trial) for position, each in enumerate(arguments)]
         expected, scale = found.values, prod(sample.scale for sample in samples)
         for (features, used, conjugated), sample in zip(found.readings, samples, strict=True):
-            read = features.of(sample.values)[used]
+            read = features.of(sample.values, used)
             expected = np.einsum("a...cq,acq->...cq", expected, read.conj() if conjugated else read)
         bound = _ROUNDING * size * scale
         # Both arguments of a bilinear form get both signs, at every point.

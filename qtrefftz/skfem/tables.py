@@ -7,6 +7,7 @@ which may have the length 1. A *table* has the axes cell, point, feature and fun
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import prod
 from typing import Any, NamedTuple
@@ -39,13 +40,18 @@ class Tabulator:
 
     Attributes:
         parts: The channels, in order.
-        magnitudes: A typical size of each part.
+        magnitudes: A typical size of each channel.
         dtype: That of the tables, float or complex.
     """
 
-    def __init__(self, functions: Sequence[Sequence[Any]]) -> None:
+    def __init__(self, functions: Sequence[Sequence[Any]], shape: tuple[int, int]) -> None:
         self._arrays = [
-            [array for field in function for array in field.astuple if array is not None]
+            [
+                np.broadcast_to(array, array.shape[:-2] + shape)
+                for field in function
+                for array in field.astuple
+                if array is not None
+            ]
             for function in functions
         ]
         self.parts = [
@@ -57,7 +63,7 @@ class Tabulator:
         first = [
             np.array([x[..., :1, :] for x in part]) for part in zip(*self._arrays, strict=True)
         ]
-        self.magnitudes = [float(np.abs(part).max(initial=0)) or 1.0 for part in first]
+        self.magnitudes = np.repeat([np.abs(x).max(initial=0) or 1.0 for x in first], self.sizes)
         self.dtype = np.result_type(float, *first)
 
     @cached_property
@@ -101,14 +107,14 @@ class LazyTabulator(Tabulator):
 
     def __init__(self, functions: Functions, cells: Indices, points: Reals, hessian: bool) -> None:
         self._functions, self._cells, self._points = functions, cells, np.moveaxis(points, 0, -1)
-        self.dtype = np.dtype(functions.field.backend)
+        self.dtype, self.count = np.dtype(functions.field.backend), functions._count
         unit, unknowns = np.eye(len(points), dtype=int), len(functions.unknowns)
         orders = {VALUE: 0 * unit[0], GRADIENT: unit}
         orders |= {HESSIAN: unit + unit[:, None]} if hessian else {}
         vector = (unknowns,) * (unknowns > 1)
         self.parts = [Part(0, array, vector + order.shape[:-1]) for array, order in orders.items()]
         length = float(np.abs(functions.scale[0]).min())
-        self.magnitudes = [length ** -int(order.max()) for order in orders.values()]
+        self.magnitudes = np.repeat([length ** -x.max() for x in orders.values()], self.sizes)
         self._channels: list[Channel] = [
             (tuple(derivative), unknown)
             for order in orders.values()
@@ -151,11 +157,12 @@ class LazyTabulator(Tabulator):
         return [self.as_fields(table[:, i])[0] for i in range(table.shape[1])]
 
 
+@dataclass(frozen=True)
 class LazyFunction:
     """Stands for the tuple of one field that scikit-fem keeps for each function of a basis."""
 
-    def __init__(self, tabulator: LazyTabulator, number: int) -> None:
-        self.tabulator, self.number = tabulator, number
+    tabulator: LazyTabulator
+    number: int
 
     def __len__(self) -> int:
         return 1
@@ -168,14 +175,12 @@ class LazyFunction:
 
 
 def tabulator_of(basis: Any) -> Tabulator:
-    functions = basis.basis
-    if all(
-        isinstance(function, LazyFunction)
-        and (function.tabulator, function.number) == (functions[0].tabulator, number)
-        for number, function in enumerate(functions)
-    ):
-        return functions[0].tabulator
-    return Tabulator(functions)
+    functions = basis.basis[: basis.Nbfun]
+    if isinstance(first := functions[0], LazyFunction):
+        own = first.tabulator
+        if functions == [LazyFunction(own, number) for number in range(own.count)]:
+            return own
+    return Tabulator(functions, basis.dx.shape)
 
 
 @lru_cache(maxsize=32)

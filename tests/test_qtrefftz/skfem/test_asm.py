@@ -57,7 +57,7 @@ def test_cells_and_facets(mesh, monkeypatch):
 
 def test_subsets_and_lists_of_unequal_bases():
     own = element()
-    parts = [skfem.CellBasis(TRIANGLES, own, elements=np.array(k)) for k in ([5, 0, 5], [2])]
+    parts = [skfem.CellBasis(TRIANGLES, own, elements=np.array(k)) for k in ([5, 0, -3], [2])]
     assert_same(in_cells, parts[0])
     assert_same(lambda u, v, w: (1 + w.idx[0]) * u * v, [*parts, skfem.FacetBasis(TRIANGLES, own)])
 
@@ -232,6 +232,8 @@ def test_wrong_arguments():
     for bases in ((), ([],), (TRIANGLES,), (cells,) * 3):
         with pytest.raises(TypeError, match="one or two of scikit-fem's bases"):
             asm(in_cells, *bases)
+    with pytest.raises(TypeError, match=r"wrap .* in skfem\.BilinearForm"):
+        asm(lambda u, p, v, q, w: u * v, cells)
     with pytest.raises(ValueError, match="cells and points, the test basis"):
         asm(in_cells, cells, boundary)
     for form in (lambda u, v, w: u.grad * v, lambda u, v, w: None):

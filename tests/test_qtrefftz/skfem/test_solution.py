@@ -54,11 +54,16 @@ def test_a_hole_is_outside():
     np.testing.assert_array_equal(np.isnan(values), (x > 0) & (y > 0))
 
 
-def test_a_complex_system_agrees_with_the_interpolator_of_scikit_fem():
-    equations = ["lap(a) + i*b = 1", "lap(b) + c", "lap(c) + x*a"]
-    cells, coefficients, u = random_solution(skfem.MeshTri().refined(), equations, "a b c")
+def test_complex_values_agree_with_the_interpolator_of_scikit_fem():
+    cells, coefficients, u = random_solution(skfem.MeshTri().refined(), "lap(u) + i*u = 1")
     points = np.random.default_rng(0).random((2, 9))
     np.testing.assert_allclose(u(*points), cells.interpolator(coefficients)(points))
+
+
+def test_a_system_has_an_axis_for_its_unknowns():
+    equations = ["lap(a) + i*b = 1", "lap(b) + c", "lap(c) + x*a"]
+    cells, coefficients, u = random_solution(skfem.MeshTri().refined(), equations, "a b c")
+    np.testing.assert_allclose(u(*cells.global_coordinates()), cells.interpolate(coefficients))
     assert u(0.5, 0.5).shape == (3,) and u([], []).shape == (3, 0)
 
 
