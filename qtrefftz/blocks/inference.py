@@ -18,6 +18,10 @@ def infer_field(roots: Iterable[Node], exact: bool) -> Field:
     values = [node.value for node in parts if node.op in (Op.NUMBER, Op.PER_CELL, Op.TAYLOR)]
     if finite := next((type(value) for value in values if is_galois(value)), None):
         return as_field(finite)
+    if any(node.op is Op.GENERIC for node in parts):
+        import sympy
+
+        return as_field(sympy.EX)
     symbolic = any(getattr(value, "free_symbols", None) for value in values)
     if symbolic or (exact and not any(map(_is_inexact, values))):
         return _exact_field(parts)

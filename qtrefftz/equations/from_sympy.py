@@ -14,6 +14,7 @@ from qtrefftz.equations.callables import in_argument_order
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.functions import FUNCTIONS
+from qtrefftz.expressions.generic import generic
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.symbolic import special
 
@@ -35,7 +36,7 @@ _LOGIC: dict[str, Callable[..., Node]] = {
 
 
 def from_sympy(expression: Any, names: Mapping[str, Any], variables: Sequence[str]) -> Node:
-    """`names` holds the variables, unknowns and parameters. Other symbols stay symbols."""
+    """`names` holds the variables, unknowns and parameters. Other names stay as they are."""
     if isinstance(expression, sympy.Lambda):
         if len(expression.variables) != len(variables):
             raise ValueError(f"{expression} needs one argument for each of {' '.join(variables)}")
@@ -112,7 +113,7 @@ class _Reader:
         if node is None and part.is_Symbol:
             return nodes.number(part)
         if node is None:
-            raise ValueError(f"unknown name {part.name!r}; list it in unknowns= or parameters=")
+            return generic(part.func, list(map(self.scalar, part.args)))
         if not isinstance(node, Node):
             raise ValueError(f"{part.name!r} is a vector or matrix, but is used as a scalar")
         given = {spell_out(getattr(arg, "name", "")) for arg in part.args}

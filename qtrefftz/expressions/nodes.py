@@ -25,7 +25,7 @@ class Op(Enum):
     CONSTANT = auto()  # value: "pi", "E" or "I"
     VARIABLE = auto()  # value: its name
     UNKNOWN = auto()  # value: its position
-    PER_CELL = auto()  # value: an array (cells,), or (cells, functions)
+    PER_CELL = auto()  # value: an array (cells,)
     TAYLOR = auto()  # value: an array of Taylor coefficients
     SAMPLED = auto()  # value: data with `name` and `is_complex`, which `Cells.fit` can fit
     SUM = auto()
@@ -34,6 +34,7 @@ class Op(Enum):
     INTEGER_POWER = auto()  # value: the exponent, at least 2
     FUNCTION = auto()  # value: an elementary function's name
     SPECIAL = auto()  # value: a SymPy Lambda of one argument
+    GENERIC = auto()  # value: an undefined SymPy function of as many symbols as it has arguments
     DERIVATIVE = auto()  # value: a variable's name
     FROZEN = auto()  # the value of its argument at the centre
     LEVEL = auto()  # value: a NumPy function of its arguments' values; it counts as a constant

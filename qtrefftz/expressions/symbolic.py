@@ -49,6 +49,8 @@ class _Symbols(Walk):
         return sympy.Add(*terms)
 
     def _function(self, node: Node, *args: Any) -> Any:
+        if node.op is Op.GENERIC:
+            return node.value.func(*args)
         return (apply_special if node.op is Op.SPECIAL else apply_function)(node.value, *args)
 
     def _derivative(self, node: Node) -> Any:

@@ -42,7 +42,7 @@ class Walk(ABC):
                 return self._quotient(*args)
             case Op.INTEGER_POWER:
                 return next(args) ** node.value
-            case Op.FUNCTION | Op.SPECIAL | Op.LEVEL:
+            case Op.FUNCTION | Op.SPECIAL | Op.GENERIC | Op.LEVEL:
                 return self._function(node, *args)
             case Op.DERIVATIVE:
                 return self._derivative(node)

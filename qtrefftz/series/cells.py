@@ -35,7 +35,6 @@ class Cells:
         numbers: The position of each cell in the whole batch.
         total: The size of the whole batch, or None for one centre.
         subdomains: Those of the whole batch, if it is a mesh.
-        functions: Where a cell is repeated for each of several functions, the function's number.
         fit: From sampled data and some cells to a polynomial on each, in the scaled coordinates:
             an array (monomials in graded order, cells).
     """
@@ -45,7 +44,6 @@ class Cells:
     numbers: Indices
     total: int | None
     subdomains: Subdomains | None = None
-    functions: Indices | None = None
     fit: Callable[[Any, "Cells"], Array] | None = None
 
     def __len__(self) -> int:
@@ -58,7 +56,6 @@ class Cells:
             center=self.center[members],
             scale=self.scale if len(self.scale) == 1 else self.scale[members],
             numbers=self.numbers[members],
-            functions=None if self.functions is None else self.functions[members],
         )
 
     def error(self, reason: str, mask: Any) -> CellError:
@@ -67,14 +64,13 @@ class Cells:
             return CellError(reason)
         return CellError(reason, self.numbers[np.broadcast_to(mask, len(self))])
 
-    def pick(self, values: Array, by_cell: bool = False) -> Array:
-        """These cells' part of an array over the whole batch, and maybe over the functions."""
+    def pick(self, values: Array) -> Array:
+        """These cells' part of an array over the whole batch."""
         if len(values) != (self.total or 1):
             raise ValueError(
                 f"a coefficient has values for {len(values)} cells, but there are {self.total or 1}"
             )
-        both = values.ndim == 2 and not by_cell
-        return values[self.numbers, self.functions] if both else values[self.numbers]
+        return values[self.numbers]
 
     def subdomain(self, keys: tuple[Hashable, ...]) -> Indices:
         """For each cell, the position of the one key that it belongs to."""

@@ -8,6 +8,7 @@ from qtrefftz.expressions import nodes
 from qtrefftz.expressions.functions import ELEMENTARY, FUNCTIONS
 from qtrefftz.expressions.nodes import Node, Op, add, divide, multiply, power, subtract
 from qtrefftz.expressions.tracing import Expression, scalar_node
+from qtrefftz.series.elementary import no_values
 
 _KNOWN: WeakKeyDictionary[Node, Node] = WeakKeyDictionary()
 
@@ -50,6 +51,8 @@ def _rule(node: Node, variable: str) -> Node:
 def _partials(node: Node) -> list[Node]:
     """The derivative of a function by each of its arguments."""
     u, v = node.args[0], node.args[-1]
+    if node.op is Op.GENERIC:
+        raise no_values(node.value)
     if node.op is Op.SPECIAL:
         from qtrefftz.series.special import taylor_coefficients
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from math import factorial
+from math import factorial, prod
 from typing import Any
 
 import numpy as np
 
 from qtrefftz.arrays import Array
 from qtrefftz.expressions.functions import ELEMENTARY
+from qtrefftz.series import monomials
 from qtrefftz.series.arithmetic import Series
-from qtrefftz.series.scalars import Undefined
+from qtrefftz.series.scalars import Undefined, sympy_domain
 
 # 1/k! alone underflows beyond k = 170, so a series this long is stretched first.
 _LONGEST_UNSTRETCHED = 100
@@ -39,6 +40,35 @@ def special(function: Any, u: Series) -> Series:
 
     coefficients = taylor_coefficients(function, u.reach)
     return u.compose([u.scalars.special(coefficient, u.value) for coefficient in coefficients])
+
+
+def generic(function: Any, *args: Series) -> Series:
+    """An undefined SymPy function of series, by Taylor's formula in its derivatives."""
+    from qtrefftz.expressions.generic import derivative_at
+
+    scalars, table = args[0].scalars, monomials.exponents((1,) * len(args), args[0].order).tolist()
+    if sympy_domain(scalars.field) is None:
+        raise no_values(function)
+    points = list(
+        zip(*np.broadcast_arrays(*(scalars.to_sympy(u.value) for u in args)), strict=True)
+    )
+    steps = [u - u.constant(u.value) for u in args]
+    terms = []
+    for orders in table:
+        if not any(n and not u.reach for n, u in zip(orders, args, strict=True)):
+            divisor = prod(map(factorial, orders))
+            values = scalars.convert([derivative_at(function, orders, p) / divisor for p in points])
+            powers = (step**n for step, n in zip(steps, orders, strict=True) if n)
+            terms.append(prod(powers, start=args[0].constant(values)))
+    return terms[0].plus(*terms[1:])
+
+
+def no_values(function: Any) -> TypeError:
+    """The error for an undefined function where numbers are needed."""
+    return TypeError(
+        f"the function {function.func} is undefined, so the result can only be symbolic; "
+        "for numbers, give it a value in parameters="
+    )
 
 
 def _from_derivatives(u: Series, derivatives: Sequence[tuple[int, Array]]) -> Series:

@@ -120,6 +120,8 @@ class Expansion(Walk):
         return top / self._watch(bottom, _STEEP ** (1 / max(bottom.order, 1)))
 
     def _function(self, node: Node, *args: Series) -> Series:
+        if node.op is Op.GENERIC:
+            return elementary.generic(node.value, *args)
         if node.op is Op.LEVEL:
             return args[0].constant(node.value(*(arg.value for arg in args)))
         if node.op is Op.SPECIAL:
@@ -214,7 +216,7 @@ class Expansion(Walk):
                 f"an array of Taylor coefficients needs {dimension} axes, after an optional one "
                 f"for the cells, but has the shape {array.shape}"
             )
-        array = array[None] if array.ndim == dimension else self.cells.pick(array, by_cell=True)
+        array = array[None] if array.ndim == dimension else self.cells.pick(array)
         box = np.minimum(array.shape[1:], order + 1)
         limits.require(int(box.prod(dtype=float)), limits.SUMMANDS, "an array of coefficients")
         exponents = np.indices(box.tolist()).reshape(dimension, -1).T

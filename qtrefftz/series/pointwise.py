@@ -13,6 +13,7 @@ from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.walk import Walk
 from qtrefftz.series.cells import Cells, groups
 from qtrefftz.series.chain_rule import worked_out
+from qtrefftz.series.elementary import no_values
 from qtrefftz.series.expansion import Expansion, demands
 from qtrefftz.series.overflow import without_overflow
 from qtrefftz.series.scalars import Scalars, scalars_for
@@ -89,6 +90,8 @@ class Points(Walk):
         return reduce(np.add, terms)
 
     def _function(self, node: Node, *args: Array) -> Array:
+        if node.op is Op.GENERIC:
+            raise no_values(node.value)
         if node.op is Op.LEVEL:
             return node.value(*args)
         if node.op is Op.SPECIAL:

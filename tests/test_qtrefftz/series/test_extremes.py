@@ -120,7 +120,7 @@ def test_the_derivative_of_a_deep_expression():
 
 @pytest.mark.parametrize("piece", ["{}", "{} + 0*x + sin(x - x)"])
 def test_many_subdomains(piece):
-    count = 60
+    count = 300
     mesh = qt.Mesh(
         np.arange(count + 1)[:, None], np.c_[:count, 1 : count + 1], np.arange(count)[::-1]
     )
