@@ -127,7 +127,7 @@ def _cell_sets(mesh: Any, kept: list[int]) -> Sets:
         group = "cell_ids" in mesh.cell_data and re.fullmatch(r"(?:zone|face):(.*):.*", str(name))
         skipped = np.cumsum(sizes) - sizes if group else 0 * sizes
         pieces = [np.empty(0, np.intp)]
-        for k, members in enumerate(blocks):
+        for k, members in blocks.items() if isinstance(blocks, dict) else enumerate(blocks):
             if k in starts and members is not None and len(members):
                 inside = np.asarray(members, np.intp) - skipped[k]
                 if inside.min() < 0 or inside.max() >= sizes[k]:

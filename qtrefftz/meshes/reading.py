@@ -29,6 +29,8 @@ def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
             reason = " ".join(printed.getvalue().split())
         elif isinstance(error, LookupError) or not reason:
             reason = f"it is damaged, or has cells that meshio does not know ({error!r})"
+        if ".vol" in Path(path).suffixes:  # meshio lags behind Netgen's format.
+            reason += "; try ngsolve.Mesh(path)"
         raise ValueError(f"cannot read the mesh {path}: {reason}") from error
     return from_meshio(mesh, labels)
 
