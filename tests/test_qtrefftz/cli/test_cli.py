@@ -188,14 +188,14 @@ def test_latex_input(run):
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 def test_a_console_without_greek(encoding, monkeypatch):
     def printed(*argv):
-        console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
-        for name in "stdout", "stderr":
+        consoles = [io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2)]
+        for name, console in zip(("stdout", "stderr"), consoles, strict=True):
             monkeypatch.setattr(sys, name, console)
         main(["basis", *argv, "--degree", "2", "--variables", "θ"])
-        return console.buffer.getvalue().decode(encoding).strip()
+        return b"".join(console.buffer.getvalue() for console in consoles).decode(encoding).strip()
 
     assert printed("u_θ - λ*u", "--parameter", "λ") == "1 + lambda*theta + lambda**2/2*theta**2"
-    assert printed("u_θ − θ⁴⁵ ∇u ☃").endswith(r"u_theta - theta^45 \nabla u >>>\u2603")
+    assert printed("u_θ − θ⁴⁵ Δu ☃").endswith(r"u_theta - theta^45 \Delta u >>>\u2603")
 
 
 def test_long_work_shows_a_progress_bar(run, monkeypatch):
