@@ -11,11 +11,11 @@ from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double
 from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.overflow import without_overflow
 from qtrefftz.expressions.walk import MANY, Walk
 from qtrefftz.series import elementary, monomials, supports
 from qtrefftz.series.arithmetic import Series, patched
 from qtrefftz.series.cells import Cells, groups
-from qtrefftz.series.overflow import without_overflow
 from qtrefftz.series.scalars import Scalars, Undefined
 
 # A series whose terms outgrow its value by this much can cost a later sum four digits.

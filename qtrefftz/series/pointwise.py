@@ -10,12 +10,12 @@ from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Reals
 from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.overflow import without_overflow
 from qtrefftz.expressions.walk import Walk
 from qtrefftz.series.cells import Cells, groups
 from qtrefftz.series.chain_rule import worked_out
 from qtrefftz.series.elementary import no_values
 from qtrefftz.series.expansion import Expansion, demands
-from qtrefftz.series.overflow import without_overflow
 from qtrefftz.series.scalars import Scalars, scalars_for
 
 _SCALARS = scalars_for(as_field(complex))

@@ -95,9 +95,11 @@ def require_no_underflow(
 
 
 def _cancelled(expansion: Expansion, known: dict[Node, Series]) -> Indices:
-    sizes = np.abs(np.hstack([expansion.cells.center, expansion.cells.full_scale]))
-    is_minute = (sizes < _MINUTE) & (sizes > 0)
-    members = np.flatnonzero(expansion.steep | (is_minute.any() and is_minute.any(axis=1)))
+    doubtful = expansion.steep
+    for sizes in map(np.abs, (expansion.cells.center, expansion.cells.scale)):
+        if sizes.min() < _MINUTE:
+            doubtful = doubtful | ((sizes < _MINUTE) & (sizes > 0)).any(axis=1)
+    members = np.flatnonzero(doubtful)
     if len(members):
         cells, lost = expansion.cells.take(members), np.zeros(len(members), bool)
         noisy = _NoisyExpansion(expansion.variables, cells, expansion.scalars, expansion.orders)

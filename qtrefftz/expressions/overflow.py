@@ -143,6 +143,8 @@ def _peak(*levels: Array) -> Reals:
 
 
 def _excess(exponent: Array) -> Reals:
+    if np.abs(exponent.real).max() <= _MODERATE:
+        return np.zeros(1)  # One value for all cells keeps the other levels cheap too.
     return exponent.real - exponent.real.clip(-_MODERATE, _MODERATE)
 
 

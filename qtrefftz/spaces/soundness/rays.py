@@ -49,7 +49,7 @@ class _Continued(Points):
 
 
 @dataclass(frozen=True)
-class Probes:
+class Rays:
     """Cells with equally many `corners` (d, corners, cells), in their scaled coordinates.
 
     Each question gets a Boolean for each cell.

@@ -1,8 +1,4 @@
-"""Warning of cells on which a space, however exactly it is built, approximates no solution.
-
-The graph tells which functions must not vanish, their series clear almost all cells, and the few
-that are left are probed.
-"""
+"""Which cells of a mesh are unsound, and why."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -18,8 +14,8 @@ from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.meshes import Mesh
 from qtrefftz.series.cells import Cells
-from qtrefftz.series.probes import Probes
-from qtrefftz.series.singularities import factors, hazards, near_zeros
+from qtrefftz.spaces.soundness.hazards import factors, hazards, near_zeros
+from qtrefftz.spaces.soundness.rays import Rays
 
 # A series that converges only this part of the way to a corner is off by 100% there at degree 10.
 _RADIUS = 0.8
@@ -65,9 +61,9 @@ def warn_if_unsound(problem: _Equations, cells: Cells, mesh: Mesh, projected: bo
     survey = _Survey(problem.variables, cells, mesh)
     # A coefficient with symbols or from a finite field has no values in doubles.
     with np.errstate(all="ignore"), suppress(TypeError):
-        for members, probes in survey.near(switches):
-            crossed = np.any([probes.changes_sign(switch) for switch in switches], axis=0)
-            survey.broken[members] |= _among(crossed, probes, Probes.switch, roots, not projected)
+        for members, rays in survey.near(switches):
+            crossed = np.any([rays.changes_sign(switch) for switch in switches], axis=0)
+            survey.broken[members] |= _among(crossed, rays, Rays.switch, roots, not projected)
         for divisor in {(d.function, d.axis): d for d in divisors}.values():
             survey.look_for_zeros(divisor, projected)
     if survey.broken.any():
@@ -113,7 +109,7 @@ class _Survey:
         self.cells = replace(cells, center=center, scale=scale)
         self.broken, self.large = np.zeros((2, len(cells)), bool)
 
-    def near(self, functions: Sequence[Node]) -> Iterator[tuple[Indices, Probes]]:
+    def near(self, functions: Sequence[Node]) -> Iterator[tuple[Indices, Rays]]:
         """In batches, the cells on which one of the functions may vanish."""
         near, cells = np.zeros(len(self.cells), bool), self.cells
         for function in functions:
@@ -125,7 +121,7 @@ class _Survey:
             for members in np.split(suspects[alike], range(_PROBED, len(alike), _PROBED)):
                 part = cells.take(members)
                 corners = self.mesh._coordinates(part.numbers) - part.center[:, None]
-                yield members, Probes(self.variables, part, (corners / part.scale[:, None]).T)
+                yield members, Rays(self.variables, part, (corners / part.scale[:, None]).T)
 
     def look_for_zeros(self, divisor: _Divisor, projected: bool) -> None:
         function, roots, axis = divisor
@@ -134,27 +130,25 @@ class _Survey:
         ]
         # No refinement would help the cells around a singular facet or vertex, nor is it needed.
         beside = np.zeros(len(self.mesh.vertices), bool)
-        for _, probes, touching in batches:
-            beside[self.mesh._corner_numbers(probes.cells.numbers)[touching]] = True
+        for _, rays, touching in batches:
+            beside[self.mesh._corner_numbers(rays.cells.numbers)[touching]] = True
         is_linear = nodes.polynomial_degree(function, len(self.variables)) == 1
-        for members, probes, touching in batches:
-            inside = probes.changes_sign(function)
-            apart = ~beside[self.mesh._corner_numbers(probes.cells.numbers)].any(axis=1)
-            near = _among(~inside & ~touching, probes, Probes.may_vanish, function, axis)
+        for members, rays, touching in batches:
+            inside = rays.changes_sign(function)
+            apart = ~beside[self.mesh._corner_numbers(rays.cells.numbers)].any(axis=1)
+            near = _among(~inside & ~touching, rays, Rays.may_vanish, function, axis)
             judged = near & apart & (not projected)
-            large = _among(judged, probes, Probes.vanishes_within, function, _RADIUS, axis)
-            inside |= _among(near & (not is_linear), probes, Probes.dips_to_zero, function)
-            singular = _among(inside | large, probes, Probes.is_singular, roots, axis)
+            large = _among(judged, rays, Rays.vanishes_within, function, _RADIUS, axis)
+            inside |= _among(near & (not is_linear), rays, Rays.dips_to_zero, function)
+            singular = _among(inside | large, rays, Rays.is_singular, roots, axis)
             self.broken[members] |= singular & inside
             self.large[members] |= singular & large
 
 
-def _among(
-    mask: Array, probes: Probes, question: Callable[..., Array], *arguments: object
-) -> Array:
+def _among(mask: Array, rays: Rays, question: Callable[..., Array], *arguments: object) -> Array:
     answers = np.zeros(len(mask), bool)
     if mask.any():
-        answers[mask] = question(probes.take(np.flatnonzero(mask)), *arguments)
+        answers[mask] = question(rays.take(np.flatnonzero(mask)), *arguments)
     return answers
 
 
