@@ -36,7 +36,9 @@ class Calls(Derivatives):
         base = [self.at(token, functions.number, self.advance().text)] if has_base else []
         if self.sees("^") and "-" in (self.ahead(1).text, self.ahead(2).text):
             raise self.error(f"{name}^-1 is ambiguous; write arc{name}(x) or 1/{name}(x)")
-        exponent = self.repeats() if name in functions.ON_SCALARS else 1
+        # gamma^2 and re^2 are more likely a forgotten parameter and a product.
+        takes_power = name in functions.ON_SCALARS and name not in ("gamma", "re", "im")
+        exponent = self.repeats() if takes_power else 1
         if self.next.command not in FRACTIONS and self.take("("):
             args = self.arguments(")")
         elif not token.command:

@@ -35,10 +35,15 @@ class Derivatives(Checks, ABC):
     def differentiated(self, prefix: Token) -> Any:
         read = self.partial_derivative if prefix.text == "∂" else self.nabla
         derivative, repeats = read(prefix)
+        first = self.next.text
         value = self.operand(prefix, is_gradient=derivative == self.vocabulary.calculus.grad)
-        if prefix.text == "Δ" and not shape(value) and current(value).op is Op.VARIABLE:
-            name = f"Δ{current(value).value}"
-            raise self.error(f"{name} is ambiguous, unless it is a parameter", prefix)
+        if prefix.text == "Δ" and not shape(value):
+            # Papers write steps and differences so: Δx, and in LaTeX also Δx² or Δp.
+            node = current(value)
+            is_step = first in self.vocabulary.variables or (first != "(" and not node.varies)
+            if node.op is Op.VARIABLE or (prefix.command and is_step):
+                name = node.value if node.op is Op.VARIABLE else first
+                raise self.error(f"Δ{name} is ambiguous, unless it is a parameter", prefix)
         for _ in range(repeats):
             value = self.at(prefix, derivative, value)
         return value

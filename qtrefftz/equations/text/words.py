@@ -20,8 +20,10 @@ class Word(NamedTuple):
 
     text: str
     declared: Collection[str]
-    is_latex: bool
+    is_typeset: bool
+    """Whether the text is LaTeX, where letters in a row are a product."""
     starts_with_command: bool
+    r"""As in \mathrm{Re}, which is one name even so."""
 
     def parts(self) -> Iterator[tuple[Kind, str, int]]:
         """Each token with its offset. A declared name is never taken apart."""
@@ -38,7 +40,7 @@ class Word(NamedTuple):
                 kind, written = "symbol", ["Δ"]
             else:
                 is_command = self.starts_with_command and not start
-                written = self.names(head, may_be_product=self.is_latex and not is_command)
+                written = self.names(head, may_be_product=self.is_typeset and not is_command)
             for part in written:
                 yield kind, self.spelled(kind, part), start
                 start += len(part)
@@ -54,14 +56,13 @@ class Word(NamedTuple):
         if name in self.declared:
             return name
         lowered = spell_out(re.sub("(?<=[^_₀-ₜᵢ-ᵪ])(?=[₀-ₜᵢ-ᵪ])", "_", written))
-        return next(
-            (n for n in (lowered, re.sub(r"_(?=\d)", "", name)) if n in self.declared), None
-        )
+        joined = re.sub(r"_(?=\d)", "", name)
+        return next((other for other in (lowered, joined) if other in self.declared), None)
 
     def known_length(self, head: str, before: str = "") -> int:
         """The length of the longest declared name at the start, before a subscript."""
         ends = [match.start() for match in re.finditer(f"[_{_LOWERED}{before}]|$", head)]
-        if self.is_latex:  # There a subscript without braces may end after one character.
+        if self.is_typeset:  # There a subscript without braces may end after one character.
             ends += [match.end() for match in re.finditer("_[^{]", head)]
         return max((end for end in ends if self.known(head[:end])), default=0)
 

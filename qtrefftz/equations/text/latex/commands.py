@@ -166,19 +166,19 @@ class _Translator:
             raise parse_error("write a matrix as pmatrix or bmatrix", self.text, item.position)
         if "cases" not in item.text or EQUALS.search(bare(inner)) or "&" not in bare(inner):
             return _at(item, ROW, inner, ROW)
-        pieces: Pieces = []
+        return self.cases(item, rows)
+
+    def cases(self, item: Item, rows: list[list[Pieces]]) -> Pieces:
+        """Rows of a value and a condition, as nested calls of where."""
+        later: list[Pieces] = []
         for value, *cells in reversed(rows):
             if conditions := list(filter(None, cells)):
-                pieces = _at(
-                    item, " where", _listed(item, [*conditions, value, *filter(None, [pieces])])
-                )
-            elif pieces:
-                raise parse_error(
-                    "only the last case may lack a condition", self.text, item.position
-                )
+                later = [_at(item, " where", _listed(item, [*conditions, value, *later]))]
+            elif later:
+                raise parse_error("a case lacks its condition", self.text, item.position)
             else:
-                pieces = _listed(item, [value])
-        return pieces
+                later = [_listed(item, [value])]
+        return later[0]
 
 
 def _at(item: Item, *parts: str | Pieces) -> Pieces:
