@@ -7,8 +7,8 @@ except ImportError as error:
         'graded.testing needs Hypothesis: pip install "qtrefftz[testing]"', name="hypothesis"
     ) from error
 
+from graded.testing.checks import check_operator
 from graded.testing.field_laws import check_field
-from graded.testing.operator_laws import check_operator
-from graded.testing.strategies import arrays, fields, operators, spaces
+from graded.testing.strategies import arrays, batches, fields, operators, spaces
 
-__all__ = ["arrays", "check_field", "check_operator", "fields", "operators", "spaces"]
+__all__ = ["arrays", "batches", "check_field", "check_operator", "fields", "operators", "spaces"]

@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 from graded.arrays import Array, largest
 from graded.fields import as_field
 from graded.fields.base import Field
+from graded.testing.checks import check_methods, check_operator
 from graded.testing.laws import agree, law
-from graded.testing.operator_laws import check_operator
-from graded.testing.strategies import arrays, operators
+from graded.testing.strategies import arrays, is_negligible, operators
+
+# What a few operations on scalars may lose, in units of the precision.
+_ROUNDINGS = 16
 
 
 def check_field(
@@ -20,8 +23,15 @@ def check_field(
 ) -> None:
     """Raise an `AssertionError` that names a law which the field breaks, with a small example.
 
-    `elements` draws scalars that `field.convert` accepts, of moderate size if it is inexact. Pass
-    it for a field that the integers do not generate. Every run tries the same examples.
+    Every run tries the same examples.
+
+    Args:
+        field: Anything that `as_field` takes.
+        elements: Draws scalars that `field.convert` accepts, not huge ones if it is inexact. Pass
+            it for a field that the integers do not generate.
+        max_examples: How many triples of scalars, and how many operators, to try.
+
+    >>> check_field(float, st.floats(-10, 10), max_examples=5)
     """
     field = as_field(field)
     search = settings(
@@ -43,10 +53,11 @@ def check_field(
         left = data.draw(arrays(field, (height, inner), elements))
         _check_product(field, left, data.draw(arrays(field, (inner, width), elements)))
 
+    # The further laws of `check_operator` take most of its time, and ask little new of a field.
     @search
-    @given(operators(field, elements, max_grades=3))
-    def operator_laws(operator: Any) -> None:
-        check_operator(operator)
+    @given(operators(field, elements, max_grades=3), st.integers(0, 3))
+    def operator_laws(operator: Any, turn: int) -> None:
+        (check_operator if turn == 1 else check_methods)(operator)
 
     _check_constants(field)
     scalar_laws()
@@ -54,7 +65,7 @@ def check_field(
 
 
 def _equal(field: Field, left: Array, right: Array, size: float = 1) -> bool:
-    return agree(field, left, right, 16 * field.precision * size)
+    return agree(field, left, right, _ROUNDINGS * field.precision * size)
 
 
 def _check_constants(field: Field) -> None:
@@ -72,6 +83,7 @@ def _check_constants(field: Field) -> None:
             it.require(made.flags.writeable and not np.shares_memory(made, field.zeros(shape)))
     with law("1 is not 0", field=field) as it:
         it.require(not np.all(field.convert([1]) == field.convert([0])))
+    _check_product(field, field.convert([[1, 1], [0, 1]]), field.convert([[1, 0], [1, 1]]))
 
 
 def _check_scalars(field: Field, values: Array) -> None:
@@ -101,9 +113,9 @@ def _check_scalars(field: Field, values: Array) -> None:
     if field.precision:
         with law("|a * b| = |a| * |b|", field=field, a=a, b=b) as it:
             error = abs(field.magnitude(a * b)[0] - sizes[0] * sizes[1])
-            it.require(error <= 16 * max(field.precision, 2.0**-52) * size)
+            it.require(error <= _ROUNDINGS * max(field.precision, np.finfo(float).eps) * size)
     for x in (a, b, c):
-        if field.magnitude(x)[0]:
+        if not is_negligible(field, x)[0]:
             with law("a * reciprocal(a) = 1", field=field, a=x) as it:
                 inverse = field.reciprocal(x)
                 it.require(_equal(field, x * inverse, one), reciprocal=inverse)
@@ -132,5 +144,6 @@ def _check_product(field: Field, left: Array, right: Array) -> None:
         for k in range(len(right) if expected.size else 0):
             expected = expected + left[:, k : k + 1] * right[k : k + 1]
         size = 3 * largest(field.magnitude(left)) * largest(field.magnitude(right))
+        size += field.precision  # Products may underflow.
         product = field.matmul(left, right)
         it.require(_equal(field, product, expected, size), got=product)

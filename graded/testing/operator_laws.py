@@ -1,185 +1,213 @@
-"""The laws of a block-triangular operator, checked against its dense matrix."""
+"""The laws that any block-triangular operator obeys, whoever wrote it."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.elimination.blocks import probe
-from graded.elimination.splitting import scaled_factors
-from graded.errors import NoSolutionError
-from graded.fields import as_field
-from graded.fields.base import join_columns
-from graded.fields.factors import Factors
-from graded.operators.triangular import BlockTriangular
-from graded.spaces import as_spaces
-from graded.testing.laws import Law, agree, law
 from graded.testing.strategies import generators
+from graded.testing.subject import Subject, refusal
+
+# So many unit vectors outside the range are tried, each of which costs several eliminations.
+_REFUSALS_TRIED = 3
+# A column with an entry of this size, relative to its equation, is not small.
+_FULL_SIZE = 0.5
 
 
-def check_operator(operator: Any, scalars: Sequence[Any] = ()) -> None:
-    """Raise an `AssertionError` that names a law which the operator breaks, with a small example.
+def check_linear(s: Subject, scalars: Sequence[Any]) -> None:
+    def fails(x: Array) -> bool:
+        return not s.maps(x, s.operator @ x.copy())
 
-    It needs `field`, `domain`, `codomain` and ``@`` on a matrix of columns. Those of `rank`,
-    `kernel`, `solve`, `right_inverse` and `lift` that it has are checked too. `scalars` are more
-    elements to test linearity with. This works inside a Hypothesis test as well as outside.
-    """
-    subject = _Subject(operator)
-    subject.check_linear([-1, 2, *generators(subject.field), *scalars])
-    subject.check_triangular()
-    for name in ("rank", "kernel", "solve", "right_inverse", "lift"):
-        if hasattr(operator, name):
-            getattr(subject, f"check_{name}")()
-
-
-class _Subject:
-    def __init__(self, operator: Any) -> None:
-        self.operator = operator
-        self.field = field = as_field(operator.field)
-        self.domain, self.codomain = as_spaces(operator.domain, operator.codomain)
-        self.height, self.width = self.codomain.dimension, self.domain.dimension
-        self.tolerance = max(field.precision**0.7, getattr(operator, "tolerance", 0))
-        self.matrix = field.zeros((self.height, self.width))
-        identity = field.identity(self.width)
-        for index in range(self.width):
-            x = identity[:, index : index + 1].copy()
-            with law("T maps columns of the domain to columns of the codomain", x=x.T) as it:
-                image = operator @ x
-                it.require(image.shape == (self.height, 1), shape=image.shape)
-                self.matrix[:, index : index + 1] = image
-        self.row_sizes = largest(field.magnitude(self.matrix), axis=1)
-        # Rounding leaves a range of defensible ranks. In an exact field it is one number.
-        self.coarse = self.factor(self.matrix, self.tolerance**0.5)
-        self.least_rank = self.most_rank = len(self.coarse.image)
-        if field.precision:
-            diagonal = self.factor(self.diagonal(), field.precision)
-            fine = self.factor(self.matrix, field.precision)
-            self.most_rank = max(len(fine.image), len(diagonal.image))
-
-    def law(self, name: str, **example: Any) -> AbstractContextManager[Law]:
-        shown = self.matrix if self.matrix.size <= 200 else self.operator
-        grades = {"domain": self.domain, "codomain": self.codomain}
-        return law(name, field=self.field, T=shown, **grades, **example)
-
-    def factor(self, matrix: Array, threshold: float) -> Factors:
-        sizes = largest(self.field.magnitude(matrix), axis=1)
-        return scaled_factors(self.field, matrix, sizes, threshold)
-
-    def diagonal(self) -> Array:
-        matrix = self.field.zeros(self.matrix.shape)
-        for label in self.domain.labels:
-            places = np.ix_(self.codomain.indices(label), self.domain.indices(label))
-            matrix[places] = self.matrix[places]
-        return matrix
-
-    def maps(self, x: Array, b: Array) -> bool:
-        """Whether the matrix maps the columns x to b."""
-        if x.shape != (self.width, b.shape[1]):
-            return False
-        sizes = largest(self.field.magnitude(x), axis=0)
-        allowed = self.tolerance * max(self.width, 8) * np.outer(self.row_sizes, sizes)
-        return agree(self.field, self.field.matmul(self.matrix, x), b, allowed)
-
-    def require_zero_image(self, it: Law, columns: Array) -> None:
-        it.require(columns.ndim == 2, shape=columns.shape)
-        for index in range(columns.shape[1]):
-            x = columns[:, index : index + 1]
-            it.require(self.maps(x, self.field.zeros((self.height, 1))), x=x.T)
-
-    def check_linear(self, scalars: Sequence[Any]) -> None:
-        field = self.field
-
-        def fails(x: Array) -> bool:
-            return not self.maps(x, self.operator @ x.copy())
-
-        generic = probe(field, self.width, 2)
-        ones = field.convert(np.ones((self.width, 1), int))
-        multiples = [ones * field.convert([scalar]) for scalar in (0, *scalars)]
-        samples = [*multiples, generic[:, :1], generic[:, 1:]]
-        for x in samples:
-            with self.law("T is linear") as it:
-                if fails(x):
-                    x = self.sparsest(x, fails)
-                    expected = field.matmul(self.matrix, x).T
-                    it.require(False, x=x.T, expected=expected, got=(self.operator @ x).T)
-        with self.law("T acts on each column alone", columns=generic.T) as it:
-            it.require(not fails(generic))
-
-    def sparsest(self, x: Array, fails: Callable[[Array], bool]) -> Array:
-        for index in range(len(x)):
-            smaller = x.copy()
-            smaller[index] = self.field.zeros((1,))
-            x = smaller if fails(smaller) else x
-        return x
-
-    def check_triangular(self) -> None:
-        # A `BlockTriangular` may follow a partial order, which its constructor has checked.
-        if isinstance(self.operator, BlockTriangular):
-            return
-        nonzero, labels = self.field.magnitude(self.matrix) != 0, self.domain.labels
-        with self.law("T lowers no grade") as it:
-            for position, source in enumerate(labels):
-                for target in labels[:position]:
-                    places = np.ix_(self.codomain.indices(target), self.domain.indices(source))
-                    it.require(not nonzero[places].any(), source=source, target=target)
-
-    def check_rank(self) -> None:
-        with self.law("the rank is that of the matrix", expected=self.least_rank) as it:
-            rank = self.operator.rank()
-            it.require(self.least_rank <= rank <= self.most_rank, got=rank)
-
-    def check_kernel(self) -> None:
-        with self.law("T maps its kernel to 0") as it:
-            kernel = self.operator.kernel()
-            self.require_zero_image(it, kernel)
-        with self.law("the columns of the kernel are independent", columns=kernel.T) as it:
-            it.require(not len(self.factor(kernel.T, self.tolerance).cokernel))
-        with self.law("rank + nullity = dim A", rank=self.least_rank) as it:
-            nullity = kernel.shape[1]
-            it.require(self.least_rank <= self.width - nullity <= self.most_rank, nullity=nullity)
-
-    def check_solve(self) -> None:
-        field = self.field
-        # One call for all columns: the law is linear, so they cover the whole range.
-        reachable = join_columns(field, self.matrix, field.zeros((self.height, 1)))
-        with self.law("T solve(b) = b for b in the range") as it:
-            self.require_solutions(it, self.operator.solve(reachable), reachable)
-        if self.least_rank == self.most_rank < self.height:
-            index = int(field.magnitude(self.coarse.cokernel[0]).argmax())
-            size = max(largest(self.row_sizes), 1) if field.precision else 1
-            b = field.identity(self.height)[:, index : index + 1] * field.convert([size])
-            with self.law("solve refuses b outside the range", b=b.T) as it:
-                it.require(_refuses(lambda: self.operator.solve(b)))
-
-    def require_solutions(self, it: Law, x: Array, b: Array) -> None:
-        it.require(x.shape == (self.width, b.shape[1]), shape=x.shape)
-        for k in range(0 if self.maps(x, b) else b.shape[1]):
-            it.require(self.maps(x[:, k : k + 1], b[:, k : k + 1]), b=b[:, k], x=x[:, k])
-
-    def check_right_inverse(self) -> None:
-        with self.law("T S = I if T is onto, and there is no S otherwise") as it:
-            if self.most_rank < self.height:
-                it.require(_refuses(self.operator.right_inverse))
-            elif self.least_rank == self.height:
-                identity = self.field.identity(self.height)
-                self.require_solutions(it, self.operator.right_inverse() @ identity, identity)
-
-    def check_lift(self) -> None:
-        diagonal = self.factor(self.diagonal(), self.tolerance**0.5)
-        if len(diagonal.cokernel):
-            return
-        with self.law("lift maps the kernel of the diagonal onto the kernel") as it:
-            lifted = self.operator.lift(diagonal.kernel)
-            it.require(lifted.shape == diagonal.kernel.shape, shape=lifted.shape)
-            self.require_zero_image(it, lifted)
-            it.require(not len(self.factor(lifted.T, self.field.precision).cokernel), got=lifted.T)
+    generic, ones = s.oracle.generic(s.width, 2), s.field.convert(np.ones((s.width, 1), int))
+    multiples = [ones * s.field.convert([c]) for c in (0, -1, 2, *generators(s.field), *scalars)]
+    for x in [*multiples, generic[:, :1], generic[:, 1:]]:
+        with s.law("T is linear") as it:
+            if fails(x):
+                x = _sparsest(s, x, fails)
+                it.require(False, x=x.T, expected=s.times(s.matrix, x).T, got=(s.operator @ x).T)
+    with s.law("T acts on each column alone", columns=generic.T) as it:
+        it.require(not fails(generic))
 
 
-def _refuses(call: Callable[[], Any]) -> bool:
-    try:
-        call()
-    except NoSolutionError:
-        return True
-    return False
+def _sparsest(s: Subject, x: Array, fails: Callable[[Array], bool]) -> Array:
+    for index in range(len(x)):
+        smaller = x.copy()
+        smaller[index] = s.field.zeros((1,))
+        x = smaller if fails(smaller) else x
+    return x
+
+
+def check_triangular(s: Subject) -> None:
+    with s.law("T lowers no grade", order=s.order) as it:
+        it.require(len(s.order) == len(s.domain.labels) and set(s.order) == set(s.domain.labels))
+        nonzero = s.field.magnitude(s.matrix) != 0
+        for position, source in enumerate(s.order):
+            for target in s.order[:position]:
+                it.require(
+                    not nonzero[s.places(target, source)].any(), source=source, target=target
+                )
+
+
+def check_to_matrix(s: Subject) -> None:
+    with s.law("to_matrix is a fresh copy of the matrix") as it:
+        for _ in range(2):
+            it.require(s.same(got := s.operator.to_matrix(), s.matrix), got=got)
+            got[...] = s.field.convert([1])
+
+
+def check_rank(s: Subject) -> None:
+    with s.law("the rank is that of the matrix", expected=s.ranks.least) as it:
+        it.require(s.ranks.allow(rank := s.operator.rank()), got=rank)
+
+
+def check_kernel(s: Subject) -> None:
+    with s.law("T maps its kernel to 0") as it:
+        s.require_solutions(it, kernel := s.operator.kernel())
+    with s.law("the columns of the kernel are independent", columns=kernel.T) as it:
+        # A splitting fixes the columns, however nearly parallel that makes them.
+        it.require(s.oracle.independent(kernel, 0 if s.splittings else None))
+    with s.law("rank + nullity = dim A", rank=s.ranks.least) as it:
+        it.require(s.ranks.allow(s.width - kernel.shape[1]), nullity=kernel.shape[1])
+
+
+def check_solve(s: Subject) -> None:
+    # One call for all columns: the law is linear, so they cover the whole range.
+    reachable = s.oracle.join(s.matrix, s.field.zeros((s.height, 1)))
+    if not s.ranks.clear:
+        # What the tolerance cuts off may be all there is of a small column.
+        reachable = reachable[:, s.oracle.size(reachable * s.row_scale) > _FULL_SIZE]
+    with s.law("T solve(b) = b for b in the range") as it:
+        s.require_solutions(it, s.operator.solve(reachable.copy()), reachable)
+    if not s.well_conditioned or s.ranks.most == s.height:
+        return
+    units = s.field.identity(s.height) * s.field.reciprocal(s.row_scale)
+    outside = (units[:, k : k + 1] for k in np.random.default_rng(0).permutation(s.height))
+    unmet = ((b, first) for b in outside if (first := _first_unmet(s, b)) is not None)
+    for _, (b, first) in zip(range(_REFUSALS_TRIED), unmet, strict=False):
+        b = b + s.times(s.matrix, s.oracle.generic(s.width, 1))
+        with s.law("solve refuses b outside the range", b=b.T) as it:
+            it.require(error := refusal(s.operator.solve, b))
+        with s.law("the error names the first grade that cannot be met", b=b.T) as it:
+            it.require(error.grade in first, got=error.grade, expected=first[-1])
+
+
+def _first_unmet(s: Subject, b: Array) -> list[Hashable] | None:
+    """The grades that rounding allows to be the first with an unmet equation, if one surely is."""
+    suspects, both = [], s.oracle.join(s.matrix, b)
+    if s.ranks_of(both).least <= s.ranks.most:
+        return None
+    for position, label in enumerate(s.order):
+        rows = s.rows_until(position)
+        without, with_b = s.ranks_of(s.matrix[rows]), s.ranks_of(both[rows])
+        suspects += [label] * (with_b.most > without.least)
+        if with_b.least > without.most:
+            break
+    return suspects
+
+
+def check_right_inverse(s: Subject) -> None:
+    identity = s.field.identity(s.height)
+    with s.law("T S = I if T is onto, and there is no S otherwise") as it:
+        if s.ranks.most < s.height:
+            it.require(error := refusal(s.operator.right_inverse))
+        elif s.ranks.least == s.height:
+            s.require_solutions(it, (inverse := s.operator.right_inverse()) @ identity, identity)
+    if s.ranks.least == s.height:
+        s.require_linear("the right inverse", inverse.__matmul__, identity)
+    elif s.ranks.most < s.height and s.well_conditioned:
+        with s.law("the error names the first grade from which T is not onto") as it:
+            it.require(error.grade in s.order, got=error.grade)
+            rows = s.rows_until(position := s.order.index(error.grade))
+            earlier = rows[: len(rows) - len(s.codomain.indices(s.order[position]))]
+            it.require(s.ranks_of(s.matrix[rows]).least < len(rows), got=error.grade)
+            it.require(s.ranks_of(s.matrix[earlier]).most == len(earlier), got=error.grade)
+
+
+def check_lift(s: Subject) -> None:
+    if not s.diagonal_onto:
+        return
+    y = s.oracle.kernel(s.diagonal)
+    with s.law("lift maps the kernel of the diagonal into the kernel", y=y.T) as it:
+        it.require((lifted := s.operator.lift(y.copy())).shape == y.shape, shape=lifted.shape)
+        s.require_solutions(it, lifted)
+    with s.law("lift keeps y up to its lowest grade", y=y.T, got=lifted.T) as it:
+        untouched = np.ones(y.shape[1], bool)
+        for part in map(s.domain.indices, s.order):
+            it.require(s.close(lifted[part][:, untouched], y[part][:, untouched], 1))
+            untouched &= s.oracle.size(y[part]) == 0
+    s.require_linear("lift", s.operator.lift, y)
+
+
+def check_hypotheses(s: Subject) -> None:
+    with s.law("hypotheses() tells the rank of T and of each diagonal block") as it:
+        found = s.operator.hypotheses()
+        deficient = found.deficient_grades
+        it.require(set(deficient) <= set(s.order) and all(deficient.values()), got=found)
+        for label, height in s.codomain.dimensions.items():
+            it.require(s.diagonal_ranks[label].allow(height - deficient.get(label, 0)), got=found)
+        it.require(s.ranks.most == s.height if found.onto else s.ranks.least < s.height, got=found)
+        it.require(found.diagonal_onto == (not deficient), got=found)
+
+
+def check_range(s: Subject) -> None:
+    with s.law("the columns of range() are a basis of the range") as it:
+        columns = s.operator.range()
+        it.require(len(columns) == s.height and s.ranks.allow(columns.shape[1]), got=columns.T)
+        if s.well_conditioned:
+            columns = _unit_columns(s, columns * s.row_scale)
+            it.require(s.oracle.independent(columns), got=columns.T)
+            relations = s.oracle.kernel((s.matrix * s.row_scale).T)
+            left = s.times(relations.T, columns)
+            it.require(s.close(left, left - left, s.conditioning), got=columns.T)
+
+
+def check_cokernel(s: Subject) -> None:
+    with s.law("the columns of cokernel() are a basis of the c with c @ T = 0") as it:
+        columns = s.operator.cokernel()
+        it.require(len(columns) == s.height, shape=columns.shape)
+        it.require(s.ranks.allow(s.height - columns.shape[1]), got=columns.T)
+        weighted = columns * s.field.reciprocal(s.row_scale)
+        image, size = s.times(s.matrix.T, columns), s.height * s.oracle.size(weighted)
+        it.require(s.close(image, s.field.zeros(image.shape), size), got=columns.T)
+        it.require(not s.well_conditioned or s.oracle.independent(weighted), got=columns.T)
+
+
+def _unit_columns(s: Subject, columns: Array) -> Array:
+    if not s.field.precision:
+        return columns
+    return columns * s.field.convert(1 / np.maximum(s.oracle.size(columns), np.finfo(float).tiny))
+
+
+def check_divide(s: Subject) -> None:
+    units = s.field.identity(s.height) * s.field.reciprocal(s.row_scale)
+    b = s.oracle.join(units, s.matrix)
+    with s.law("divide gives x and r with b = T x + r") as it:
+        x, r = s.operator.divide(b.copy())
+        it.require(x.shape == (s.width, b.shape[1]) and r.shape == b.shape)
+        size = s.width * s.oracle.size(x) + s.oracle.size(r * s.row_scale) + 1
+        it.require(s.close((s.times(s.matrix, x) + r - b) * s.row_scale, b - b, size), x=x, r=r)
+    if s.well_conditioned:
+        with s.law("the remainder of divide is 0 on the range") as it:
+            left = r[:, s.height :] * s.row_scale
+            it.require(s.close(left, left - left, size[s.height :] + largest(size)), r=left)
+        s.require_linear(
+            "the remainder of divide",
+            lambda b: (s.operator.divide(b)[1].T * s.row_scale[:, 0]).T,
+            b,
+            floor=1,
+        )
+
+
+LAWS_OF_METHODS = {
+    "to_matrix": check_to_matrix,
+    "rank": check_rank,
+    "kernel": check_kernel,
+    "solve": check_solve,
+    "right_inverse": check_right_inverse,
+    "lift": check_lift,
+    "hypotheses": check_hypotheses,
+    "range": check_range,
+    "cokernel": check_cokernel,
+    "divide": check_divide,
+}

@@ -4,18 +4,21 @@ from collections.abc import Hashable
 from fractions import Fraction
 from functools import cache, partial
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from hypothesis import strategies as st
 
 from graded.arrays import Array
+from graded.elimination.splitting import Splitting
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.exact import FiniteField, SympyField
 from graded.fields.floating import Doubles, Multiprecision
+from graded.operators.stacked import OperatorBatch
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
+from graded.testing.oracle import Oracle
 
 
 @cache
@@ -33,7 +36,12 @@ def _built_in() -> list[Field]:
 
 
 def fields(*, exact: bool | None = None) -> st.SearchStrategy[Field]:
-    """A field of each built-in kind, or only the exact or the inexact ones."""
+    """A field of each built-in kind, or only the exact or the inexact ones.
+
+    >>> from hypothesis import find, settings
+    >>> find(fields(exact=False), lambda field: True, settings=settings(database=None))
+    float
+    """
     return st.sampled_from([f for f in _built_in() if exact in (None, not f.precision)])
 
 
@@ -49,6 +57,11 @@ def generators(field: Field) -> list[Any]:
     return [1j] if field == Doubles(complex) or isinstance(field, Multiprecision) else []
 
 
+def is_negligible(field: Field, values: Array) -> Array:
+    """Zero, or so small that dividing by it a few times may overflow, as a subnormal float is."""
+    return field.magnitude(values) <= field.precision**2
+
+
 @st.composite
 def arrays(
     draw: st.DrawFn,
@@ -56,7 +69,12 @@ def arrays(
     shape: tuple[int, ...],
     elements: st.SearchStrategy[Any] | None = None,
 ) -> Array:
-    """Arrays over a field, of `elements` or else of small combinations of its generators."""
+    """Arrays over a field, of `elements` or else of small combinations of its generators.
+
+    >>> from hypothesis import find, settings
+    >>> find(arrays(float, (2,)), lambda array: array[1] > 1, settings=settings(database=None))
+    array([0., 2.])
+    """
     field = as_field(field)
 
     def filled(entries: st.SearchStrategy[Any]) -> Array:
@@ -77,10 +95,21 @@ def arrays(
 
 @st.composite
 def spaces(draw: st.DrawFn, *, max_grades: int = 4, max_dimension: int = 3) -> GradedSpace:
-    """Spaces with numbered or named grades, some empty, whose coordinates may be interleaved."""
-    sizes = draw(st.lists(st.integers(0, max_dimension), min_size=1, max_size=max_grades))
+    """Spaces of up to `max_grades` grades, each of a dimension up to `max_dimension`.
+
+    The grades are numbered or named, some are empty, and their coordinates may be interleaved.
+
+    >>> from hypothesis import find, settings
+    >>> find(spaces(), lambda space: True, settings=settings(database=None))
+    GradedSpace({0: 0})
+    """
+    return _space(draw, _dimensions(draw, 1, max_grades, max_dimension))
+
+
+def _dimensions(draw: st.DrawFn, least: int, most: int, max_dimension: int) -> dict[Hashable, int]:
+    sizes = draw(st.lists(st.integers(0, max_dimension), min_size=least, max_size=most))
     named = draw(st.booleans())
-    return _space(draw, {f"g{k}" if named else k: size for k, size in enumerate(sizes)})
+    return {f"g{k}" if named else k: size for k, size in enumerate(sizes)}
 
 
 def _space(draw: st.DrawFn, dimensions: dict[Hashable, int]) -> GradedSpace:
@@ -99,27 +128,117 @@ def operators(
     diagonal_onto: bool = False,
     max_grades: int = 4,
     max_dimension: int = 3,
+    band: int | None = None,
+    partial_orders: bool = False,
+    splittings: bool = False,
+    ill_scaled: bool = False,
 ) -> BlockTriangular:
-    """Operators with dense, sparse, action and missing blocks, over `field` or one of `fields()`.
+    """Operators with dense, sparse, action and missing blocks, and equations that repeat others.
 
-    With `diagonal_onto` they meet the hypotheses of the three theorems; without, they need not.
+    Args:
+        field: By default one of `fields()`.
+        elements: As for `arrays`. Those below the square of the precision become 0.
+        diagonal_onto: Keep to operators that meet the hypotheses of the three theorems.
+        max_grades, max_dimension: As for `spaces`.
+        band: If given, a grade reads only so many grades before it, and all grades are used.
+        partial_orders: List the grades in any order, with a partial order or ``order="infer"``.
+        splittings: Give some grades a `Splitting`, of any kind.
+        ill_scaled: In an inexact field, scale equations by up to 1e±30, and make diagonal blocks
+            up to 1e8 times smaller than the rest.
+
+    >>> from hypothesis import find, settings
+    >>> find(operators(float), lambda T: T.rank() == 2, settings=settings(database=None)).rank()
+    2
     """
     field = draw(fields()) if field is None else as_field(field)
-    domain = draw(spaces(max_grades=max_grades, max_dimension=max_dimension))
-    widths = domain.dimensions
-    heights = {
-        label: draw(st.integers(0, width if diagonal_onto else max_dimension))
-        for label, width in widths.items()
-    }
-    blocks = {}
-    for position, target in enumerate(domain.labels):
-        for source in domain.labels[: position + 1]:
-            needed = diagonal_onto and source == target
-            if needed or draw(st.integers(0, 3)):
-                matrix = draw(arrays(field, (heights[target], widths[source]), elements))
-                matrix = _made_onto(draw, field, matrix) if needed else matrix
-                blocks[target, source] = _stored(draw, field, matrix)
-    return BlockTriangular(blocks, domain, _space(draw, heights), field)
+    least = 1 if band is None else max_grades
+    widths = _dimensions(draw, least, max_grades, max_dimension)
+    labels, heights, chosen = list(widths), {}, {}
+    blocks: dict[tuple[Hashable, Hashable], Any] = {}
+    for position, (target, width) in enumerate(widths.items()):
+        split = splittings and draw(st.booleans())
+        onto = diagonal_onto or split
+        heights[target] = height = draw(st.integers(0, width if onto else max_dimension))
+        row = {
+            source: _moderate(field, draw(arrays(field, (height, widths[source]), elements)))
+            for source in labels[0 if band is None else max(position - band, 0) : position + 1]
+            if (onto and source == target) or draw(st.integers(0, 3))
+        }
+        if onto:
+            row[target] = _made_onto(draw, field, row[target])
+        elif height > 1 and draw(st.booleans()):
+            for block in row.values():
+                block[-1] = block[0] - block[-2] * field.convert([2])
+        if ill_scaled and field.precision:
+            exponents = st.lists(st.integers(-30, 30), min_size=height, max_size=height)
+            scale = field.convert([10.0**k for k in draw(exponents)])[:, None]
+            row = {source: scale * block for source, block in row.items()}
+            if target in row:
+                row[target] = row[target] * field.convert([0.1 ** draw(st.integers(0, 8))])
+        if split:
+            chosen[target] = _splitting(draw, field, row[target])
+        blocks |= {(target, source): _stored(draw, field, block) for source, block in row.items()}
+    order: Any = None
+    if partial_orders:
+        labels, reads = draw(st.permutations(labels)), [(j, k) for k, j in blocks if j != k]
+        order = draw(st.sampled_from(["infer", reads]))
+    domain, codomain = (_space(draw, {k: sizes[k] for k in labels}) for sizes in (widths, heights))
+    return BlockTriangular(blocks, domain, codomain, field, order=order, splittings=chosen)
+
+
+@st.composite
+def batches(
+    draw: st.DrawFn,
+    /,
+    field: Any = None,
+    elements: st.SearchStrategy[Any] | None = None,
+    **options: Any,
+) -> OperatorBatch:
+    """Batches of combinations of two operators, often of several ranks.
+
+    In doubles, some are large enough to be compiled. The arguments are those of `operators`,
+    without `splittings`.
+
+    >>> from hypothesis import find, settings
+    >>> len(find(batches(float), lambda T: len(T) > 1, settings=settings(database=None)))
+    2
+    """
+    if options.get("splittings"):
+        raise ValueError("the members of a batch differ, so no splitting can be drawn for all")
+    first = draw(operators(field, elements, **options))
+    field, matrix = first.field, first.to_matrix()
+    other = matrix * _moderate(field, draw(arrays(field, matrix.shape, elements)))
+    count = draw(st.sampled_from([1, 2, 5, 70] if isinstance(field, Doubles) else [1, 2, 5]))
+    weights = np.random.default_rng(draw(st.integers(0, 9))).integers(-2, 3, (count, 1, 1))
+    matrices = matrix[None] + field.convert(weights) * other[None]
+    spaces = first.domain, first.codomain
+    batch = BlockTriangular.from_matrix(matrices, *spaces, field, order=first.dependencies)
+    return cast(OperatorBatch, batch)
+
+
+def _moderate(field: Field, array: Array) -> Array:
+    array[is_negligible(field, array)] = field.zeros((1,))
+    return array
+
+
+def _splitting(draw: st.DrawFn, field: Field, block: Array) -> Splitting:
+    """For a block that is onto: free coordinates or columns, an inverse, or both."""
+    (height, width), oracle = block.shape, Oracle(field, field.precision**0.5)
+    shuffled = np.array(draw(st.permutations(range(width))), int)
+    solved = shuffled[oracle.reduce(block[:, shuffled], 0)[1]]
+    free, kind = np.delete(np.arange(width), solved).tolist(), draw(st.integers(0, 4))
+    reduced, pivots = oracle.reduce(block[:, solved], 0, field.identity(height))
+    inverse = field.zeros((width, height))
+    inverse[solved[pivots]] = reduced[:, height:]
+    kernel = oracle.kernel(block)
+    in_v = field.matmul(inverse, field.matmul(block, oracle.generic(*kernel.shape)))
+    return [
+        Splitting(free=draw(st.permutations(free))),
+        Splitting(free=kernel),
+        Splitting(inverse=_stored(draw, field, inverse)),
+        Splitting(free, inverse),
+        Splitting(kernel + in_v, inverse),
+    ][kind]
 
 
 def _made_onto(draw: st.DrawFn, field: Field, matrix: Array) -> Array:

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import Phase, find
 from hypothesis import strategies as st
 from test_graded.oracles import GF256, seeded
 
-from graded import BlockTriangular, Field, NoSolutionError
-from graded.testing import check_field, check_operator, fields, operators, spaces
+from graded import BlockTriangular, Field
+from graded.testing import batches, check_field, check_operator, fields, operators, spaces
 
 
 @dataclass(frozen=True)
@@ -135,21 +135,36 @@ def test_exceptions_pass_through_with_the_name_of_the_law():
     assert "a * reciprocal(a) = 1" in caught.value.__notes__[0]
 
 
-@seeded(60)
-@given(operators())
-def test_built_in_operators_pass(T):
-    check_operator(T)
+def test_subnormal_floats_break_no_law():
+    check_field(float, st.floats(-10, 10) | st.sampled_from([5e-324, -1e-310, 1e-200]))
+
+
+def plain(T):
+    return BlockTriangular.from_matrix(T.to_matrix(), T.domain, T.codomain)
 
 
 def test_the_strategies_reach_the_awkward_cases():
     def reaches(strategy, condition):
         search = seeded(500)
-        find(strategy, condition, settings=type(search)(search, phases=["generate"]))
+        find(strategy, condition, settings=type(search)(search, phases=[Phase.generate]))
 
     reaches(spaces(), lambda space: 0 in space.dimensions.values() and space.dimension)
     reaches(spaces(), lambda space: np.any(np.diff(space.indices(space.labels[0])) > 1))
     reaches(operators(Fraction), lambda T: not T.hypotheses().onto)
     reaches(operators(Fraction), lambda T: (h := T.hypotheses()).onto and not h.diagonal_onto)
+    reaches(
+        operators(Fraction, partial_orders=True),
+        lambda T: list(T.dependencies) != list(T.domain.labels),
+    )
+    reaches(
+        operators(Fraction, splittings=True),
+        lambda T: not np.array_equal(T.kernel(), plain(T).kernel()),
+    )
+    reaches(
+        operators(float, ill_scaled=True),
+        lambda T: T.rank() > 1 and T.rank() > np.linalg.matrix_rank(T.to_matrix()),
+    )
+    reaches(batches(float), lambda T: len(T) > 64 and len(set(T.rank())) > 1)
     reaches(fields(exact=False), lambda field: field.precision)
 
 
@@ -173,39 +188,6 @@ def test_a_nonlinear_action_is_reported_on_one_coordinate():
     with pytest.raises(AssertionError) as caught:
         check_operator(BlockTriangular({(0, 0): np.abs}, [9], [9], float))
     assert re.search(r"  x = (.*)", str(caught.value))[1].count("0.0") == 8
-
-
-def solve_anyway(T, b):
-    try:
-        return BlockTriangular.solve(T, b)
-    except NoSolutionError:
-        return T.field.zeros((T.shape[1], b.shape[1]))
-
-
-ONTO, NOT_ONTO = [[1, 1, 0, 0], [2, 3, 1, 1]], [[1, 1, 0, 0], [2, 2, 0, 0]]
-
-
-@pytest.mark.parametrize("field", [Fraction, float])
-@pytest.mark.parametrize(
-    ("matrix", "method", "broken", "law"),
-    [
-        (ONTO, "rank", lambda T: 1, "the rank"),
-        (NOT_ONTO, "rank", lambda T: 2, "the rank"),
-        (ONTO, "kernel", lambda T: BlockTriangular.kernel(T.diagonal), "maps its kernel to 0"),
-        (ONTO, "kernel", lambda T: BlockTriangular.kernel(T)[:, [0, 0]], "independent"),
-        (ONTO, "kernel", lambda T: BlockTriangular.kernel(T)[:, :1], "nullity"),
-        (ONTO, "solve", lambda T, b: BlockTriangular.solve(T.diagonal, b), "T solve"),
-        (NOT_ONTO, "solve", solve_anyway, "refuses"),
-        (ONTO, "right_inverse", lambda T: T.to_matrix().T, "T S = I"),
-        (NOT_ONTO, "right_inverse", lambda T: None, "T S = I"),
-        (ONTO, "lift", lambda T, y: y, "lift"),
-        (ONTO, "lift", lambda T, y: y - y, "lift"),
-    ],
-)
-def test_broken_methods_fail(field, matrix, method, broken, law):
-    Broken = type("Broken", (BlockTriangular,), {method: broken})
-    with pytest.raises(AssertionError, match=f"the law '.*{law}"):
-        check_operator(Broken.from_matrix(matrix, [2, 2], [1, 1], field))
 
 
 def test_an_operator_need_not_be_a_block_triangular():
