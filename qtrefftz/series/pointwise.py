@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Reals
-from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.nodes import Node, Op, walk
 from qtrefftz.expressions.overflow import without_overflow
 from qtrefftz.expressions.walk import Walk
 from qtrefftz.series.cells import Cells, groups
 from qtrefftz.series.chain_rule import worked_out
 from qtrefftz.series.elementary import no_values
 from qtrefftz.series.expansion import Expansion, demands
+from qtrefftz.series.refinement import unbounded_values
 from qtrefftz.series.scalars import Scalars, scalars_for
 
 _SCALARS = scalars_for(as_field(complex))
@@ -39,7 +41,8 @@ def values_at(
     `offsets` (d, n_points, n_cells or 1) holds the scaled coordinates (x - center)/scale. A pole,
     a NaN or a value outside the field is a `CellError`. On a kink, either side may be taken.
     """
-    results = list(map(Points(variables, cells, offsets).evaluate, roots))
+    points = Points(variables, cells, offsets)
+    results = [_mended(points.evaluate(root), root, points) for root in roots]
     is_real, what = scalars.field.backend is float, "a coefficient or the source"
     for values in results:
         if not (finite := np.isfinite(values)).all():
@@ -49,6 +52,28 @@ def values_at(
             reason = f"{what} is not real inside the cell (see field=complex)"
             raise cells.error(reason, values.imag.any(axis=0))
     return [values.real for values in results] if is_real else results
+
+
+def _mended(values: Array, root: Node, points: "Points") -> Array:
+    """Special functions may overflow where their ratio does not. mpmath takes those points."""
+    if np.isfinite(values.sum()):
+        return values
+    ops = {node.op for node in walk([root])}
+    if Op.SPECIAL not in ops or ops & {Op.FROZEN, Op.TAYLOR, Op.SAMPLED}:
+        return values
+    cells = points.cells
+    places = cells.center.T[:, None] + cells.scale.T[:, None] * points.offsets
+    values = np.broadcast_to(values, places.shape[1:]).astype(complex)
+    # One point first, so that a true pole or overflow fails quickly.
+    for rows, columns in map(np.transpose, np.split(np.argwhere(~np.isfinite(values)), [1])):
+        if len(rows):
+            at = replace(
+                cells.take(columns), center=places[:, rows, columns].T, scale=np.ones((1, 1))
+            )
+            values[rows, columns] = unbounded_values(root, points.variables, at)
+            if not np.isfinite(values[rows, columns]).all():
+                break
+    return values
 
 
 class Points(Walk):

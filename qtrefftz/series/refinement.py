@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from graded import Multiprecision
+from graded import Multiprecision, as_field
 from qtrefftz import limits
-from qtrefftz.arrays import Indices, is_double
+from qtrefftz.arrays import Array, Indices, is_double
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.series.arithmetic import Series, patched
@@ -92,6 +92,17 @@ def require_no_underflow(
             if (lost := (sizes > 0) & (sizes < _DOUBLE.tiny)).any():
                 reason = "a leading coefficient underflows at the centre; use graded.Multiprecision"
                 raise cells.error(reason, lost) from None
+
+
+def unbounded_values(root: Node, variables: tuple[str, ...], cells: Cells) -> Array:
+    """Its values at the centres, by way of numbers that never overflow; NaN if one has a pole."""
+    scalars = scalars_for(as_field(complex))
+    expansion = Expansion(variables, cells, scalars, demands([(root, 0)]))
+    try:
+        precise = _with_digits(expansion, np.arange(len(cells)), 2 * _DOUBLE.precision)
+        return precise.series(root, 0).value.astype(complex)
+    except CellError:
+        return np.full(len(cells), np.nan)
 
 
 def _cancelled(expansion: Expansion, known: dict[Node, Series]) -> Indices:

@@ -68,7 +68,7 @@ def warn_if_unsound(problem: _Equations, cells: Cells, mesh: Mesh, projected: bo
             survey.look_for_zeros(divisor, projected)
     if survey.broken.any():
         what = "a coefficient or the source" if projected else _DIVIDED
-        kinds = "pole or jump" if projected else "pole, kink or jump"
+        kinds = "pole, branch point or jump" if projected else "pole, kink or jump"
         reason = (
             f"{what} has a {kinds} inside the cell, which spoils the space; align the mesh with it"
         )

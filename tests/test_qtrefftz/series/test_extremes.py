@@ -70,11 +70,13 @@ def test_the_space_beside_a_sharp_front():
 
 
 def test_a_ratio_of_special_functions_that_overflow():
-    assert_has_series(
-        "besseli(1, 2000*x)/besseli(0, 2000*x)",
-        lambda x: mpmath.besseli(1, 2000 * x) / mpmath.besseli(0, 2000 * x),
-        digits=20,
-    )
+    def truth(x):
+        return mpmath.besseli(1, 2000 * x) / mpmath.besseli(0, 2000 * x)
+
+    text = "besseli(1, 2000*x)/besseli(0, 2000*x)"
+    np.testing.assert_allclose(at_points(text), assert_has_series(text, truth, digits=20))
+    with pytest.raises(qt.CellError, match="overflows"):
+        at_points("besseli(0, 2000*x)")
 
 
 def test_a_coefficient_that_does_overflow_is_refused():
