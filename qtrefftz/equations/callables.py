@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qtrefftz import limits
+from qtrefftz.arrays import is_instance
 from qtrefftz.equations.spot_check import require_same_values
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import vectors
@@ -17,8 +18,14 @@ from qtrefftz.expressions.vectors import Tensor
 
 def trace(function: Callable[..., Any], variables: Sequence[str]) -> Tensor:
     """What a callable returns on symbolic coordinates."""
+    if is_instance(function, "sympy.core.function", "UndefinedFunction"):
+        from qtrefftz.expressions.generic import generic
+
+        return generic(function, [Node(Op.VARIABLE, value=x) for x in variables])
+    remedy = ""
     try:
         variables = in_argument_order(_argument_names(function), variables)
+        remedy = "; a function that is known only by its values needs qt.sampled"
         traced = _returned(function(*(Expression(Node(Op.VARIABLE, value=x)) for x in variables)))
         require_same_values(function, variables, traced)
         return traced
@@ -27,7 +34,6 @@ def trace(function: Callable[..., Any], variables: Sequence[str]) -> Tensor:
         name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
         kind = ValueError if isinstance(cause, ValueError) else TypeError
         reason = f"cannot expand the callable {name}: {_explained(str(cause))}"
-        remedy = "; a function that is known only by its values needs qt.sampled"
         raise kind(reason + remedy * ("qt.sampled" not in reason)) from error
 
 

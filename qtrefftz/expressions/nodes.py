@@ -69,7 +69,7 @@ class Node:
 
     def __new__(cls, op: Op, args: tuple[Node, ...] = (), value: Any = None) -> Node:
         by_identity = isinstance(value, np.ndarray) or not isinstance(value, Hashable)
-        key = op, args, type(value), id(value) if by_identity else value
+        key = op, args, id(type(value)), id(value) if by_identity else value
         if (node := _INTERNED.get(key)) is not None:
             return node
         node = super().__new__(cls)

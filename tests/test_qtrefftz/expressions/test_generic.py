@@ -46,6 +46,7 @@ def test_every_way_to_give_one():
     for L in (
         qt.Operator.parse("u'' + a*u", parameters={"a": a(x)}),
         qt.Operator({2: 1, 0: a(x)}),
+        qt.Operator({2: 1, 0: a}),
         qt.Operator.from_sympy(u.diff(x, 2) + a(x) * u, unknowns="u"),
     ):
         assert L(u) == u.diff(x, 2) + a(x) * u
