@@ -80,8 +80,8 @@ def draw(errors, path):
     x, y = np.meshgrid(np.linspace(0, 1, 300), np.linspace(-0.5, 0.5, 300))
     field.imshow(exact(x, y).real, "RdBu_r", vmin=-1.7, vmax=1.7, extent=(0, 1, -0.5, 0.5))
     field.set(title="Re u", xlabel="x", ylabel="y")
-    for (name, rows), marker in zip(errors.items(), "osv^D", strict=True):
-        curves.loglog(*np.transpose(rows), marker=marker, label=name)
+    for (name, rows), marker in zip(errors.items(), "o+v^D", strict=True):
+        curves.loglog(*np.transpose(rows), marker=marker, fillstyle="none", ms=8, label=name)
     curves.set(xlabel="unknowns", ylabel="relative L2 error", title=f"degree {degree}, k = {k}")
     curves.legend()
     figure.savefig(path, dpi=90)

@@ -13,6 +13,7 @@ import numpy as np
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double
+from qtrefftz.errors import CellError
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.results.polynomials import Polynomials
@@ -120,8 +121,11 @@ def _by_series(
         expansion.known[unknown(position)] = Series(
             scalars, needed, supports.support_of(table), data
         )
-    with np.errstate(all="ignore"):
-        series = expansion.series(rule, order)
+    try:
+        with np.errstate(all="ignore"):
+            series = expansion.series(rule, order)
+    except CellError as error:
+        raise CellError(error.reason.replace("the centre", "a point")) from None
     rows = dict(zip(map(tuple, series.support.exponents.tolist()), series.data, strict=True))
     weights = scalars.convert(factorials(np.array(derivatives)))
     zero = scalars.zeros(series.value.shape, series.data)

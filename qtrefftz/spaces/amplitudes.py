@@ -5,78 +5,134 @@ L_β = Σ binom(j, β) c_j ∂^(j - β) are those of the cell, whatever the dire
 """
 
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from itertools import product
 from math import comb, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import graded
-from qtrefftz.arrays import Array
-from qtrefftz.blocks.grading import Layout, layout_for
-from qtrefftz.blocks.problem import Problem
-from qtrefftz.expressions.linear import Term
+from graded.batch import jit
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.blocks.grading import Layout
 from qtrefftz.series import monomials
-from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.dispersion import CANCELLED, powers_of
+from qtrefftz.spaces.dispersion import CANCELLED, powers_of, symbol_of
+
+# Below this many cells, loading the compiled loop takes longer than it saves.
+_COMPILED_FROM = 256
 
 
-def amplitudes(problem: Problem, cells: Cells, wave_vectors: Array) -> Array:
-    """From Λ (cells, waves, d) to coefficients (cells, monomials, waves), with Q(0) = 1."""
-    layout, values, _ = problem.expand(cells, problem.truncations)
-    if not (alive := values[layout.diagonal[0]].any(axis=0)).all():
-        raise cells.error("the diagonal vanishes at the centre", ~alive)
-    orders = [term.orders for _, term, _ in layout.coefficients]
-    shares = sorted({share for j in orders for share in product(*(range(n + 1) for n in j))})
-    values = values if values.imag.any() else values.real
-    matrices, symbol = _split(layout, values, shares)
-    powers = powers_of(wave_vectors * cells.scale[:, None], shares)
-    # The dispersion relation, whose rounding error would grow from grade to grade.
-    defect = np.einsum("bc,bcw->cw", symbol, powers)
-    defect[np.abs(defect) <= CANCELLED * np.einsum("bc,bcw->cw", abs(symbol), abs(powers))] = 0
+class _Grade(NamedTuple):
+    """The equations of one degree. A summand is weight · value · Λ^β · Q[column], in one row."""
 
-    count, dimension = len(cells), len(problem.variables)
-    (degree,), (top,) = problem.grading.degrees, problem.truncations
-    table = np.zeros((count, matrices.shape[-1], wave_vectors.shape[1]), complex)
+    rows: slice
+    columns: slice
+    diagonal: Reals
+    """From the values to the flattened block of the diagonal."""
+    summands: Indices
+    """The row within the grade, the column, the value and the number of β."""
+    weights: Reals
+
+
+def amplitudes(layout: Layout, values: Array, wave_vectors: Array) -> Array:
+    """The coefficients (cells, monomials, waves), with Q(0) = 1.
+
+    `layout` and `values` are the operator's, and Λ (cells, waves, d) is in scaled coordinates.
+    """
+    shares, grades, principal = _structure(layout)
+    count, waves = wave_vectors.shape[:2]
+    values = values / np.abs(values[principal]).max(axis=0)
+    powers, by_cell = powers_of(wave_vectors, shares), np.ascontiguousarray(values.T)
+    # The dispersion relation is left out of the summands: its rounding would grow with each grade.
+    terms = [c[:, None] * powers[shares.index(j)] for j, c in symbol_of(layout, values).items()]
+    defect: Any = sum(terms)
+    defect[abs(defect) <= CANCELLED * sum(map(abs, terms))] = 0
+    table = np.zeros((count, layout.pattern.shape[1], waves), complex)
     table[:, 0] = 1
-
-    def of_degree(n: int) -> slice:
-        return slice(monomials.count(dimension, n - 1), monomials.count(dimension, n))
-
-    # The grades below the order have no equation, and keep their start.
-    grades = [(of_degree(n), of_degree(n + degree - top)) for n in range(top + 1)]
+    leading = by_cell[:, principal]
+    # A real diagonal treats real and imaginary parts alike, for a quarter of the work.
+    leading = leading if leading.imag.any() else leading.real
+    # Cells of one shape often share their diagonal, up to the factor that was divided out.
+    leading = leading[0] if (leading == leading[0]).all() else leading
+    accumulate = _compiled() if count >= _COMPILED_FROM else _by_summands
 
     def remainder(k: int, lower: Sequence[Array]) -> Array:
-        rows, known = grades[k][0], grades[k][1].start
         if k:
-            table[:, grades[k - 1][1]] = lower[k - 1]
-        blocks = matrices[:, rows, :, :known].reshape(count, -1, known)
-        images = (blocks @ table[:, :known].view(blocks.dtype)).view(complex)
-        images = images.reshape(count, -1, len(shares), table.shape[2])
-        return np.einsum("crbw,bcw->crw", images, powers) + defect[:, None] * table[:, rows]
+            table[:, grades[k - 1].columns] = lower[k - 1].view(complex)
+        image = defect[:, None] * table[:, grades[k].rows]
+        accumulate(image, table, by_cell, powers, grades[k].summands, grades[k].weights)
+        return image.view(leading.dtype)
 
     if grades:
-        diagonal = [matrices[:, rows, 0, columns] for rows, columns in grades]
-        start = [table[:, columns] for _, columns in grades]
-        table[:, grades[-1][1]] = graded.sweep(diagonal, remainder, start, complex)[-1]
+        start = [table[:, grade.columns].view(leading.dtype) for grade in grades]
+        blocks = [
+            (leading @ grade.diagonal).reshape(*leading.shape[:-1], -1, part.shape[1])
+            for grade, part in zip(grades, start, strict=True)
+        ]
+        top = graded.sweep(blocks, remainder, start, leading.dtype)[-1]
+        table[:, grades[-1].columns] = top.view(complex)
     return table
 
 
-def _split(layout: Layout, values: Array, shares: Sequence[tuple[int, ...]]) -> tuple[Array, Array]:
-    """The matrices (cells, rows, β, columns) of the L_β, and apart from them the c_β(0)."""
-    field, (height, width) = graded.as_field(values.dtype), layout.pattern.shape
-    sizes = [len(support) for _, _, support in layout.coefficients]
-    series = np.split(values, np.cumsum(sizes)[:-1])
-    matrices = np.zeros((values.shape[1], height, len(shares), width), values.dtype)
-    symbol = np.zeros((len(shares), values.shape[1]), values.dtype)
-    for number, share in enumerate(shares):
-        keys, parts = [], []
-        for (_, term, support), rows in zip(layout.coefficients, series, strict=True):
-            if weight := prod(map(comb, term.orders, share)):
-                left = tuple(n - m for n, m in zip(term.orders, share, strict=True))
-                keys.append((0, Term(0, left), support))
-                parts.append(weight * rows)
-                if not any(left):
-                    symbol[number], parts[-1][0] = rows[0], 0
-        pattern = layout_for(layout.grading, layout.truncations, tuple(keys)).pattern
-        matrices[:, :, number] = pattern.matrices(np.concatenate(parts), field)
-    return matrices, symbol
+@lru_cache(maxsize=32)
+def _structure(layout: Layout) -> tuple[list[tuple[int, ...]], list[_Grade], list[int]]:
+    """The β, the grades that have equations, and the values that make the diagonal."""
+    (degree,), (top,) = layout.grading.degrees, layout.truncations
+    orders = [term.orders for _, term, _ in layout.coefficients]
+    shares = sorted({share for j in orders for share in product(*(range(n + 1) for n in j))})
+    exponents, first, found = monomials.exponents(layout.grading.weights, degree), 0, []
+    for _, term, support in layout.coefficients:
+        for number, share in enumerate(shares):
+            if not (weight := prod(map(comb, term.orders, share))):
+                continue
+            left = tuple(np.subtract(term.orders, share).tolist())
+            lowered = exponents - left
+            meet = lowered.sum(axis=1)[:, None] + support.degrees <= top
+            meet[:, 0] &= any(left)
+            columns, places = np.nonzero(meet & (lowered.min(axis=1) >= 0)[:, None])
+            rows = monomials.rank(lowered[columns] + support.exponents[places])
+            weights = float(weight) * monomials.falling_factorial(exponents[columns], left)
+            found.append(np.c_[rows, columns, first + places, 0 * rows + number, weights])
+        first += len(support)
+    whole, dimension = np.concatenate(found).astype(float), exponents.shape[1]
+    of_degree = [
+        slice(*(monomials.count(dimension, m) for m in (n - 1, n))) for n in range(degree + 1)
+    ]
+    principal, pairs = layout.diagonal[0], zip(of_degree, of_degree[degree - top :], strict=False)
+    return shares, [_grade(whole, principal, *pair) for pair in pairs], principal
+
+
+def _grade(whole: Reals, principal: list[int], rows: slice, columns: slice) -> _Grade:
+    """From all the summands, each followed by its weight."""
+    own = whole[(rows.start <= whole[:, 0]) & (whole[:, 0] < rows.stop)]
+    summands, weights = own[:, :4].astype(np.intp) - (rows.start, 0, 0, 0), own[:, 4]
+    on = summands[:, 1] >= columns.start
+    row, column, value, _ = summands[on].T
+    diagonal = np.zeros((len(principal), rows.stop - rows.start, columns.stop - columns.start))
+    diagonal[np.searchsorted(principal, value), row, column - columns.start] = weights[on]
+    return _Grade(rows, columns, diagonal.reshape(len(principal), -1), summands[~on], weights[~on])
+
+
+def _by_summands(
+    image: Array, table: Array, values: Array, powers: Array, summands: Indices, weights: Reals
+) -> None:
+    for (row, column, value, share), weight in zip(summands, weights, strict=True):
+        image[:, row] += weight * values[:, value, None] * powers[share] * table[:, column]
+
+
+def _by_cells(
+    image: Array, table: Array, values: Array, powers: Array, summands: Indices, weights: Reals
+) -> None:
+    for cell in range(len(image)):
+        for k in range(len(summands)):
+            row, column, share = summands[k, 0], summands[k, 1], summands[k, 3]
+            factor = weights[k] * values[cell, summands[k, 2]]
+            for wave in range(image.shape[2]):
+                term = powers[share, cell, wave] * table[cell, column, wave]
+                image[cell, row, wave] += factor * term
+
+
+@cache
+def _compiled() -> Any:
+    return jit(_by_cells, fallback=_by_summands)

@@ -1,11 +1,8 @@
 """An ansatz: a grading, a diagonal, a remainder that reads lower grades, and a function."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from functools import cache
-from math import lcm
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +10,6 @@ import numpy as np
 from qtrefftz.blocks.grading import Grading
 from qtrefftz.blocks.problem import Equation
 from qtrefftz.equations.operators import Operator, require_operator
-from qtrefftz.equations.posing import read_degrees
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Term, linear_form
 from qtrefftz.expressions.nodes import Node, Op
@@ -25,14 +21,14 @@ from qtrefftz.results.rules import localize
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.monomials import read_orders
 from qtrefftz.spaces.composing import ComposedPlan
-from qtrefftz.spaces.factors import conjugate
+from qtrefftz.spaces.conjugation import conjugate
 from qtrefftz.spaces.lifting import UNKNOWN, Lifting
 from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.weights import read_grading, read_weights
 
-# The sweep takes a step for each multiple of 1/denominator, up to the degree.
-_DENOMINATOR = 100
+_NO_BASIS = "a nonlinear ansatz has no basis; use its lift method"
 
-_Restated = tuple[Sequence[Equation], Sequence[Node] | None, Grading]
+Restated = tuple[Sequence[Equation], Sequence[Node] | None, Grading]
 
 
 class Ansatz:
@@ -70,7 +66,7 @@ class Ansatz:
 
     def diagonal(self, operator: Operator, u: Expression) -> Expression:
         """The linear part that maps each grade of u to one grade of the equation."""
-        terms, (weights, _) = operator.terms, _weights(self, operator)
+        terms, (weights, _) = operator.terms, read_weights(self.grading(operator), operator)
         top = max(np.dot(weights, orders) for orders in terms)
         return sum(
             coefficient.frozen() * u.diff(*np.repeat(operator.variables, orders).tolist())
@@ -157,11 +153,9 @@ class Ansatz:
         owner = next(c for c in type(self).__mro__ if {"remainder", "function"} & vars(c).keys())
         return owner is not Ansatz and "remainder" in vars(owner)
 
-    def _restate(
-        self, operator: Operator, sources: Sequence[Node] | None, degree: Any
-    ) -> _Restated:
+    def _restate(self, operator: Operator, sources: Sequence[Node] | None, degree: Any) -> Restated:
         """The linear equations, right-hand sides and grading that this ansatz stands for."""
-        grading, rule = grading_of(self, operator, degree), self._rule(operator)
+        grading, rule = read_grading(self.grading(operator), operator, degree), self._rule(operator)
         equations, variables = operator._equations, operator.variables
         if rule is UNKNOWN and not self._has_own_remainder:
             return equations, sources, grading
@@ -200,38 +194,12 @@ class Ansatz:
         return replace(FactoredBasis.of(basis, rule, _arguments=arguments), _origin=basis._origin)
 
 
-_NO_BASIS = "a nonlinear ansatz has no basis; use its lift method"
-
-
-def with_factor(ansatz: Any, factor: Any) -> Any:
-    """The ansatz that ``basis(..., ansatz=ansatz, factor=factor)`` stands for."""
-    if factor is None or not isinstance(ansatz, Ansatz | None):
-        return ansatz
-    return _Factor(ansatz or Ansatz(), factor)
-
-
-@dataclass(frozen=True)
-class _Factor(Ansatz):
-    inner: Ansatz
-    factor: Any
-
-    def function(self, operator: Operator, u: Expression) -> Expression:
-        return self.inner.function(operator, Expression(operator._scope.scalar(self.factor)) * u)
-
-    def _restate(
-        self, operator: Operator, sources: Sequence[Node] | None, degree: Any
-    ) -> _Restated:
-        equations, sources, grading = self.inner._restate(operator, sources, degree)
-        factor = operator._scope.scalar(self.factor)
-        return *conjugate(factor, equations, sources, operator.variables), grading
-
-
 def lifting_for(
     ansatz: Ansatz, operator: Operator, degree: int, field: Any, *others: Node
 ) -> Lifting:
     require_operator(operator)
     parts = *traced(ansatz, operator), *others
-    return Lifting(operator, parts, grading_of(ansatz, operator, degree), field)
+    return Lifting(operator, parts, read_grading(ansatz.grading(operator), operator, degree), field)
 
 
 def traced(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:
@@ -266,25 +234,3 @@ def _slope(function: Node, u: Node, variable: str) -> Node:
         )
 
     return nodes.frozen(nodes.derivative(moved(function), variable))
-
-
-def _weights(ansatz: Ansatz, operator: Operator) -> tuple[list[int], int]:
-    """The weights as numerators, and their common denominator."""
-    given = tuple(ansatz.grading(operator))
-    numbers = [float(w) for w in given if isinstance(w, Real) and np.isfinite(float(w))]
-    weights = [Fraction(w).limit_denominator(_DENOMINATOR) for w in numbers]
-    simple = list(map(float, weights)) == numbers and len(weights) == len(given)
-    if not simple or len(given) != len(operator.variables) or min(weights) * max(weights) <= 0:
-        raise ValueError(
-            f"a grading needs a whole weight or a simple fraction for each of "
-            f"{' '.join(operator.variables)}, all positive or all negative, not {given}"
-        )
-    denominator = lcm(*(weight.denominator for weight in weights))
-    return [int(weight * denominator) for weight in weights], denominator
-
-
-def grading_of(ansatz: Ansatz, operator: Operator, degree: Any) -> Grading:
-    """In units of the weights' common denominator, so that all grades are whole."""
-    weights, denominator = _weights(ansatz, operator)
-    degrees = tuple(denominator * n for n in read_degrees(degree, operator))
-    return Grading(tuple(map(abs, weights)), degrees, 1 if weights[0] > 0 else -1)

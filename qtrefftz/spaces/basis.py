@@ -6,8 +6,9 @@ from typing import Any, Literal
 from qtrefftz.arrays import is_instance
 from qtrefftz.equations.operators import Operator
 from qtrefftz.results.basis import Basis
-from qtrefftz.spaces.ansatz import Ansatz, with_factor
+from qtrefftz.spaces.ansatz import Ansatz
 from qtrefftz.spaces.chunks import in_chunks, lazy_basis
+from qtrefftz.spaces.factors import with_factor
 from qtrefftz.spaces.plan import Plan
 
 

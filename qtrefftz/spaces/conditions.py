@@ -63,8 +63,12 @@ def impose(
     if not isinstance(functions, Functions) or functions._is_single:
         raise TypeError(f"expected a space of functions, such as a Basis, not {functions!r:.60}")
     texts = [conditions] if isinstance(conditions, str) else conditions
-    is_text = isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)
+    is_text = isinstance(texts, list | tuple) and any(isinstance(text, str) for text in texts)
     if not (is_text or isinstance(conditions, Operator)):
+        if not isinstance(conditions, np.ndarray | list | tuple):
+            raise TypeError(
+                f"conditions must be text, an Operator or a matrix, not {conditions!r:.60}"
+            )
         if not (normal is None and along is None):
             raise ValueError("a matrix of conditions takes neither normal nor along")
         functions = functions._able_to_hold(conditions)

@@ -5,12 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from graded import as_field
 from qtrefftz.arrays import Array
-from qtrefftz.equations.operators import Operator
+from qtrefftz.blocks.grading import Layout
 from qtrefftz.series.cells import Cells
-from qtrefftz.series.refinement import refined_expansion
-from qtrefftz.series.scalars import scalars_for
 
 # Roots this close count as tied: a double root is known only to the root of the rounding error.
 _TIE = 1e-7
@@ -18,7 +15,17 @@ _TIE = 1e-7
 CANCELLED = 8 * np.finfo(float).eps
 
 
-def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> Array:
+def symbol_of(layout: Layout, values: Array) -> dict[tuple[int, ...], Array]:
+    """The coefficient of each derivative at the centres, in the scaled coordinates."""
+    starts = np.cumsum([0, *(len(support) for _, _, support in layout.coefficients)])
+    return {
+        term.orders: values[k] for (_, term, _), k in zip(layout.coefficients, starts, strict=False)
+    }
+
+
+def wave_vectors_along(
+    symbol: dict[tuple[int, ...], Array], cells: Cells, directions: Array
+) -> Array:
     """Λ = λ d, where λ is the nonzero root of Σ c_j (λ d)^j with the largest imaginary part.
 
     Among roots that tie, it is the one with the smallest real part, which decays along d.
@@ -27,19 +34,15 @@ def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> A
     if not directions.any(axis=-1).all():
         raise ValueError("a direction is zero")
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
-    terms = {orders: coefficient._node for orders, coefficient in operator.terms.items()}
-    scalars, wanted = scalars_for(as_field(complex)), [(node, 0) for node in terms.values()]
     # The coefficients of a polynomial in λ come first, since NumPy is slow along short last axes.
-    polynomial = np.zeros((operator.order + 1, len(cells), directions.shape[1]), complex)
-    sizes, powers = np.zeros(polynomial.shape), powers_of(directions, list(terms))
-    with np.errstate(all="ignore"):
-        expansion = refined_expansion(operator.variables, cells, scalars, wanted)
-        for (orders, node), power in zip(terms.items(), powers, strict=True):
-            value = expansion.series(node, 0).value[:, None]
-            polynomial[sum(orders)] += value * power
-            sizes[sum(orders)] += np.abs(value) * np.abs(power)
-    if not np.isfinite(sizes.sum()) and not (finite := np.isfinite(sizes).all(axis=(0, 2))).all():
-        raise cells.error("a coefficient is NaN, has a pole or overflows at the centre", ~finite)
+    shape = max(map(sum, symbol)) + 1, len(cells), directions.shape[1]
+    polynomial, sizes = np.zeros(shape, complex), np.zeros(shape)
+    for (orders, value), power in zip(
+        symbol.items(), powers_of(directions, list(symbol)), strict=True
+    ):
+        value = value * powers_of(cells.full_scale, [orders])[0].real
+        polynomial[sum(orders)] += value[:, None] * power
+        sizes[sum(orders)] += np.abs(value)[:, None] * np.abs(power)
     present = np.abs(polynomial) > CANCELLED * sizes
     if (cut_off := present.sum(axis=0) < 2).any():
         reason = (
@@ -51,7 +54,8 @@ def wave_vectors_along(operator: Operator, cells: Cells, directions: Array) -> A
     for low, high in combinations(degrees, 2):
         alike = present[low] & present[high] & ~(present[:low].any(0) | present[high + 1 :].any(0))
         if alike.any():
-            roots[alike] = _outgoing(_roots(polynomial[low : high + 1, alike]))
+            chosen = polynomial[low : high + 1].reshape(-1, alike.size).compress(alike.ravel(), 1)
+            roots[alike] = _outgoing(_roots(chosen))
     return roots[..., None] * directions
 
 

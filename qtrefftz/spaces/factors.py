@@ -1,161 +1,54 @@
-"""The equation that is left for P, where the functions are w·P.
+"""`factor=`, as an ansatz whose functions are w·P."""
 
-Write w = exp(a) Π b_i^α_i. Every derivative of w·P is then w times a sum of terms n / Π b_i^k_i,
-with whole k_i and numerators n that have no pole. Multiplying by the highest powers of the b_i
-clears the poles. Where a b_i vanishes that gives a singular point, and Frobenius's series.
-"""
-
-from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache, reduce
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from qtrefftz.blocks.problem import Equation
-from qtrefftz.expressions.functions import FUNCTIONS
-from qtrefftz.expressions.linear import Term, linear_form
-from qtrefftz.expressions.nodes import (
-    EULER,
-    MINUS_ONE,
-    ONE,
-    ZERO,
-    Node,
-    Op,
-    add,
-    derivative,
-    multiply,
-    negate,
-    number,
-    power,
-    subtract,
-)
+from qtrefftz.arrays import is_double
+from qtrefftz.equations.operators import Operator
+from qtrefftz.errors import warn_inaccurate
+from qtrefftz.expressions.nodes import Node
+from qtrefftz.expressions.tracing import Expression
+from qtrefftz.results.basis import Basis
+from qtrefftz.series.pointwise import Points
+from qtrefftz.spaces.ansatz import Ansatz, Restated
+from qtrefftz.spaces.conjugation import conjugate, exponent_of
 
-Powers = dict[Node, Node]
-"""A product, as the exponent of each base. An exponential has the base `EULER`."""
-Fractions = dict[tuple[int, ...], Node]
-"""A sum, as the numerator over each product of powers of the b_i."""
+# The exponential of a larger number overflows, and that of its negative is zero.
+_RANGE = -np.log(np.finfo(float).tiny)
 
 
-def conjugate(
-    factor: Node,
-    equations: Sequence[Equation],
-    sources: Sequence[Node] | None,
-    variables: tuple[str, ...],
-) -> tuple[list[Equation], list[Node] | None]:
-    """From L u = f to w⁻¹ L (w P) = f/w, without poles."""
-    if factor is ZERO:
-        raise ValueError("the factor is zero")
-    conjugation = _Conjugation(factor, variables)
-    cleared = list(map(conjugation.cleared, equations))
-    if sources is None:
-        return [equation for equation, _ in cleared], None
-    parts = zip(sources, cleared, strict=True)
-    return [e for e, _ in cleared], [conjugation.source(f, top) for f, (_, top) in parts]
+def with_factor(ansatz: Any, factor: Any) -> Any:
+    """The ansatz that ``basis(..., ansatz=ansatz, factor=factor)`` stands for."""
+    if factor is None or not isinstance(ansatz, Ansatz | None):
+        return ansatz
+    return _Factor(ansatz or Ansatz(), factor)
 
 
-class _Conjugation:
-    def __init__(self, factor: Node, variables: tuple[str, ...]) -> None:
-        self.variables, self.powers = variables, _powers(factor)
-        self.bases = [base for base in self.powers if base.varies]
-        self.derivative = cache(self._derivative)
+@dataclass(frozen=True)
+class _Factor(Ansatz):
+    inner: Ansatz
+    factor: Any
 
-    def cleared(self, equation: Equation) -> tuple[Equation, list[int]]:
-        """The equation for P, and the powers of the bases that it was multiplied by."""
-        terms = [
-            (np.add(poles, others), multiply(coefficient, numerator))
-            for term, node in equation.items()
-            for poles, coefficient in self._fractions(node)
-            for others, numerator in self.derivative(term).items()
-        ]
-        top = np.max([poles for poles, _ in terms], axis=0).astype(int)
-        total = add(*(multiply(_product(self._raised(top - k)), node) for k, node in terms))
-        form = linear_form(total, self.variables)
-        return {term: form[term] for term in sorted(filter(None, form))}, top.tolist()
+    def function(self, operator: Operator, u: Expression) -> Expression:
+        return self.inner.function(operator, Expression(operator._scope.scalar(self.factor)) * u)
 
-    def source(self, source: Node, top: Sequence[int]) -> Node:
-        """Term by term, so that the factor cancels where it is written out."""
-        if source.op is Op.SUM:
-            return add(*(self.source(term, top) for term in source.args))
-        if source.op is Op.PRODUCT and not source.args[0].varies:
-            return multiply(source.args[0], self.source(source.args[1], top))
-        quotient = _merged(_powers(source), _raised_to(self.powers, MINUS_ONE))
-        return _product(_merged(quotient, self._raised(top)))
+    def _restate(self, operator: Operator, sources: Sequence[Node] | None, degree: Any) -> Restated:
+        equations, sources, grading = self.inner._restate(operator, sources, degree)
+        factor = operator._scope.scalar(self.factor)
+        return *conjugate(factor, equations, sources, operator.variables), grading
 
-    def _raised(self, exponents: Sequence[int]) -> Powers:
-        return {b: number(int(k)) for b, k in zip(self.bases, exponents, strict=True)}
-
-    def _derivative(self, term: Term) -> Fractions:
-        """w⁻¹ ∂^j (w P), from the derivative of one order less."""
-        if not any(term.orders):
-            return {(0,) * len(self.bases): Node(Op.UNKNOWN, value=term.unknown)}
-        axis = int(np.flatnonzero(term.orders)[0])
-        lower = tuple(n - (k == axis) for k, n in enumerate(term.orders))
-        name, parts = self.variables[axis], defaultdict[tuple[int, ...], list[Node]](list)
-        slope = derivative(self.powers.get(EULER, ZERO), name)
-        for poles, numerator in self.derivative(Term(term.unknown, lower)).items():
-            parts[poles] += [derivative(numerator, name), multiply(slope, numerator)]
-            for i, base in enumerate(self.bases):
-                weight = multiply(
-                    subtract(self.powers[base], number(poles[i])), derivative(base, name)
+    def _finish(self, operator: Operator, basis: Basis) -> Any:
+        if is_double(basis.field):
+            cells, variables = basis._require_origin()[1], operator.variables
+            centres = Points(variables, cells, np.zeros((len(variables), 1, 1)))
+            size = abs(centres.evaluate(exponent_of(operator._scope.scalar(self.factor)))[0].real)
+            if (lost := np.isfinite(size) & (size > _RANGE)).any():
+                reason = (
+                    "the factor overflows or underflows at the centre; measure its exponent from "
+                    "there, as in lambda x: np.exp(x.frozen() - x)"
                 )
-                deeper = tuple(k + (j == i) for j, k in enumerate(poles))
-                parts[deeper].append(multiply(weight, numerator))
-        return {
-            poles: total for poles, terms in parts.items() if (total := add(*terms)) is not ZERO
-        }
-
-    def _fractions(self, node: Node) -> list[tuple[tuple[int, ...], Node]]:
-        """A coefficient, with the poles that it has in common with the factor set apart."""
-        whole = [((0,) * len(self.bases), node)]
-        if node.op is Op.SUM:
-            parts = [part for term in node.args for part in self._fractions(term)]
-        elif node.op is Op.PRODUCT:
-            left, right = map(self._fractions, node.args)
-            parts = [(tuple(np.add(k, j)), multiply(a, b)) for k, a in left for j, b in right]
-        elif node.op is Op.QUOTIENT:
-            below = _powers(node.args[1])
-            poles = [_whole(below.get(base, ZERO)) for base in self.bases]
-            rest = _product(_merged(_raised_to(below, MINUS_ONE), self._raised(poles)))
-            above = self._fractions(node.args[0])
-            parts = [(tuple(np.add(k, poles)), multiply(a, rest)) for k, a in above]
-        else:
-            return whole
-        return parts if any(any(poles) for poles, _ in parts) else whole
-
-
-def _whole(exponent: Node) -> int:
-    return max(exponent.value, 0) if type(exponent.value) is int and not exponent.args else 0
-
-
-def _powers(node: Node) -> Powers:
-    args = node.args
-    match node.op:
-        case Op.PRODUCT:
-            return _merged(*map(_powers, args))
-        case Op.QUOTIENT:
-            return _merged(_powers(args[0]), _raised_to(_powers(args[1]), MINUS_ONE))
-        case Op.INTEGER_POWER:
-            return _raised_to(_powers(args[0]), number(node.value))
-        case Op.FUNCTION if node.value == "exp":
-            return {EULER: args[0]}
-        case Op.FUNCTION if node.value == "pow" and args[1].varies:
-            return {EULER: multiply(args[1], FUNCTIONS["log"](args[0]))}
-        case Op.FUNCTION if node.value == "pow":
-            return {args[0]: args[1]}
-    return {node: ONE}
-
-
-def _raised_to(powers: Powers, exponent: Node) -> Powers:
-    return {base: multiply(exponent, own) for base, own in powers.items()}
-
-
-def _merged(left: Powers, right: Powers) -> Powers:
-    merged = left | right
-    for base in left.keys() & right.keys():
-        cancel = left[base] is negate(right[base])
-        merged[base] = ZERO if cancel else add(left[base], right[base])
-    return merged
-
-
-def _product(powers: Powers) -> Node:
-    return reduce(multiply, (power(b, e) for b, e in powers.items() if e is not ZERO), ONE)
+                warn_inaccurate(cells.error(reason, lost))
+        return super()._finish(operator, basis)

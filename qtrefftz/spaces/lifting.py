@@ -9,7 +9,7 @@ import numpy as np
 import graded
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double, largest
-from qtrefftz.blocks.grading import Grading
+from qtrefftz.blocks.grading import Grading, Layout
 from qtrefftz.blocks.inference import infer_field
 from qtrefftz.blocks.problem import Problem
 from qtrefftz.equations.operators import Operator
@@ -28,8 +28,13 @@ from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 UNKNOWN = Node(Op.UNKNOWN, value=0)
 _PIECEWISE = Op.WHERE, Op.SUBDOMAIN
-# So many coefficients keep the series of a chunk in the processor's cache.
-_CHUNK_VALUES = 2**17
+# Chunks with fewer coefficients spend their time in Python, and those with more outside the cache.
+_CHUNK_VALUES = 3 * 2**17
+
+
+def require_diagonal(layout: Layout, values: Array, cells: Cells, field: graded.Field) -> None:
+    if not (alive := field.magnitude(values[layout.diagonal[0]]).any(axis=0)).all():
+        raise cells.error("the diagonal vanishes at the centre", ~alive)
 
 
 class Lifting:
@@ -57,8 +62,7 @@ class Lifting:
 
     def diagonal_matrices(self, cells: Cells) -> Array:
         layout, values, _ = self.problem.expand(cells, self.problem.truncations)
-        if not (alive := self.field.magnitude(values[layout.diagonal[0]]).any(axis=0)).all():
-            raise cells.error("the diagonal vanishes at the centre", ~alive)
+        require_diagonal(layout, values, cells, self.field)
         return layout.pattern.matrices(values, self.field)
 
     def expansion(self, root: Node, cells: Cells, count: int) -> Expansion:
@@ -127,26 +131,27 @@ class Lifting:
         field, matrices = self.field, self.diagonal_matrices(cells)
         equation = nodes.add(self.diagonal, self.remainder, nodes.negate(source))
         expansion = self.expansion(equation, cells, start.shape[2])
-        blocks = [matrices[:, rows[:, None], columns] for rows, columns in self.grades]
+        # The grades without an equation keep their start.
+        grades = [(n, rows, columns) for n, (rows, columns) in enumerate(self.grades) if len(rows)]
+        blocks = [matrices[:, rows[:, None], columns] for _, rows, columns in grades]
         u = start.copy()
 
         def solve(spans: Sequence[Array] | None) -> None:
             """The corrections are combinations of the columns in `spans`, if those are given."""
 
             def correct(k: int, weights: Array) -> None:
-                change = weights if spans is None else field.matmul(spans[k], weights)
-                u[:, self.grades[k][1]] = start[:, self.grades[k][1]] + change
+                u[:, grades[k][2]] += weights if spans is None else field.matmul(spans[k], weights)
 
             def defect(k: int, lower: Sequence[Array]) -> Array:
-                for j in range(k):
-                    correct(j, lower[j])
-                return self.apply(equation, expansion, u, k)[:, self.grades[k][0]]
+                if k:
+                    correct(k - 1, lower[k - 1])
+                return self.apply(equation, expansion, u, grades[k][0])[:, grades[k][1]]
 
             u[...] = start
             inner = blocks if spans is None else list(map(field.matmul, blocks, spans))
             zeros = [field.zeros((len(u), block.shape[2], u.shape[2])) for block in inner]
-            for k, weights in enumerate(graded.sweep(inner, defect, zeros, field)):
-                correct(k, weights)
+            if grades:
+                correct(-1, graded.sweep(inner, defect, zeros, field)[-1])
 
         if pivot is not None:
             try:
@@ -178,7 +183,7 @@ class Lifting:
         solved = (self.domain.exponents - pivot).min(axis=1) >= 0
         if solved.sum() != len(self.codomain.exponents):
             raise ValueError(f"the pivot {pivot} is not a derivative of the diagonal")
-        return [self.field.identity(len(c))[:, solved[c]] for _, c in self.grades]
+        return [self.field.identity(len(c))[:, solved[c]] for r, c in self.grades if len(r)]
 
     def _adjoint(self, blocks: Array) -> Array:
         with suppress(TypeError):  # In a field without complex numbers.

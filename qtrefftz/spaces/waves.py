@@ -26,8 +26,8 @@ from qtrefftz.spaces.ansatz import Ansatz, lifting_for
 from qtrefftz.spaces.chunks import in_chunks
 from qtrefftz.spaces.composing import ComposedPlan
 from qtrefftz.spaces.directions import spread
-from qtrefftz.spaces.dispersion import wave_vectors_along
-from qtrefftz.spaces.lifting import Lifting
+from qtrefftz.spaces.dispersion import symbol_of, wave_vectors_along
+from qtrefftz.spaces.lifting import Lifting, require_diagonal
 from qtrefftz.spaces.plan import Plan
 
 Kind = Literal["amplitude", "phase"]
@@ -144,8 +144,11 @@ def _plan(
     name, vectors = (
         ("directions", directions) if wave_vectors is None else ("wave_vectors", wave_vectors)
     )
-    if wave_vectors is None and (directions is None or isinstance(directions, Integral)):
+    if wave_vectors is None and (
+        directions is None or (type(directions) is not bool and isinstance(directions, Integral))
+    ):
         vectors = spread(plan.shape[1] if directions is None else int(directions), dimension)
+        name = "spread"
     vectors = as_field(complex).convert(vectors).copy()
     if vectors.ndim not in (2, 3) or not vectors.size or vectors.shape[-1] != dimension:
         raise ValueError(_wrong_shape(name, vectors, dimension))
@@ -154,6 +157,15 @@ def _plan(
     plan = plan.on(mesh, orthonormal)
     waves = _Waves(plan, lifting, kind, name, vectors)
     return ComposedPlan.around(plan, waves.build, vectors.shape[-2])
+
+
+def _require_distinct(vectors: Array) -> None:
+    gaps = np.abs(vectors[:, None] - vectors).max(axis=2)
+    if np.count_nonzero(gaps <= limits.ACCURACY * np.abs(vectors).max(axis=1)) > len(vectors):
+        raise ValueError(
+            "opposite directions give the same wave in this equation, so an even spread repeats "
+            "some; pass an odd number of directions, or the directions themselves"
+        )
 
 
 def _wrong_shape(name: str, vectors: Array, dimension: int) -> str:
@@ -169,7 +181,7 @@ class _Waves:
     lifting: Lifting
     kind: Kind
     given: str
-    """Whether `vectors` holds "directions" or "wave_vectors"."""
+    """Whether `vectors` holds "directions", an even "spread" of them, or "wave_vectors"."""
     vectors: Array
 
     def build(self, cells: Cells, threads: int | None) -> PlaneWaves:
@@ -190,15 +202,20 @@ class _Waves:
 
         def solve(chunk: slice) -> Array:
             part = cells.take(chunk)
+            layout, values, _ = problem.expand(part, problem.truncations)
             given = self.vectors[part.numbers] if self.vectors.ndim == 3 else self.vectors[None]
-            if self.given == "directions":
-                given = wave_vectors_along(self.plan.operator, part, given)
+            if self.given != "wave_vectors":
+                given = wave_vectors_along(symbol_of(layout, values), part, given)
             vectors[chunk] = given
-            if self.kind == "amplitude":
-                return amplitudes(problem, part, vectors[chunk])
-            return self.lifting.sweep(part, phases(chunk, self.plan.shape[0]))
+            if self.kind == "phase":
+                return self.lifting.sweep(part, phases(chunk, self.plan.shape[0]))
+            require_diagonal(layout, values, part, problem.scalars.field)
+            values = values if values.imag.any() else values.real
+            return amplitudes(layout, values, given * part.full_scale[:, None])
 
         polynomials = self.lifting.in_chunks(solve, cells, count, threads)
+        if self.given == "spread":
+            _require_distinct(vectors[0])
         members: dict[str, Any] = {"kind": self.kind, "wave_vectors": cells.as_given(vectors)}
         if self.kind == "amplitude":
             linear = cells.as_given(phases(slice(None), dimension + 1))

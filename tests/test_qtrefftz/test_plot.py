@@ -2,12 +2,14 @@
 
 import io
 import sys
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
 import sympy
+from matplotlib.text import Text
 
 import graded
 import qtrefftz as qt
@@ -136,3 +138,31 @@ def test_a_missing_matplotlib_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ImportError, match=r"qtrefftz\[plot\]"):
         plot.basis(qt.basis(L, 2))
+
+
+@pytest.mark.parametrize("kind", ["amplitude", "phase"])
+def test_plane_waves(kind):
+    W = qt.plane_waves(L, 4, [(0, 0), (0.5, 0.5)], 3, kind, scale=0.3)
+    assert_slope(plot.residual(W, cell=1).axes[0], 3)
+    corner = W.select(1).evaluate([(0.2, 0.2)])[0, 0]
+    real, imaginary = (axes.images[0].get_array()[0, 0] for axes in plot.basis(W, 1).axes[:2])
+    assert real / imaginary == pytest.approx(corner.real / corner.imag)
+
+
+def test_a_factor_with_values_on_one_side_only():
+    B = qt.basis(qt.Operator.parse("x^2*u'' + x*u' + (x^2 - 1/9)*u"), 5, factor="x^(1/3)")
+    x, values = plot.basis(B).axes[0].lines[0].get_data()
+    assert np.isnan(values[x < 0]).all() and np.allclose(values[x > 0], B.evaluate(x[x > 0])[:, 0])
+    assert_slope(plot.residual(B).axes[0], 8)
+
+
+def test_names_are_never_read_as_mathematics():
+    name = r"$\nonsense$"
+    figures = [plot.blocks(graded.BlockTriangular.from_matrix([[1]], {name: 1}, {name: 1}))]
+    for operator in qt.Operator.parse("u_xx"), STOKES:
+        B = qt.basis(operator, 1)
+        names = {key: (name, *getattr(B, key)[1:]) for key in ("variables", "unknowns")}
+        figures.append(plot.basis(replace(B, **names)))
+    for figure in figures:
+        figure.savefig(io.BytesIO(), format="svg")
+        assert any(name in text.get_text() for text in figure.findobj(Text))

@@ -1,7 +1,6 @@
 from fractions import Fraction
 
 import brute_force as bf
-import galois
 import numpy as np
 import pytest
 import sympy as sp
@@ -64,8 +63,8 @@ def test_a_point_in_1d_and_a_finite_field():
     B = qt.basis(parse("u'' + u"), 5, field=Fraction)
     fixed = qt.impose(B, ["u = 0", "u' = 1"], normal=1)
     assert fixed.particular_solution.to_sympy() == x - x**3 / 6 + x**5 / 120
-    cut = qt.impose(qt.basis(L, 4, field=galois.GF(31)), "u = 0", normal=(1, 2))
-    assert cut.coefficients.shape[1] == 4 and not cut.evaluate([(2, -1), (4, -2)]).any()
+    cut = qt.impose(qt.basis(L, 4, field=sp.GF(31)), "u = 0", normal=(1, 2))
+    assert cut.coefficients.shape[1] == 4 and not any(cut.evaluate([(2, -1), (4, -2)]).flat)
 
 
 def test_conditions_that_hold_already_change_nothing():

@@ -173,3 +173,31 @@ def test_points_where_the_factor_has_no_value():
             call()
     with pytest.raises(ValueError, match="factor is zero"):
         qt.basis(BESSEL, 4, factor=0)
+
+
+@pytest.mark.parametrize(
+    ("text", "center", "factor", "solution"),
+    [
+        ("(1 - x^2)*u'' - 2*x*u' + (6 - 1/(1 - x^2))*u", 1, "sqrt(1 - x)", x * sp.sqrt(1 - x**2)),
+        ("x^2*u' - (1 + x^3)*u", 0, "exp(-1/x)", sp.exp(x**2 / 2 - 1 / x)),
+        ("x*u' - (1/3 + x)*u", 0, "abs(x)^(1/3)", abs(x) ** THIRD * sp.exp(x)),
+        (
+            "sin(x)*u' - (cos(x)/2 + x)*u",
+            0,
+            "sqrt(sin(x))",
+            sp.sqrt(sp.sin(x)) * sp.exp(x + x**3 / 18),
+        ),
+    ],
+)
+def test_other_singular_points(text, center, factor, solution):
+    (u,) = qt.basis(parse(text), 4, center, factor=factor, field=Fraction).to_sympy()
+    near, nearer = (complex((u / solution).subs(x, center - h)) for h in (0.02, 0.01))
+    assert near == pytest.approx(nearer, rel=1e-9)
+
+
+def test_a_layer_whose_factor_underflows_says_so():
+    L, centers = parse("u'' - 1e6*u"), [[0.001], [0.9]]
+    with pytest.warns(qt.AccuracyWarning, match=r"underflows.*\(cell 1\)"):
+        qt.basis(L, 3, centers, factor="exp(-1000*x)")
+    B = qt.basis(L, 3, centers, 0.001, factor=lambda x: np.exp(1000 * (x.frozen() - x)))
+    assert np.allclose(B.evaluate(np.add(centers, 0.001))[:, 0, 0], np.exp(-1))

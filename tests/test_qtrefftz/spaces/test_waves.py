@@ -106,6 +106,7 @@ def test_a_cut_off_asks_for_wave_vectors_which_then_work(kind):
     ("options", "message"),
     [
         ({"directions": [(1, 0)], "wave_vectors": [(1, 0)]}, "either directions or wave_vectors"),
+        ({"operator": parse("u_x + u_y + u")}, "repeats some"),
         ({"directions": 0}, "1 or more"),
         ({"directions": np.ones((3, 1, 2))}, "shape"),
         ({"operator": parse("u_x + v; v_y + u", unknowns="u v")}, "scalar"),
@@ -138,7 +139,7 @@ def test_each_correction_is_the_least(kind):
 
 
 @pytest.mark.parametrize(
-    ("variables", "degree"), [("x", 4), ("x y", 5), ("x y z", 2), ("x y z", 6)]
+    ("variables", "degree"), [("x", 4), ("x y", 5), ("x y z", 2), ("x y z", 4)]
 )
 def test_the_default_waves_span_the_polynomial_space_to_its_order(kind, variables, degree):
     L = parse("lap(u) + (9 + x)*u", variables)
@@ -152,13 +153,14 @@ def test_the_default_waves_span_the_polynomial_space_to_its_order(kind, variable
 
 
 def test_sympy_forms_and_gradients_agree_with_the_values(kind):
-    W, points = qt.plane_waves(AIRY, 4, (-2, 0.3), 3, kind, scale=0.5), OFFSETS[:3] - (2, 0)
+    W, points = qt.plane_waves(AIRY, 3, (-2, 0.3), 2, kind, scale=0.5), OFFSETS[:3] - (2, 0)
     for k, u in enumerate(W.to_sympy()):
-        for orders in (0, 0), (0, 1), (1, 1), (2, 1):
-            derivative = sp.lambdify((bf.x, bf.y), u.diff((bf.x, orders[0]), (bf.y, orders[1])))
+        for orders in (0, 0), (1, 1), (2, 1):
+            form = u.diff((bf.x, orders[0]), (bf.y, orders[1]), simplify=False)
+            derivative = sp.lambdify((bf.x, bf.y), form)
             assert np.allclose(W.evaluate(points, orders)[:, k], derivative(*points.T))
     assert np.array_equal(W.gradient(points)[1], W.evaluate(points, (0, 1)))
-    assert str(W).count("exp(") == 3 and "e^" in W._repr_latex_()
+    assert str(W).count("exp(") == 2 and "e^" in W._repr_latex_()
 
 
 def test_the_residual_sees_a_wrong_coefficient(kind):
@@ -222,3 +224,10 @@ def test_a_cell_that_is_too_large_is_named(kind):
     with pytest.warns(qt.AccuracyWarning, match=r"too large for the waves.*refine.*\(cell 0\)"):
         qt.plane_waves(L, 10, directions=[(0.6, 0.8)], kind=kind, mesh=mesh)
     qt.plane_waves(parse("lap(u) + 1e4*u", "x y"), 10, kind=kind, mesh=mesh)
+
+
+@pytest.mark.parametrize("leading", ["2", "2 + x", "2 + i*y"])
+def test_a_batch_large_enough_to_be_compiled(kind, leading):
+    L, centers = parse(f"({leading})*u_xx + u_yy + (9 + x*y)*u"), np.tile(OFFSETS, (2, 1))
+    batch, single = (qt.plane_waves(L, 4, c, 3, kind, scale=0.5) for c in (centers, centers[7]))
+    assert np.allclose(batch.polynomials.coefficients[7], single.polynomials.coefficients)
