@@ -20,7 +20,7 @@ class Element(dict[Any, Any]):
     """A dict from basis keys to coefficients, which prints them as they would be written."""
 
     def __repr__(self) -> str:
-        return "{" + ", ".join(f"{key!r}: {value}" for key, value in self.items()) + "}"
+        return "{" + ", ".join(f"{key!r}: {value!s}" for key, value in self.items()) + "}"
 
 
 class GradedSpace:

@@ -57,7 +57,10 @@ class Splitting:
 
 
 def check_splittings(splittings: Any, labels: Container[Hashable]) -> dict[Any, Splitting]:
-    checked = dict(splittings or {})
+    try:
+        checked = dict(splittings or {})
+    except TypeError:
+        raise TypeError("splittings must map grades to a graded.Splitting each") from None
     for label, splitting in checked.items():
         if label not in labels:
             raise ValueError(f"there is no grade {label!r}")

@@ -68,15 +68,15 @@ class TriangularSystem:
             # T is onto, so it was that growth which hid a condition.
             return y - self._solve(b, self.tolerance)
 
-    def divide(self, b: Array) -> tuple[Array, Array]:
-        """x and r with b = T x + r. The coordinates that r may use depend on T alone."""
+    def divide(self, b: Array) -> tuple[Array, Array, Array]:
+        """x and r with b = T x + r, and a mask of the coordinates of r, which T alone decides."""
         x, divided = self._refined_sweep(b, carry=self.must_carry, if_unmet="divide")
-        remainder = self.work.zeros(b.shape)
+        remainder, support = self.work.zeros(b.shape), np.zeros(len(b), bool)
+        for position, mask in divided.items():
+            support[self.codomain.indices(self.order[position])] = mask
         if divided:
-            rows = [self.codomain.indices(self.order[k])[mask] for k, mask in divided.items()]
-            support = np.concatenate(rows)
             remainder[support] = (b - self.apply(x))[support]
-        return x, remainder
+        return x, remainder, support
 
     def _refined_sweep(self, b: Array, **options: Any) -> tuple[Array, dict[int, Array]]:
         result = self.sweep(b, **options)

@@ -11,6 +11,9 @@ from graded.arrays import Array, Reals, map_entries
 from graded.fields.base import Field, ObjectField
 from graded.fields.scalars import as_fraction, entries_of, find_galois, is_galois, is_instance
 
+# galois multiplies matrices in a parallel loop, which is slow to compile and to start.
+_FEW_PRODUCTS = 10**5
+
 
 @dataclass(frozen=True, repr=False)
 class Rationals(ObjectField):
@@ -75,6 +78,8 @@ class FiniteField(Field):
         return np.asarray(values.view(np.ndarray) != 0, dtype=float)
 
     def _product(self, left: Array, right: Array) -> Array:
+        if left.size * right.shape[1] < _FEW_PRODUCTS:
+            return (left[:, :, None] * right).sum(axis=1)
         return left @ right
 
     @property

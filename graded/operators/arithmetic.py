@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, equilibrating, largest
+from graded.arrays import Array
 from graded.elimination.blocks import Block, Dense, Sparse, Triplets, read
 from graded.elimination.entries import Entries, summed
 from graded.elimination.system import TriangularSystem
@@ -51,15 +51,6 @@ def multiple(scalar: Any, of: Entries) -> Entries:
         raise TypeError("* multiplies an operator by a scalar; @ applies it to an array")
     with np.errstate(over="ignore"):
         return summed(of.field, of.shape, [(of.rows, of.columns, factor * of.values)])
-
-
-def row_scale(of: Entries) -> Array:
-    """Powers of two that bring each row to size 1. An empty row counts as the largest."""
-    work, sizes = of.field._workspace, np.zeros(of.shape[0])
-    if not work.precision:
-        return work.convert(np.ones(len(sizes), int))
-    np.maximum.at(sizes, of.rows, work.magnitude(of.values))
-    return work.convert(equilibrating(np.where(sizes > 0, sizes, largest(sizes))))
 
 
 def product(left: TriangularSystem, right: TriangularSystem) -> Entries:

@@ -24,11 +24,11 @@ from graded.operators.arithmetic import (
     multiple,
     product,
     require_same,
-    row_scale,
 )
 from graded.operators.hypotheses import Hypotheses
 from graded.operators.maps import entries_of_map, tabulate
 from graded.operators.order import dependency_graph, solve_order
+from graded.operators.relations import Relations, find_relations
 from graded.operators.stacked import OperatorBatch, is_stack
 from graded.spaces import GradedSpace, SpaceLike, aligned, as_spaces
 
@@ -300,7 +300,7 @@ class BlockTriangular:
         (array([2.]), array([0., 5.]))
         """
         columns, shape = read_columns(self._work, b, self.codomain.dimension, "b")
-        x, remainder = self._system.divide(columns)
+        x, remainder, _ = self._system.divide(columns)
         return self._export(x, shape), self._export(remainder, shape)
 
     def right_inverse(self) -> "RightInverse":
@@ -344,8 +344,7 @@ class BlockTriangular:
         >>> print(*BlockTriangular.from_matrix([[2], [1]], [1, 0], [1, 1]).cokernel()[:, 0])
         -1/2 1
         """
-        scale, relations = self._relations
-        return self._work._export(scale[:, None] * relations)
+        return self._work._export(self._relations.cokernel())
 
     def range(self) -> Array:
         """A basis of the range, as the columns of an array of shape (dim B, rank).
@@ -353,26 +352,11 @@ class BlockTriangular:
         >>> print(*BlockTriangular.from_matrix([[2, 4], [1, 2]], [2, 0], [1, 1]).range()[:, 0])
         2 1
         """
-        scale, relations = self._relations
-        basis = self._work._factor(relations.T, 0).kernel
-        return self._work._export(
-            self._work.reciprocal(scale)[:, None] * basis if self.field.precision else basis
-        )
+        return self._work._export(self._relations.range())
 
     @cached_property
-    def _relations(self) -> tuple[Array, Array]:
-        """Factors that scale the equations to size 1, and the cokernel of the scaled equations."""
-        work, own, height = self._work, entries(self._system), self.shape[0]
-        scale = row_scale(own)
-        if self.rank() == height:
-            return scale, work.zeros((height, 0))
-        dual = self._dual(own._replace(values=scale[own.rows] * own.values))._system
-        relations = dual.gather(dual.sweep(with_kernel=True))
-        if relations.shape[1] != height - self.rank():
-            # Near the tolerance, the dual may judge the rank otherwise. The remainder cannot.
-            remainders = self._system.divide(work.identity(height) * work.reciprocal(scale))[1]
-            relations = (scale[:, None] * remainders)[work.magnitude(remainders).any(axis=1)].T
-        return scale, relations
+    def _relations(self) -> Relations:
+        return find_relations(self._system, lambda own: self._dual(own)._system)
 
     def rank(self) -> int:
         """The dimension of the range.

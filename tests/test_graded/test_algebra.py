@@ -186,3 +186,10 @@ def test_empty_spaces(field, widths, heights):
     assert (T.range().shape, T.cokernel().shape) == ((height, 0), (height, height))
     assert T.divide([1] * height)[1].tolist() == [1] * height
     assert (tensor(T, T.T) + tensor(T, T.T)).shape == (height * width,) * 2
+
+
+def test_the_cokernel_of_a_long_band_whose_dual_amplifies_rounding_errors():
+    rng, n = np.random.default_rng(0), 150
+    blocks = {(k, j): rng.normal(size=(2, 3)) for k in range(n) for j in (k - 1, k) if j >= 0}
+    T = BlockTriangular(blocks | {(n, n - 1): np.ones((2, 3))}, [3] * n + [0], [2] * (n + 1))
+    assert_same_span(T.cokernel(), null_space(T.to_matrix().T))
