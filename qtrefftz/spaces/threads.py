@@ -1,10 +1,12 @@
 """Work on a batch in chunks of bounded memory, on several threads."""
 
+import ctypes
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from math import ceil
 from numbers import Integral
+from threading import Thread
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from qtrefftz.errors import CellError
 
 # Each thread takes about 50 MB for its chunk.
 _MOST_BY_DEFAULT = 8
+# Seconds to wait for a thread, which cannot stop inside compiled code.
+_PATIENCE = 0.2
 
 
 def thread_count(threads: int | None) -> int:
@@ -51,8 +55,40 @@ def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads
     if threads == 1 or len(chunks) == 1:
         outcomes = list(map(attempt, chunks))
     else:
-        with ThreadPoolExecutor(min(threads, len(chunks))) as pool:
-            outcomes = list(pool.map(attempt, chunks))
+        outcomes = _on_threads(attempt, chunks, min(threads, len(chunks)))
     if errors := [error for error in outcomes if error]:
         alike = [e.cells for e in errors if e.reason == errors[0].reason and e.cells is not None]
         raise CellError(errors[0].reason, np.concatenate(alike) if alike else None)
+
+
+def _on_threads(function: Callable[[slice], Any], chunks: Sequence[slice], count: int) -> list[Any]:
+    """Like an executor's map, but Ctrl-C or a failure also stops the chunks that have begun."""
+    results: list[Any] = [None] * len(chunks)
+    failures: list[BaseException] = []
+    pending = enumerate(chunks)
+
+    def run() -> None:
+        try:
+            for number, chunk in pending:
+                if not failures:
+                    results[number] = function(chunk)
+        except BaseException as error:
+            failures.append(error)
+
+    helpers = [Thread(target=run, daemon=True) for _ in range(count - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        run()
+        while not failures and (busy := [helper for helper in helpers if helper.is_alive()]):
+            busy[0].join(_PATIENCE)
+    except BaseException as error:
+        failures.append(error)
+    if failures:
+        for helper in filter(Thread.is_alive, helpers):
+            # Python delivers signals to the main thread only, and has no other way to pass one on.
+            interrupt = ctypes.py_object(SystemExit)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(helper.ident or 0), interrupt)
+            helper.join(_PATIENCE)
+        raise failures[0]
+    return results
