@@ -14,6 +14,7 @@ from qtrefftz.spaces.basis import basis, basis_chunks
 from qtrefftz.spaces.conditions import impose
 from qtrefftz.spaces.conformance import check_ansatz
 from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
+from qtrefftz.spaces.sampled import sampled
 from qtrefftz.spaces.waves import plane_wave_chunks, plane_waves
 
 __version__ = "0.1.0"
@@ -39,6 +40,7 @@ __all__ = [
     "plane_wave_chunks",
     "plane_waves",
     "polynomial_solution",
+    "sampled",
     "taylor",
     "trefftz_basis",
 ]

@@ -1,12 +1,13 @@
 """Choosing, for each member of a batch, the cheapest way to its kernel that is accurate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals
-from graded.batch.general import Attempt, attempt, best_attempt
-from graded.batch.orthogonal import CLEAR_RANK, independent_rows, orthogonal_solutions
+from graded.arrays import Array, Indices, Reals, largest
+from graded.batch.echelon import echelons
+from graded.batch.orthogonal import CLEAR_RANK, orthogonal_solutions
 from graded.batch.pattern import SAFE_AMPLIFICATION, Pattern, Pivot
 from graded.batch.program import unroll
 from graded.batch.solutions import Solutions
@@ -19,6 +20,8 @@ _CAUTIOUS_ROUNDINGS, _TYPICAL_ROUNDINGS = 16, 1
 _LARGEST_PROGRAM = 1e8
 # A sweep that may grow more than this could overflow.
 _LARGEST_GROWTH = 1e300
+# A new pattern takes as long to unroll as this many members take to interpret.
+_FEWEST_COMPILED = 2
 
 
 def solve(
@@ -32,6 +35,7 @@ def solve(
     fixed: bool = False,
     compiled: bool = True,
     row_sizes: Reals | None = None,
+    sizes: Reals | None = None,
 ) -> Indices:
     """Find the kernel of each member, and a solution, by the cheapest route that is accurate.
 
@@ -47,6 +51,8 @@ def solve(
         row_sizes: Shape (rows, members): the size of the terms that made each row, whose entries
             may have cancelled. With it, the error estimate is sharp rather than cautious, and an
             orthogonal factorisation is kept whenever its rank is clear.
+        sizes: Shape (terms + rows, members): the size of the terms that made each value, and then
+            each entry of `rhs`. A rank is judged against these, by default the magnitudes.
 
     Returns:
         The pivots that were used in the end, with -1 for none.
@@ -60,18 +66,17 @@ def solve(
     >>> found.kernel[0].tolist(), found.orthogonal.tolist()
     ([[-2.0], [1.0]], [False, True])
     """
-    field, (height, width) = solutions.field, pattern.shape
+    field, pivots = solutions.field, pivots.copy()
     batch = _Batch(pattern, values, rhs, solutions, at, compiled, row_sizes)
-    small = len(pattern.places.rows) * (width - height) <= _LARGEST_PROGRAM
-    use_program = compiled and isinstance(field, Doubles) and small
-    substitute = batch.run_program if use_program else batch.interpret
-    amplification = np.full(len(pivots), np.inf)
-    for number, pivot in enumerate(pattern.pivots):
-        if len(members := np.flatnonzero(pivots == number)):
-            amplification[members] = substitute(pivot, members)
-    amplification[np.isnan(amplification)] = np.inf
+    amplification = batch.substitute(pivots)
     if not fixed and (amplification > SAFE_AMPLIFICATION).any():
-        batch.replace_unsafe(pivots := pivots.copy(), amplification)
+        without_pivot = pivots < 0
+        if row_sizes is None and field.precision:
+            # Row operations respect the grades, and with them any scaling.
+            batch.replace_unsafe(pivots, amplification, ~without_pivot)
+        else:
+            batch.replace_unsafe(pivots, amplification)
+        batch.reduce(np.flatnonzero(without_pivot & np.isinf(amplification)), amplification, sizes)
     roundings = _CAUTIOUS_ROUNDINGS if row_sizes is None else _TYPICAL_ROUNDINGS
     solutions.error[at] = roundings * field.precision * amplification
     return pivots
@@ -89,45 +94,65 @@ class _Batch:
     compiled: bool
     row_sizes: Reals | None
 
-    def replace_unsafe(self, choice: Indices, amplification: Reals) -> None:
-        """Take the slower routes, and update both arguments to match."""
-        field, (height, width) = self.solutions.field, self.pattern.shape
-        doubles, unsafe = isinstance(field, Doubles), amplification > SAFE_AMPLIFICATION
-        # Without a pivot to show that it is onto, only a good condition number does.
-        trusted = SAFE_AMPLIFICATION if self.row_sizes is None else CLEAR_RANK
-        to_beat = np.where(choice >= 0, amplification, trusted)
-        left = choice < 0 if doubles else unsafe
-        rhs = field.zeros((height, 0, len(choice))) if self.rhs is None else self.rhs[:, None]
+    def substitute(self, pivots: Indices) -> Reals:
+        """Returns how much that may amplify rounding errors, which is inf without a pivot."""
+        pattern, (height, width) = self.pattern, self.pattern.shape
+        small = len(pattern.places.rows) * (width - height) <= _LARGEST_PROGRAM
+        use_program = self.compiled and isinstance(self.solutions.field, Doubles) and small
+        amplification = np.full(len(pivots), np.inf)
+        for number, pivot in enumerate(pattern.pivots):
+            if len(members := np.flatnonzero(pivots == number)):
+                route = self.run_program if use_program else self.interpret
+                amplification[members] = route(pivot, members)
+        amplification[np.isnan(amplification)] = np.inf
+        return amplification
 
-        def factor(members: Indices, rows: tuple[int, ...] | None = None) -> None:
+    def replace_unsafe(self, pivots: Indices, amplification: Reals, among: Any = True) -> None:
+        """Do without a pivot where that is more accurate, and update both arguments to match."""
+        field, (height, width) = self.solutions.field, self.pattern.shape
+        unsafe = among & (amplification > SAFE_AMPLIFICATION)
+        if not isinstance(field, Doubles):
+            for member in np.flatnonzero(unsafe).tolist():
+                amplification[member], pivots[member] = self.sweep(member, None), -1
+        elif 0 < height <= width:
+            # Without a pivot to show that it is onto, only a good condition number does.
+            trusted = SAFE_AMPLIFICATION if self.row_sizes is None else CLEAR_RANK
+            rhs = field.zeros((height, 0, len(pivots))) if self.rhs is None else self.rhs[:, None]
             for done, kernel, particular, condition in orthogonal_solutions(
-                *(self.pattern, self.values, rhs, members, to_beat),
-                independent=rows,
+                *(self.pattern, self.values, rhs, np.flatnonzero(unsafe)),
+                np.where(pivots >= 0, amplification, trusted),
                 row_sizes=self.row_sizes,
                 compiled=self.compiled,
             ):
                 at = self.at[done]
                 self.solutions.store(at, kernel, None if self.rhs is None else particular[..., 0])
                 self.solutions.orthogonal[at] = True
-                amplification[done], choice[done], left[done] = condition, -1, False
+                amplification[done], pivots[done] = condition, -1
 
-        if doubles and 0 < height <= width:
-            factor(np.flatnonzero(unsafe))
-        for turn, member in enumerate(np.flatnonzero(left).tolist()):
-            if not left[member]:
-                continue
-            found, amplification[member] = best_attempt(self.pattern, self.values[:, member], field)
-            self._store(member, found)
-            choice[member], left[member] = -1, False
-            self.solutions.orthogonal[self.at[member]] = doubles
-            rank = width - found.kernel.shape[1]
-            if doubles and self.row_sizes is not None and rank == height:
-                # The general route knows nothing of cancellation, and took noise for an equation.
-                amplification[member] = 1 / field.precision
-            is_model = not turn and amplification[member] <= SAFE_AMPLIFICATION
-            if doubles and is_model and left.any() and 0 < rank < height:
-                # Most likely, the same equations are redundant in the other members.
-                factor(np.flatnonzero(left), independent_rows(found.system.to_matrix(), rank))
+    def reduce(self, members: Indices, amplification: Reals, sizes: Reals | None) -> None:
+        """Make the diagonal of these members onto, which gives them a pivot, and start over."""
+        if not len(members):
+            return
+        field, pattern = self.solutions.field, self.pattern
+        if self.row_sizes is not None:
+            sizes = np.zeros((len(self.values) + pattern.shape[0], len(self.at)))
+            sizes[pattern.terms] = self.row_sizes[pattern.rows]
+            if self.rhs is not None:
+                relative = np.abs(self.rhs) / (self.row_sizes + np.finfo(float).tiny)
+                sizes[len(self.values) :] = largest(relative, axis=0) * self.row_sizes
+        for found in echelons(pattern, self.values, self.rhs, sizes, members, field):
+            at, rhs_found = self.at[found.members], None if self.rhs is None else found.rhs
+            compiled = self.compiled and len(at) >= _FEWEST_COMPILED
+            batch = _Batch(
+                found.pattern, found.values, rhs_found, self.solutions, at, compiled, None
+            )
+            growth = batch.substitute(pivots := np.zeros(len(at), np.intp))
+            batch.replace_unsafe(pivots, growth)
+            amplification[found.members] = growth * found.amplification
+            self.solutions.solvable[at] = found.solvable
+            if self.row_sizes is not None and not len(found.redundant):
+                # The orthogonal route saw no clear rank, so noise may have passed for an equation.
+                amplification[found.members] = 1 / field.precision
 
     def run_program(self, pivot: Pivot, members: Indices) -> Reals:
         from graded.batch.compiled import substitute
@@ -146,17 +171,21 @@ class _Batch:
             if field.precision:
                 growth[position] = self.pattern.growth(self.values[:, member], field, pivot)
             if growth[position] < _LARGEST_GROWTH:
-                entries = self.pattern.member(self.values[:, member], field)
-                self._store(member, attempt(self.pattern.system(entries, pivot)))
+                self.sweep(member, pivot)
             else:
                 growth[position] = np.inf
         return growth
 
-    def _store(self, member: int, found: Attempt) -> None:
-        particular = None
+    def sweep(self, member: int, pivot: Pivot | None) -> float:
+        """Solve one member in any field, and return how close a call its rank was."""
+        pattern, solutions, particular = self.pattern, self.solutions, None
+        system = pattern.system(pattern.member(self.values[:, member], solutions.field), pivot)
+        result = system.sweep(with_kernel=True)
         try:
             if self.rhs is not None:
-                particular = found.solve(self.rhs[:, member])[None]
+                particular = system.solve(self.rhs[:, member])[None]
         except NoSolutionError:
-            self.solutions.solvable[self.at[member]] = False
-        self.solutions.store(self.at[member : member + 1], found.kernel[None], particular)
+            solutions.solvable[self.at[member]] = False
+        kernel = system.work._export(system.gather(result))
+        solutions.store(self.at[member : member + 1], kernel[None], particular)
+        return max(1, 1 / result.smallest_pivot)

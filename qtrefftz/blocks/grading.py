@@ -102,6 +102,18 @@ class Layout:
             found[self._owners[value][0]].append(value)
         return found
 
+    @property
+    def leading(self) -> list[tuple[int, Term]]:
+        """The equation and the derivative of each value on the diagonal."""
+        return [self._owners[value] for values in self.diagonal for value in values]
+
+    @cached_property
+    def blocks(self) -> dict[tuple[int, int], slice]:
+        """The values that belong to each equation and unknown."""
+        owners = [(equation, term.unknown) for equation, term in self._owners]
+        starts = {owner: owners.index(owner) for owner in dict.fromkeys(owners)}
+        return {owner: slice(start, start + owners.count(owner)) for owner, start in starts.items()}
+
     def orders(self, value: int) -> tuple[int, ...]:
         return self._owners[value][1].orders
 
@@ -163,17 +175,32 @@ class DenseLayout:
 
     grading: Grading
     truncations: tuple[int, ...]
-    pattern: Pattern
+    dropped: tuple[int, ...]
+    """The monomials of the equations that have no row."""
+
+    @cached_property
+    def equations(self) -> Indices:
+        """The equation of each row."""
+        return np.delete(self.grading.monomials(self.truncations).components, list(self.dropped))
+
+    @cached_property
+    def blocks(self) -> dict[tuple[int, int], Indices]:
+        """The values that belong to each equation and unknown."""
+        unknowns = self.grading.monomials(self.grading.degrees).components
+        pairs = np.ndindex(len(self.truncations), len(self.grading.degrees))
+        return {
+            (i, j): np.flatnonzero(np.outer(self.equations == i, unknowns == j)) for i, j in pairs
+        }
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        height, width = (
+            len(self.equations),
+            len(self.grading.monomials(self.grading.degrees).grades),
+        )
+        limits.require(height * width, limits.SUMMANDS, "the number of terms in one cell's matrix")
+        terms, spaces = np.arange(height * width), (GradedSpace([width]), GradedSpace([height]))
+        return Pattern(*spaces, *np.divmod(terms, width), terms, np.ones_like(terms))
 
 
-@lru_cache(maxsize=32)
-def dense_layout(
-    grading: Grading, truncations: tuple[int, ...], dropped: tuple[int, ...]
-) -> DenseLayout:
-    height = len(grading.monomials(truncations).exponents) - len(dropped)
-    width = len(grading.monomials(grading.degrees).exponents)
-    limits.require(height * width, limits.SUMMANDS, "the number of terms in one cell's matrix")
-    terms = np.arange(height * width)
-    spaces = GradedSpace([width]), GradedSpace([height])
-    pattern = Pattern(*spaces, *np.divmod(terms, width), terms, np.ones_like(terms), [])
-    return DenseLayout(grading, truncations, pattern)
+dense_layout = lru_cache(maxsize=32)(DenseLayout)

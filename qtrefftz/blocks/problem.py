@@ -1,6 +1,7 @@
 """From equations and cells to the values that fill D_p, with the shift found cell by cell."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,17 +10,22 @@ import numpy as np
 from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, Reals, largest
+from qtrefftz.blocks import noise
 from qtrefftz.blocks.cells import read_cells
 from qtrefftz.blocks.grading import Grading, Layout, layout_for
+from qtrefftz.errors import CellError
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.series import supports
 from qtrefftz.series.arithmetic import Series
 from qtrefftz.series.cells import Cells
-from qtrefftz.series.refinement import refined_expansion
+from qtrefftz.series.expansion import Expansion, demands
+from qtrefftz.series.refinement import refined_expansion, require_no_underflow
 from qtrefftz.series.scalars import Scalars
 
 Equation = Mapping[Term, Node]
+INCOMPATIBLE = "the source is incompatible: no polynomial solves the equations"
+# Entries of dense matrices at a time, which bounds the memory.
 _MATRIX_ENTRIES = 2**20
 
 
@@ -33,6 +39,14 @@ class CellGroup(NamedTuple):
     rhs: Array | None
     row_sizes: Reals | None = None
     """Where the values are integrals, how large their integrands were."""
+    term_sizes: Reals | None = None
+    """Where a rank is in question, what `Problem.term_sizes` gives."""
+
+    def take(self, some: Indices) -> "CellGroup":
+        if len(some) == len(self.members):
+            return self
+        arrays = (None if array is None else array[:, some] for array in self[2:])
+        return CellGroup(self.members[some], self.layout, *arrays)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -82,6 +96,10 @@ class Problem:
             if alive.all():
                 yield CellGroup(members, layout, values, rhs)
                 continue
+            if truncations == regular:
+                leading = [self.equations[i][term] for i, term in layout.leading]
+                dead = part.take(np.flatnonzero(~alive.all(axis=0)))
+                require_no_underflow(self.variables, dead, self.scalars, leading)
             for kind in np.unique(alive, axis=1).T:
                 alike = np.flatnonzero((kind == alive.T).all(axis=1))
                 raised = np.add(truncations, self.grading.direction * ~kind)
@@ -90,35 +108,79 @@ class Problem:
     def expand(
         self, cells: Cells, truncations: tuple[int, ...]
     ) -> tuple[Layout, Array, Array | None]:
-        grading, field, step = self.grading, self.scalars.field, min(self.grading.weights)
+        grading = self.grading
         grading.monomials(grading.degrees)  # Refuses too many monomials, before any are computed.
-        wanted = [
-            (i, term, node, max(top, top - grading.reach(term), 0) // step)
-            for i, (equation, top) in enumerate(zip(self.equations, truncations, strict=True))
-            for term, node in equation.items()
-        ]
-        sources = [
-            (node, max(top, 0) // step)
-            for node, top in zip(self.sources or (), truncations, strict=False)
-        ]
-        roots = [(node, order) for _, _, node, order in wanted] + sources
+        roots = self._orders(truncations)
         with np.errstate(all="ignore"):
             expansion = refined_expansion(self.variables, cells, self.scalars, roots)
-            series = [expansion.series(node, order) for _, _, node, order in wanted]
+            series = [expansion.series(*root) for root in roots]
             if cells.total is None:
                 series = [_without_zeros(one) for one in series]
-            values, first = field.zeros((sum(len(one.data) for one in series), len(cells))), 0
-            for (_, term, _, _), one in zip(wanted, series, strict=True):
-                rows = values[first : first + len(one.data)]
-                np.multiply(one.data, expansion.inverse_power(term.orders), out=rows)
-                first += len(rows)
+            terms = ((i, term) for i, equation in enumerate(self.equations) for term in equation)
+            keys = ((*term, one.support) for term, one in zip(terms, series, strict=False))
+            layout = layout_for(grading, truncations, tuple(keys))
+            values, rhs = self._fill(layout, series, expansion)
             self.require_finite(values, cells, "a coefficient")
-            rhs = None
-            if self.sources is not None:
-                rhs = self.stacked([expansion.series(*s) for s in sources], truncations, len(cells))
+            if rhs is not None:
                 self.require_finite(rhs, cells, "the source")
-        keys = ((i, term, one.support) for (i, term, _, _), one in zip(wanted, series, strict=True))
-        return layout_for(grading, truncations, tuple(keys)), values, rhs
+        return layout, values, rhs
+
+    def _orders(self, truncations: tuple[int, ...]) -> list[tuple[Node, int]]:
+        """Each of the `roots`, and the order to which its series is needed."""
+        degrees = [
+            max(top, top - self.grading.reach(term))
+            for equation, top in zip(self.equations, truncations, strict=True)
+            for term in equation
+        ]
+        pairs = zip(self.roots, [*degrees, *truncations], strict=False)
+        return [(node, max(degree, 0) // min(self.grading.weights)) for node, degree in pairs]
+
+    def _fill(
+        self, layout: Layout, series: Sequence[Series], expansion: Expansion
+    ) -> tuple[Array, Array | None]:
+        count, first = len(expansion.cells), 0
+        values = self.scalars.field.zeros((sum(len(s) for _, _, s in layout.coefficients), count))
+        for (_, term, support), one in zip(layout.coefficients, series, strict=False):
+            data = (
+                one.data
+                if support == one.support
+                else one.data[one.support.find(support.exponents)]
+            )
+            rows = values[first : (first := first + len(support))]
+            np.multiply(data, expansion.inverse_power(term.orders), out=rows)
+        if self.sources is None:
+            return values, None
+        return values, self.stacked(series[len(layout.coefficients) :], layout.truncations, count)
+
+    def term_sizes(self, group: CellGroup, cells: Cells) -> Reals:
+        """The size of the terms that made each value of a group, and each entry of its rhs."""
+        field, layout, roots = (
+            self.scalars.field,
+            group.layout,
+            self._orders(group.layout.truncations),
+        )
+        absent = field.zeros((layout.pattern.shape[0], len(cells)))
+
+        def joined(values: Array, rhs: Array | None) -> Array:
+            return np.concatenate([values, absent if rhs is None else rhs])
+
+        exact = joined(group.values, group.rhs)
+        sizes = field.magnitude(exact)
+        for seed in range(noise.RUNS):
+            expansion = noise.PerturbedExpansion(
+                self.variables, cells, self.scalars, demands(roots)
+            )
+            expansion.seed = seed
+            # An error is enough to reach a pole or a kink, and then tells nothing.
+            with np.errstate(all="ignore"), suppress(CellError):
+                series = [expansion.series(*root) for root in roots]
+                gaps = field.magnitude(joined(*self._fill(layout, series, expansion)) - exact)
+                # Steep series were refined, and a 0 is exact.
+                trusted = expansion.steep | (sizes == 0) | ~np.isfinite(gaps)
+                sizes = np.maximum(
+                    sizes, np.where(trusted, 0, gaps / noise.ROUNDINGS / field.precision)
+                )
+        return sizes
 
     def residual(self, cells: Cells, table: Array) -> Reals:
         """By cell, the largest relative defect of the columns, of which the last has the source."""
@@ -126,7 +188,7 @@ class Problem:
         step = max(_MATRIX_ENTRIES // table.shape[1] ** 2, 1)
         for start in range(0, len(cells), step):
             for group in self.groups(cells.take(slice(start, start + step))):
-                members, layout, values, rhs, row_sizes = group
+                members, layout, values, rhs, row_sizes, _ = group
                 columns = table[start + members]
                 image = field.matmul(layout.pattern.matrices(values, field), columns)
                 terms = layout.pattern.matrices(field.magnitude(values), as_field(float))

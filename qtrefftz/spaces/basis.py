@@ -1,15 +1,19 @@
 """The main job: the quasi-Trefftz basis of an operator, at once or chunk by chunk."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 from qtrefftz.arrays import is_instance
 from qtrefftz.equations.operators import Operator
 from qtrefftz.results.basis import Basis
 from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.chunks import in_chunks, lazy_basis
+from qtrefftz.spaces.chunks import first_cell, in_chunks, lazy_basis
 from qtrefftz.spaces.factors import with_factor
 from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.projected import projected
+from qtrefftz.spaces.sampled import has_complex_data
 
 
 def basis(
@@ -59,9 +63,10 @@ def basis(
     1 + x**3/6
     x + x**4/12
     """
-    plan = Plan.of(operator, degree, source, field, pivot, with_factor(ansatz, factor)).on(
-        mesh, orthonormal, constraints
+    request = partial(
+        Plan.of, operator, degree, source, pivot=pivot, ansatz=with_factor(ansatz, factor)
     )
+    plan = _plan(request, field, center, scale, mesh, constraints, orthonormal)
     if is_instance(center, "dask.array", "Array") and mesh is None:
         return lazy_basis(plan, center, scale)
     return plan.build(plan.cells(center, scale), threads)
@@ -96,7 +101,32 @@ def basis_chunks(
     0 (2, 15, 9)
     2 (1, 15, 9)
     """
-    plan = Plan.of(operator, degree, source, field, pivot, with_factor(ansatz, factor)).on(
-        mesh, orthonormal, constraints
+    request = partial(
+        Plan.of, operator, degree, source, pivot=pivot, ansatz=with_factor(ansatz, factor)
     )
+    plan = _plan(request, field, center, scale, mesh, constraints, orthonormal)
     return in_chunks(plan, center, scale, chunk_size, threads)
+
+
+def _plan(
+    request: Callable[..., Plan],
+    field: Any,
+    center: Any,
+    scale: Any,
+    mesh: Any,
+    constraints: str,
+    orthonormal: bool,
+) -> Plan:
+    """The first cell settles what the equations alone do not, alike for all chunks."""
+    if constraints not in ("taylor", "projected"):
+        raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")
+    plan = request(field).on(mesh, orthonormal)
+    if field is None and has_complex_data(
+        plan.problem.roots, partial(first_cell, plan, center, scale), plan.mesh
+    ):
+        plan = request(complex).on(plan.mesh, orthonormal)
+    if constraints == "taylor":
+        return plan
+    return replace(
+        plan, problem=projected(plan.problem, plan.mesh, partial(first_cell, plan, center, scale))
+    )

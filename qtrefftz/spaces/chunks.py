@@ -29,17 +29,26 @@ def in_chunks(
         raise ValueError(f"chunk_size must be a whole number of 1 or more, not {chunk_size!r}")
     read: Callable[[slice], Cells]
     if plan.mesh is None:
-        total, read = _batch_size(center), _reader(plan, center, scale, chunk_size)
+        total, read = _batch_size(center), _reader(plan, center, scale, chunk_size, _SLAB_CELLS)
     else:
         total, read = len(plan.mesh), plan.cells(center, scale).take
     chunks = (slice(first, min(first + chunk_size, total)) for first in range(0, total, chunk_size))
     return ((chunk, plan.build(read(chunk), threads)) for chunk in chunks)
 
 
-def _reader(plan: Plan, center: Any, scale: Any, chunk_size: int) -> Callable[[slice], Cells]:
+def first_cell(plan: Plan, center: Any, scale: Any) -> Cells:
+    """Without reading the others, if they are lazy."""
+    if plan.mesh is not None or np.ndim(center) != 2:
+        return plan.cells(center, scale).take(slice(1))
+    return _reader(plan, center, scale, 1, 1)(slice(0, 1))
+
+
+def _reader(
+    plan: Plan, center: Any, scale: Any, chunk_size: int, slab_size: int
+) -> Callable[[slice], Cells]:
     total, scale = _batch_size(center), _scale_by_cell(scale, np.shape(center))
     is_lazy = any(is_instance(array, "dask.array", "Array") for array in (center, scale))
-    size = chunk_size * max(is_lazy * _SLAB_CELLS // chunk_size, 1)
+    size = chunk_size * max(is_lazy * slab_size // chunk_size, 1)
 
     @lru_cache(maxsize=1)
     def slab(first: int) -> Any:
@@ -85,9 +94,7 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     scale = _scale_by_cell(scale, center.shape)
     if len(plan.problem.equations) > 1:
         # The equations of a system may be dependent, which only a real cell shows.
-        point, size = dask.compute(center[:1], scale[:1])
-        first = plan.cells(point, size, 0, total)
-        nullity = plan.build(first).coefficients.shape[2]
+        nullity = plan.build(first_cell(plan, center, scale)).coefficients.shape[2]
     bounds = np.cumsum([0, *center.chunks[0]]).tolist()
     slices = list(map(slice, bounds, bounds[1:]))
 

@@ -1,26 +1,34 @@
 """Exact polynomial solutions: the sweep from the top down, on the elementary part."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from graded import BlockTriangular, NoSolutionError
-from qtrefftz.arrays import Array, largest
+from graded.batch import Solutions
+from qtrefftz import limits
+from qtrefftz.arrays import Array, is_double, largest
 from qtrefftz.blocks.pivots import split_operator
 from qtrefftz.blocks.problem import CellGroup
+from qtrefftz.blocks.rational import exact_kernel, exact_solutions
+from qtrefftz.blocks.units import ALIKE
 from qtrefftz.equations.operators import Operator
 from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import has_floats
 from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.ansatz import Ansatz
 from qtrefftz.spaces.plan import Plan
 
 # A defect this large beside the right-hand side is more than rounding.
 _UNMET = 1e-6
+# A defect that sums of a few hundred terms can leave.
+_DEFECT = 1e-13
 # A pivot this much smaller than another diagonal term lets errors grow with each degree.
 _DOMINANCE = 4
 
@@ -28,6 +36,20 @@ _DOMINANCE = 4
 class _Elementary(Ansatz):
     def grading(self, operator: Operator) -> Sequence[int]:
         return (-1,) * len(operator.variables)
+
+
+class _ExactPlan(Plan):
+    def _judge(self, solutions: Solutions, cells: Cells) -> None:
+        """Cells that doubles cannot do are done again exactly."""
+        field, found = solutions.field, {}
+        for cell in np.flatnonzero(is_double(field) & ~(solutions.error <= limits.ACCURACY)):
+            (group,) = self.problem.groups(cells.take(slice(cell, cell + 1)))
+            if (key := group.values.tobytes()) not in found:
+                found[key] = exact_kernel(group, field)
+            kernel, solutions.error[cell] = found[key]
+            solutions.store(np.array([cell]), kernel[None], None)
+            solutions.orthogonal[cell] = False
+        super()._judge(solutions, cells)
 
 
 def trefftz_basis(
@@ -49,7 +71,7 @@ def trefftz_basis(
     1
     """
     exact = not (has_floats(center) or has_floats(scale))
-    plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=exact)
+    plan = _ExactPlan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=exact)
     plan = replace(plan, problem=replace(plan.problem, sources=None))
     return plan.build(plan.cells(center, scale))
 
@@ -115,29 +137,55 @@ def _solve(
         (group,) = attempt.problem.groups(cells)
         if np.less(group.layout.truncations, source_degrees).any():
             continue
-        operator = split_operator(group, problem.scalars.field, _pivot(group, plan))
-        source = rhs(group)
         try:
-            solution = operator.solve(source)
+            return Polynomials(
+                **attempt.frame(cells), coefficients=_solutions(group, rhs(group), plan)
+            )
         except NoSolutionError as error:
             grade = error.grade
-        else:
-            _warn_if_unmet(operator, solution, source)
-            return Polynomials(**attempt.frame(cells), coefficients=solution)
     raise NoSolutionError(
         grade,
         f"the right-hand side is incompatible: there is no polynomial solution up to degree {last}",
     )
 
 
-def _warn_if_unmet(operator: BlockTriangular, solution: Array, source: Array) -> None:
+def _solutions(group: CellGroup, source: Array, plan: Plan) -> Array:
+    field, pivot = plan.problem.scalars.field, _pivot(group, plan)
+    operator, sizes = split_operator(group, field, pivot), field.magnitude(group.values)
+    if pivot < 0 and is_double(field) and sizes.max() > ALIKE * sizes[sizes > 0].min():
+        with suppress(ValueError):
+            if _is_accurate(group, operator, solution := operator.solve(source), source):
+                return solution
+        return exact_solutions(group, source, field)
+    solution = operator.solve(source)
+    if (
+        field.precision
+        and operator.rank() < operator.shape[0]
+        and _is_unmet(operator, solution, source)
+    ):
+        reason = "rounding hides whether the right-hand side is compatible; use an exact field"
+        warn_inaccurate(CellError(reason))
+    return solution
+
+
+def _is_unmet(operator: BlockTriangular, solution: Array, source: Array) -> bool:
     """A huge solution can pass for one within rounding, although there is none."""
-    field = operator.field
-    if field.precision and operator.rank() < operator.shape[0]:
-        unmet = largest(field.magnitude(operator @ solution - source), axis=0)
-        if (unmet > _UNMET * largest(field.magnitude(source), axis=0)).any():
-            reason = "rounding hides whether the right-hand side is compatible; use an exact field"
-            warn_inaccurate(CellError(reason))
+    unmet, size = (
+        largest(operator.field.magnitude(b), 0) for b in (operator @ solution - source, source)
+    )
+    return bool((unmet > _UNMET * size).any())
+
+
+def _is_accurate(
+    group: CellGroup, operator: BlockTriangular, solution: Array, source: Array
+) -> bool:
+    """Whether each equation holds beside its own terms, whatever its units are."""
+    defects = np.abs(operator @ solution - source)
+    terms = np.abs(operator.to_matrix()) @ np.abs(solution)
+    equations = group.layout.grading.monomials(group.layout.truncations).components
+    rows = (equations == number for number in np.unique(equations))
+    holds = all((defects[r].max(axis=0) <= _DEFECT * terms[r].max(axis=0)).all() for r in rows)
+    return holds and not _is_unmet(operator, solution, source)
 
 
 def _pivot(group: CellGroup, plan: Plan) -> int:

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from graded import batch
 from graded.batch import Solutions
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double, largest
-from qtrefftz.blocks.pivots import choose_pivots, pivot_orders
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.blocks.pivots import pivot_orders
+from qtrefftz.blocks.problem import INCOMPATIBLE, Problem
+from qtrefftz.blocks.solving import solve
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.errors import warn_inaccurate
@@ -18,7 +18,9 @@ from qtrefftz.meshes import Mesh, as_mesh
 from qtrefftz.results.basis import Basis, python_values
 from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.orthonormal import orthonormalize
-from qtrefftz.spaces.projected import projected
+from qtrefftz.spaces.projected import Projected
+from qtrefftz.spaces.sampled import Fit
+from qtrefftz.spaces.soundness import warn_if_unsound
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 # Smaller chunks make threads queue for the GIL; larger ones only take more memory.
@@ -48,7 +50,8 @@ class Plan:
         problem = pose(operator, degree, source, field, pivot, ansatz, stay_exact)
         return cls(operator, problem, ansatz=ansatz)
 
-    def on(self, mesh: Any, orthonormal: bool = False, constraints: str = "taylor") -> Self:
+    def on(self, mesh: Any, orthonormal: bool = False) -> Self:
+        """The same request on the cells of a mesh, or on the user's if it is None."""
         variables, field = self.problem.variables, self.problem.scalars.field
         if mesh is not None and (mesh := as_mesh(mesh)).dimension != len(variables):
             raise ValueError(
@@ -59,11 +62,7 @@ class Plan:
             raise ValueError("orthonormal=True needs a mesh, for the cells to integrate over")
         if orthonormal and not is_double(field):
             raise ValueError(f"orthonormal=True needs the field float or complex, not {field}")
-        problem = self.problem
-        if constraints == "projected":
-            problem = projected(problem, mesh)
-        elif constraints != "taylor":
-            raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")
+        problem = replace(self.problem, fit=Fit(mesh, max(self.problem.grading.degrees)))
         return replace(self, problem=problem, mesh=mesh, orthonormal=orthonormal)
 
     def cells(self, center: Any, scale: Any, start: int = 0, total: int | None = None) -> Cells:
@@ -96,17 +95,7 @@ class Plan:
             part = cells.take(chunk)
             for group in problem.groups(part):
                 at = chunk.start + group.members
-                choice = choose_pivots(problem, group, part)
-                system = group.layout.pattern, group.values, group.rhs
-                used = batch.solve(
-                    *system,
-                    solutions,
-                    at,
-                    choice,
-                    compiled=bool(cells.total),
-                    fixed=bool(problem.pivot),
-                    row_sizes=group.row_sizes,
-                )
+                used = solve(problem, group, part, solutions, chunk.start)
                 rows = chunk if len(at) == len(part) else at
                 shift[rows] = max(grading.degrees) - np.array(group.layout.truncations)
                 pivots[rows] = pivot_orders(group).take(used, axis=0)
@@ -126,6 +115,8 @@ class Plan:
             error_estimate=_record(solutions.error, cells),
             _origin=(problem, cells),
         )
+        if self.mesh is not None:
+            warn_if_unsound(problem, cells, self.mesh, isinstance(problem, Projected))
         if self.ansatz is not None:
             basis = self.ansatz._finish(self.operator, basis)
         if self.orthonormal and self.mesh is not None:
@@ -161,16 +152,17 @@ class Plan:
                 f"the spaces differ in dimension: most have {usual}, but some have {others}; "
                 "build those separately"
             )
+            if not isinstance(self.problem, Projected) and is_double(field):
+                reason += ', or, where cells meet a singular line, use constraints="projected"'
             raise cells.error(reason, nullity != usual)
         if not solutions.solvable.all():
-            reason = "the source is incompatible: no polynomial solves the equations"
-            raise cells.error(reason, ~solutions.solvable)
+            raise cells.error(INCOMPATIBLE, ~solutions.solvable)
         if error.max() > limits.ACCURACY:
-            advice = (
-                "leave the pivot open"
-                if self.problem.pivot
-                else "try another scale, or more digits"
-            )
+            advice = "try another scale, or more digits"
+            if isinstance(self.problem, Projected):
+                advice = "the cell is too thin across the axes for this degree"
+            elif self.problem.pivot:
+                advice = "leave the pivot open"
             reason = f"the space may be off by an angle of {min(error.max(), 1):.0e}; {advice}"
             warn_inaccurate(cells.error(reason, error > limits.ACCURACY))
 

@@ -2,16 +2,20 @@
 constraints would cut it to (Lehrenfeld and Stocker, arXiv:2201.07041).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
+from graded import batch
 from qtrefftz.arrays import Array, Reals, is_double, largest
+from qtrefftz.blocks import units
 from qtrefftz.blocks.grading import dense_layout
 from qtrefftz.blocks.images import fill_images
-from qtrefftz.blocks.problem import CellGroup, Problem
+from qtrefftz.blocks.problem import INCOMPATIBLE, CellGroup, Problem
+from qtrefftz.errors import CellError
 from qtrefftz.expressions import nodes
 from qtrefftz.meshes import Mesh
 from qtrefftz.meshes.rules import vandermonde
@@ -22,10 +26,12 @@ from qtrefftz.spaces.regions import Regions, regions_of
 
 # Cells at a time: enough to fill the vector loops, while their images stay in the cache.
 _IMAGE_CELLS, _IMAGE_VALUES = 64, 2**21
+# A share of the scale that stays inside any but the flattest cell.
+_OFF_CENTER = 1e-2
 
 
-def projected(problem: Problem, mesh: Mesh | None) -> Problem:
-    """The same equations, with projected constraints."""
+def projected(problem: Problem, mesh: Mesh | None, model: Callable[[], Cells]) -> Problem:
+    """The same equations with projected constraints. The `model` cell shows which are redundant."""
     if not is_double(field := problem.scalars.field):
         raise ValueError(f"projected constraints need the field float or complex, not {field}")
     if problem.pivot is not None:
@@ -35,9 +41,26 @@ def projected(problem: Problem, mesh: Mesh | None) -> Problem:
     if max(problem.truncations) < 0:
         # Below the order there is no constraint, whatever the coefficients are.
         return replace(problem, equations=[dict.fromkeys(e, nodes.ONE) for e in problem.equations])
-    return Projected(
-        **{item.name: getattr(problem, item.name) for item in fields(Problem)}, mesh=mesh
+    redundant: tuple[int, ...] = ()
+    if len(problem.equations) > 1:
+        with suppress(CellError):  # A coefficient may have values where it has no series.
+            redundant = tuple(np.flatnonzero(_dependence(problem, model())[0][:, 0]).tolist())
+    shared = {item.name: getattr(problem, item.name) for item in fields(Problem)}
+    return Projected(**shared, mesh=mesh, redundant=redundant)
+
+
+def _dependence(problem: Problem, cells: Cells) -> tuple[Array, Array]:
+    """That of the Taylor constraints, at a point of each cell that lies on no singular line."""
+    step = _OFF_CENTER * np.cos(np.arange(1, len(problem.variables) + 1))
+    cells = replace(cells, center=cells.center + step * cells.scale)
+    group = CellGroup(np.arange(len(cells)), *problem.expand(cells, problem.truncations))
+    group, field = (
+        group._replace(term_sizes=problem.term_sizes(group, cells)),
+        problem.scalars.field,
     )
+    sizes = units.block_sizes(group, field)
+    group = units.in_units(group, units.balancing_units(sizes), sizes, field)
+    return batch.dependence(group.layout.pattern, group.values, group.rhs, field, group.term_sizes)
 
 
 @dataclass(frozen=True)
@@ -72,6 +95,8 @@ class Projected(Problem):
     def groups(self, cells: Cells) -> Iterator[CellGroup]:
         layout = dense_layout(self.grading, self.truncations, self.redundant)
         (height, width), dtype = layout.pattern.shape, self.scalars.field.backend
+        if self.redundant:
+            self._require_redundancy(cells)
         for regions in regions_of(cells, self.mesh, self._rule_degree):
             part, offsets, first = regions.cells, regions.offsets, 0
             found = values_at(self.roots, self.variables, part, offsets, self.scalars)
@@ -92,6 +117,16 @@ class Projected(Problem):
                     rhs[rows] = _tested(tests, source[:, None], slice(None))[:, 0]
             self.require_finite(sizes, part, "a coefficient")
             yield CellGroup(regions.members, layout, matrix.reshape(-1, len(part)), rhs, sizes)
+
+    def _require_redundancy(self, cells: Cells) -> None:
+        redundant, solvable = _dependence(self, cells)
+        if (others := redundant.sum(axis=0) != len(self.redundant)).any():
+            reason = "the spaces differ in dimension from the first cell's; build those separately"
+            raise cells.error(reason, others)
+        # A fit to data is never compatible to rounding.
+        is_data = any(node.op is nodes.Op.SAMPLED for node in nodes.walk(self.sources or ()))
+        if not (is_data or solvable.all()):
+            raise cells.error(INCOMPATIBLE, ~solvable)
 
     def _tests(self, regions: Regions, equation: int) -> Reals:
         """Orthonormal test functions times the weights: (cells or 1, tests, points)."""

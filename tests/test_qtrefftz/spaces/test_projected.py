@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import sympy as sp
-from brute_force import x, y
+from brute_force import x, y, z
 from sympy.polys.matrices import DomainMatrix
 
 import qtrefftz as qt
@@ -216,3 +216,21 @@ def test_a_sliver_is_right_or_says_so():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         qt.basis(parse("u_xx + sqrt(x)*u_yy"), 3, **{"constraints": "projected"} | options)
+
+
+def test_equations_that_depend_on_one_another_exactly():
+    curl = [[{(0, 1, 0): 1}, {(1, 0, 0): -1}, {}], [{(0, 0, 1): 1}, {}, {(1, 0, 0): -1}]]
+    table = [*curl, [{}, {(0, 0, 1): 1}, {(0, 1, 0): -1}], [{(1, 0, 0): 1 + x}, {}, {(0, 0, 0): 1}]]
+    (mesh, simplices), sources = cell("tetrahedron"), [z, y, 0, x]
+    B = qt.basis(qt.Operator(table), 2, source=sources, mesh=mesh, constraints="projected")
+    assert_is_projected(B.select(0), table, simplices, sources)
+
+
+def test_equations_that_depend_only_before_projection_keep_their_order():
+    L = parse("curl(curl(E)) - (2 + x)*E; div((2 + x)*E)", "x y z", "E[3]")
+    solution, errors = [0, sp.airyai(-x - 1) * sp.cos(z), 0], []
+    for size in (Fraction(1, 8), Fraction(1, 16)):
+        B = qt.basis(L, 3, mesh=cell("tetrahedron", size)[0], constraints="projected").select(0)
+        errors.append(bf.distance(bf.taylor_vector(B, solution), B.coefficients))
+        assert B.coefficients.shape[1] == 2 * 3**2 + 6 * 3 + 3
+    assert np.log2(errors[0] / errors[1]) > 3.7

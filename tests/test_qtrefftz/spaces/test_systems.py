@@ -139,12 +139,10 @@ def test_equations_that_are_redundant_only_in_the_first_cell():
         qt.basis(parse(["u_x", "u_y - x^2*(x - 1)^9*u"]), 2, [(1, 0), (0.5, 0), (0.5, 1)])
 
 
-def test_a_source_whose_compatibility_is_lost_in_rounding():
-    source = ["y^3*z^2 + x", "x^3", "x*y", 0]
-    with pytest.warns(qt.AccuracyWarning, match="compatible"):
-        qt.polynomial_solution(maxwell("1e-8"), source, float)
+@pytest.mark.parametrize("field", [float, None])
+def test_a_small_coefficient_hides_no_incompatible_source(field):
     with pytest.raises(ValueError, match="incompatible"):
-        qt.polynomial_solution(maxwell("1e-8"), source)
+        qt.polynomial_solution(maxwell("1e-8"), ["y*z + x", "x^2", "x*y", 0], field)
 
 
 def test_a_dimension_that_depends_on_the_scaling_is_right_or_reported():

@@ -1,0 +1,119 @@
+"""Units for the unknowns of a system, in which each equation sees all of them at one size."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from graded import Field, batch
+from qtrefftz.arrays import Array, Indices, Reals, is_double, largest
+from qtrefftz.blocks.problem import CellGroup
+
+ALIKE = 2.0**10
+"""Sizes within this factor cost too few digits to be worth a change of units."""
+# A sweep that changes the units by less than this factor is the last.
+_SETTLED = 1.2
+_SWEEPS = 64
+
+
+def block_sizes(group: CellGroup, field: Field) -> Reals:
+    """The largest term of each equation in each unknown, of shape (equations, unknowns, cells)."""
+    layout, magnitudes = group.layout, field.magnitude(group.values)
+    sizes = np.zeros((len(layout.truncations), len(layout.grading.degrees), len(group.members)))
+    for block, values in layout.blocks.items():
+        sizes[block] = largest(magnitudes[values], axis=0)
+    return sizes
+
+
+def is_unbalanced(sizes: Reals) -> Array:
+    """For each cell, whether some equation has terms of very different sizes."""
+    return ((sizes * ALIKE < sizes.max(axis=1, keepdims=True)) & (sizes > 0)).any(axis=(0, 1))
+
+
+def balancing_units(sizes: Reals) -> Reals:
+    """Factors up to 1, of shape (unknowns, cells). They undo any change of units.
+
+    Least squares on the logarithms would let one negligible term spoil the units of the others.
+    So that is only the start for Sinkhorn's iteration, which brings the means to 1.
+    """
+    (height, width, count), present = sizes.shape, sizes > 0
+    logarithms = np.log2(sizes, out=np.zeros_like(sizes), where=present).reshape(-1, count)
+    incidence = np.c_[np.eye(height).repeat(width, axis=0), np.tile(np.eye(width), (height, 1))]
+    powers, left = np.zeros((height + width, count)), np.ones(count, bool)
+    while left.any():
+        pattern = present[..., left.argmax()]
+        alike = (present == pattern[..., None]).all(axis=(0, 1))
+        powers[:, alike] = (
+            -np.linalg.pinv(incidence * pattern.reshape(-1, 1)) @ logarithms[:, alike]
+        )
+        left &= ~alike
+    scaled = (np.exp2(logarithms + incidence @ powers)).reshape(sizes.shape) * present
+    units, moving = powers[height:], np.arange(count)
+    for _ in range(_SWEEPS):
+        scaled = scaled / _means(scaled, present, axis=1)
+        means = _means(scaled, present, axis=0)
+        units[:, moving] -= np.log2(means[0])
+        if not (kept := means.max(axis=(0, 1)) > _SETTLED).any():
+            break
+        scaled, present, moving = (scaled / means)[..., kept], present[..., kept], moving[kept]
+    return np.exp2(units - units.max(axis=0))
+
+
+def _means(sizes: Reals, present: Array, axis: int) -> Reals:
+    counts = present.sum(axis=axis, keepdims=True)
+    return np.where(counts, sizes.sum(axis=axis, keepdims=True) / np.maximum(counts, 1), 1)
+
+
+def in_units(group: CellGroup, units: Reals, sizes: Reals, field: Field) -> CellGroup:
+    """The same equations, for the unknowns divided by their units."""
+    values, row_sizes, term_sizes = group.values.copy(), group.row_sizes, group.term_sizes
+    term_sizes = None if term_sizes is None else term_sizes.copy()
+    for (_, unknown), terms in group.layout.blocks.items():
+        values[terms] *= field.convert(units[unknown])
+        if term_sizes is not None:
+            term_sizes[terms] *= units[unknown]
+    if row_sizes is not None:
+        row_sizes = (sizes * units).max(axis=1)[group.layout.equations]
+    return group._replace(values=values, row_sizes=row_sizes, term_sizes=term_sizes)
+
+
+def restore(
+    solutions: batch.Solutions, at: Indices, units: Reals, layout: Any, pivots: Indices
+) -> None:
+    """Back to the user's units. A function keeps its free coefficient 1, or else the size 1."""
+    field, kernel = solutions.field, solutions.kernel
+    assert kernel is not None
+    rows = field.convert(units.T[:, layout.grading.monomials(layout.grading.degrees).components])
+    if solutions.particular.size:
+        solutions.particular[at] *= rows
+    rescale = _compiled() if is_double(field) and len(at) > 1 else _rescale_with_numpy
+    for number in np.unique(pivots):
+        alike = (pivots == number) & (solutions.nullity[at] == kernel.shape[2])
+        free = layout.pattern.pivots[number].free if number >= 0 else at[:0]
+        rescale(kernel, at[alike], np.ascontiguousarray(rows[alike]), free)
+
+
+def _rescale_with_numpy(kernel: Array, at: Indices, rows: Array, free: Indices) -> None:
+    if len(at):
+        columns = kernel[at] * rows[..., None]
+        kernel[at] = columns / (rows[:, free] if len(free) else abs(columns).max(axis=1))[:, None]
+
+
+def _rescale(kernel: Array, at: Indices, rows: Array, free: Indices) -> None:
+    _, height, width = kernel.shape
+    factors = np.empty(width)
+    for member in range(len(at)):
+        columns, units = kernel[at[member]], rows[member].real
+        for j in range(width):
+            size = units[free[j]] if len(free) else 0.0
+            for i in range(0 if len(free) else height):
+                size = max(size, abs(columns[i, j]) * units[i])
+            factors[j] = 1 / size
+        for i in range(height):
+            for j in range(width):
+                columns[i, j] *= units[i] * factors[j]
+
+
+@cache
+def _compiled() -> Any:
+    return batch.jit(_rescale, fallback=_rescale_with_numpy)
