@@ -11,7 +11,7 @@ import numpy as np
 from graded.arrays import Array, Indices, Reals
 from graded.batch.compilation import jit
 from graded.batch.lanes import gather, new_slots, scatter
-from graded.batch.staircase import PROBES, Staircase
+from graded.batch.staircase import COEFFICIENTS, CONDITION, PROBES, UNMET, Staircase
 from graded.batch.vectors import LANES, by_rows
 
 _TINY = np.finfo(float).tiny
@@ -39,10 +39,10 @@ def factor(
     sources = (stairs.columns[:, None] + width * np.arange(wanted)).ravel()
     outputs = np.c_[np.arange(len(sources)), sources].astype(np.uint32)
     vectors = np.empty((count, width * wanted), values.dtype)
-    checks = new_slots(groups * (3 + sides), float)
+    checks = new_slots(groups * (n_checks := UNMET + 1 + sides), float)
     inputs = map(np.ascontiguousarray, (rhs.reshape(-1, values.shape[1]), row_sizes))
     _factor(stairs, values, *inputs, members, nullity, work, outputs, vectors, checks)
-    checks = checks.reshape(groups, -1, LANES).swapaxes(1, 2).reshape(-1, 3 + sides)[:count]
+    checks = checks.reshape(groups, -1, LANES).swapaxes(1, 2).reshape(-1, n_checks)[:count]
     return vectors.reshape(count, width, wanted), checks
 
 
@@ -64,12 +64,13 @@ def _factor(
     vectors, worst, sides = by_rows(work.vectors), by_rows(checks), len(rhs) // height
     at = np.arange(len(members))
     for first in range(0, len(members), LANES):
-        group, check = members[first : first + LANES], first // LANES * (3 + sides)
+        group, check = members[first : first + LANES], first // LANES * (UNMET + 1 + sides)
         gather(values, group, work.values)
         gather(rhs, group, work.rhs)
         gather(row_sizes, group, work.row_sizes)
         for row in range(height):
             here, done, original = row * width, min(row, rank), stairs.rows[row]
+            # Add up the row, scale it, and apply the reflectors so far.
             size = 0.0
             for column in range(ends[row]):
                 matrix[here + column] = 0.0
@@ -83,6 +84,7 @@ def _factor(
             for k in range(done):
                 _reflect(matrix, k * width, k, ends[k], np.conj(factors[k]), matrix, here)
 
+            # What is left beyond them makes the next reflector, or should be nothing.
             square = 0.0
             for column in range(done, ends[row]):
                 square += np.real(matrix[here + column] * np.conj(matrix[here + column]))
@@ -92,9 +94,10 @@ def _factor(
                 matrix[here + row] = head = matrix[here + row] - square * inverse
                 factors[row] = head * (-1.0 * inverse / np.real(head * np.conj(head)))
             else:
-                worst[check + 2] = np.maximum(worst[check + 2], np.sqrt(square))
+                worst[check + UNMET] = np.maximum(worst[check + UNMET], np.sqrt(square))
                 inverse = 1.0
 
+            # One step of the triangular solve, for the probes and the right-hand sides.
             for side in range(PROBES + sides):
                 if side < PROBES:
                     defect = stairs.probes[row, side]
@@ -104,15 +107,15 @@ def _factor(
                     defect -= solved[side * height + k] * np.conj(matrix[here + k])
                 solved[side * height + row] = defect = defect * inverse
                 if side < PROBES or row >= rank:
-                    slot = check + (int(row >= rank) if side < PROBES else 3 + side - PROBES)
+                    of_probe = CONDITION if row < rank else COEFFICIENTS
+                    slot = check + (of_probe if side < PROBES else UNMET + 1 + side - PROBES)
                     worst[slot] = np.maximum(worst[slot], abs(defect))
 
+        # Q takes its last unit vectors to the kernel, and the triangular solutions to solutions.
         for vector in range(nullity + sides):
-            here = vector * width
+            here, one = vector * width, rank + vector if vector < nullity else -1
             for column in range(width):
-                vectors[here + column] = (
-                    1.0 if vector < nullity and column == rank + vector else 0.0
-                )
+                vectors[here + column] = 1.0 if column == one else 0.0
             for k in range(rank if vector >= nullity else 0):
                 vectors[here + k] = solved[(PROBES + vector - nullity) * height + k]
             for k in range(rank - 1, -1, -1):

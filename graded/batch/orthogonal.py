@@ -8,13 +8,15 @@ import numpy as np
 from graded.arrays import Array, Indices, Reals, adjoint, equilibrating, largest
 from graded.batch.compilation import can_compile
 from graded.batch.pattern import Pattern
-from graded.batch.staircase import PROBES, Staircase, staircase
+from graded.batch.staircase import COEFFICIENTS, CONDITION, PROBES, UNMET, Staircase, staircase
 
 CLEAR_RANK = 1e13
 """Above this condition number, rounding alone could have produced the smallest singular value."""
 DEPENDENT = 1e-14
 """A scaled row follows from others if they leave only this much of it, some tens of roundings."""
 
+# A row that is a large combination of others may leave more, but at most so many times more.
+_LEVERAGE = 10
 # Entries of Q at a time, which keeps the results in the cache and lets Ctrl-C through.
 _CHUNK_ENTRIES = 2**20
 # LAPACK is faster on wider matrices, which no longer fit the cache side by side.
@@ -41,26 +43,34 @@ def orthogonal_solutions(
     row_sizes: Reals | None = None,
     compiled: bool = True,
     with_kernel: bool = True,
+    compiled_entries: int = _CHUNK_ENTRIES,
 ) -> Iterator[Factored]:
     """Orthonormal kernels, and least-norm solutions for `rhs` (rows, columns, all members).
 
     Yields them in chunks, for those of the `members` whose estimated condition number is below
-    their limit, and whose `independent` rows, by default all, imply the others.
+    their limit, and whose `independent` rows, by default all, imply the others. A chunk of the
+    compiled code has `compiled_entries` entries of Q.
     """
     stairs, (height, width) = staircase(pattern, independent), pattern.shape
-    factor = _with_lapack
+    factor, entries = _with_lapack, _CHUNK_ENTRIES
     if compiled and width <= _WIDEST_COMPILED and can_compile():
-        from graded.batch.householder import factor
-    nullity, step = (width - stairs.rank) * with_kernel, max(1, _CHUNK_ENTRIES // width**2)
+        from graded.batch import householder
+
+        factor, entries = householder.factor, compiled_entries
+    nullity, step = (width - stairs.rank) * with_kernel, max(1, entries // width**2)
     sizes = np.zeros((0, 0)) if row_sizes is None else row_sizes
     for some in np.split(members, range(step, len(members), step)) if len(members) else ():
         vectors, checks = factor(stairs, values, rhs, sizes, some, nullity)
-        condition, coefficients, unmet = checks[:, 0], checks[:, 1:2], checks[:, 2:]
+        condition, coefficients, unmet = (
+            checks[:, CONDITION],
+            checks[:, COEFFICIENTS, None],
+            checks[:, UNMET:],
+        )
         kept = condition < limits[some]
         if stairs.rank < height:
             lengths = np.c_[np.ones(len(some)), np.abs(vectors[..., nullity:]).max(axis=1)]
             with np.errstate(all="ignore"):
-                kept &= (unmet <= DEPENDENT * np.maximum(coefficients, 1) * lengths).all(axis=1)
+                kept &= (unmet <= DEPENDENT * coefficients.clip(1, _LEVERAGE) * lengths).all(axis=1)
         if not kept.all():
             some, vectors, condition = some[kept], vectors[kept], condition[kept]
         yield Factored(some, vectors[..., :nullity], vectors[..., nullity:], condition)
@@ -69,11 +79,7 @@ def orthogonal_solutions(
 def _with_lapack(
     stairs: Staircase, values: Array, rhs: Array, row_sizes: Reals, members: Indices, nullity: int
 ) -> tuple[Array, Reals]:
-    """For each member, `nullity` columns of the kernel and then the solutions; and a row of checks.
-
-    The checks are the condition number, the size of the coefficients that combine the independent
-    rows to the others, and what those others leave of the kernel and of each solution.
-    """
+    """For each member, `nullity` columns of the kernel and then the solutions; and its checks."""
     height, width, rank = len(stairs.rows), len(stairs.columns), stairs.rank
     rows = np.repeat(np.arange(height), np.diff(stairs.starts))
     summands = values[:, members][stairs.terms] * stairs.weights[:, None]

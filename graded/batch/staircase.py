@@ -10,6 +10,9 @@ from graded.batch.pattern import Pattern
 
 PROBES = 3
 """A random vector finds the norm of an inverse within a small factor; three rarely miss."""
+CONDITION, COEFFICIENTS, UNMET = range(3)
+"""The checks on a factorisation: its condition number; the size of the coefficients that combine
+the independent rows to the others; and what those leave of the kernel, then of each solution."""
 
 
 class Staircase(NamedTuple):

@@ -19,6 +19,8 @@ from graded.fields.floating import Doubles
 _COMPILED_FROM = 64
 # A member this close to the rank tolerance is left to the single operator, so that both agree.
 _MARGIN = 1e3
+# Most batches then make one chunk, which needs no copy, and Ctrl-C still acts within a second.
+_ENTRIES_AT_ONCE = 2**25
 _MEMBERS_NAMED = 10
 
 
@@ -95,6 +97,8 @@ class OperatorBatch:
         count, height, width = self.shape
         found = Solutions(self.field, count, width, with_rhs=False)
         for members, _, kernels, _ in self._results(with_kernel=True):
+            if len(members) == count:
+                return kernels
             found.store(members, kernels, None)
         if found.kernel is None:
             return self.field.zeros((0, width, max(width - height, 0)))
@@ -133,15 +137,16 @@ class OperatorBatch:
                 independent=rows,
                 compiled=count >= _COMPILED_FROM,
                 with_kernel=with_kernel,
+                compiled_entries=_ENTRIES_AT_ONCE,
             ):
                 left[members] = False
                 yield members, len(rows or range(height)), kernels, solutions
 
         def solve(one: Any) -> tuple[Any, ...]:
             kernel = one.kernel()[None] if with_kernel else None
-            return one.rank(), kernel, one.solve(b[member])[None] if b.size else x_shaped
+            x = one.solve(b[member]) if b.size else self.field.zeros((width, b.shape[2]))
+            return one.rank(), kernel, x[None]
 
-        x_shaped = self.field.zeros((1, width, b.shape[2]))
         if together and height <= width:
             yield from factor(None)
         for turn, member in enumerate(filter(left.__getitem__, range(count)), 1):
