@@ -183,6 +183,6 @@ class _Elimination:
             values,
             self.matrix[kept, -1][:, members],
             left,
-            ~self._sure((left, -1))[:, members].any(axis=0),
+            largest(self._sure((left, -1))[:, members], axis=0) == 0,
             np.maximum(lost.max(axis=0, initial=1), doubt),
         )

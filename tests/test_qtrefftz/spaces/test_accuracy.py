@@ -179,3 +179,8 @@ def test_growth_at_a_point_without_a_pivot_is_reported():
     L = qt.Operator.parse("(1e-6 - x)*u_x + (2*x + 0.7*y - 1000*x*y)*u_y + 3*x*y*u_xx")
     with pytest.warns(qt.AccuracyWarning):
         qt.basis(L, 7, [(0, 0)] * 2)
+
+
+def test_a_leading_coefficient_that_underflows_is_not_taken_for_zero():
+    with pytest.raises(qt.CellError, match="underflows"):
+        qt.basis(qt.Operator.parse("x^2*u'' + u' + u"), 4, 1e-200)

@@ -8,6 +8,7 @@ import brute_force as bf
 import dask.array as da
 import numpy as np
 import pytest
+import skfem
 import sympy as sp
 from brute_force import x, y, z
 from sympy.polys.matrices import DomainMatrix
@@ -234,3 +235,13 @@ def test_equations_that_depend_only_before_projection_keep_their_order():
         errors.append(bf.distance(bf.taylor_vector(B, solution), B.coefficients))
         assert B.coefficients.shape[1] == 2 * 3**2 + 6 * 3 + 3
     assert np.log2(errors[0] / errors[1]) > 3.7
+
+
+def test_the_error_for_cells_on_a_singular_line_names_the_remedy():
+    L, mesh = (
+        parse("div(y*grad(u))", "x y"),
+        skfem.MeshQuad.init_tensor(*[np.linspace(-1, 1, 12)] * 2),
+    )
+    with pytest.raises(qt.CellError, match='constraints="projected"'):
+        qt.basis(L, 4, mesh=mesh)
+    assert qt.basis(L, 4, mesh=mesh, constraints="projected").error_estimate.max() < 1e-12
