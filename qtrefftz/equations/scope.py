@@ -125,6 +125,8 @@ class Scope:
         if _is_function(value):
             return trace(value, self.variables)
         require_plain_array(value)
+        if is_instance(value, "ngsolve", "BaseVector"):
+            raise TypeError("an NGSolve vector is no coefficient; give qt.sampled its GridFunction")
         if vectors.has_entries(value):
             what = "the length of a vector (see per_cell and sampled)"
             limits.require(len(value), limits.UNKNOWNS, what)

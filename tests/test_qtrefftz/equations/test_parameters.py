@@ -140,3 +140,21 @@ def test_foreign_arrays_are_no_coefficients():
         ):
             with pytest.raises(TypeError, match=r"qt\.sampled"):
                 read(field)
+
+
+def test_ngsolve_s_data_is_no_coefficient():
+    import ngsolve as ng
+    from ngsolve.meshes import Make1DMesh
+
+    function = ng.GridFunction(ng.H1(Make1DMesh(2)))
+    for value in function, function.vec, [function, 1]:
+        with pytest.raises(TypeError, match=r"in the parameter k: .*qt\.sampled"):
+            qt.Operator.parse("k*u'", parameters={"k": value})
+
+
+def test_an_error_in_sampled_data_names_the_parameter():
+    mesh, data = qt.Mesh([[0], [1]], [[0, 1]]), qt.sampled(lambda x: x * np.nan)
+    L = qt.Operator.parse("(a*u')' + b[0]*u", parameters={"a": "2*κ", "κ": 1, "b": [0]})
+    for name, value in ("κ", data), ("b", [data]):
+        with pytest.raises(qt.CellError, match=f"coefficient {name} "):
+            qt.basis(L.with_parameters({name: value}), 2, mesh=mesh)
