@@ -9,6 +9,7 @@ import numpy as np
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double
+from qtrefftz.errors import CellError
 from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.overflow import without_overflow
@@ -22,17 +23,17 @@ from qtrefftz.series.scalars import Scalars, Undefined
 _STEEP = 1e4
 
 
-def demands(wanted: Iterable[tuple[Node, int]]) -> dict[Node, int]:
+def demands(wanted: Iterable[tuple[Node, int]], least: int = 1) -> dict[Node, int]:
     """The order to which each node is needed, so that it is expanded only once.
 
-    What varies gets the order 1 or more, or sqrt(x) would pass for a constant at 0.
+    What varies gets the order `least` or more, or sqrt(x) would pass for a constant at 0.
     """
     orders: dict[Node, int] = {}
     stack = list(wanted)
     while stack:
         node, order = stack.pop()
         if node.varies and node.op is not Op.UNKNOWN:
-            order = max(order, 1)
+            order = max(order, least)
         if order > orders.get(node, -1):
             orders[node] = order
             stack.extend((arg, order + (node.op is Op.DERIVATIVE)) for arg in node.args)
@@ -136,16 +137,26 @@ class Expansion(Walk):
         return next(self._arguments(node)).derivative(axis, factor)
 
     def _piecewise(self, node: Node) -> Series:
-        order, sign = self.orders[node], self.scalars.sign
+        order = self.orders[node]
         if node.op is Op.SUBDOMAIN:
             return self._pieces(node.args, self.cells.subdomain(node.value), order)
-        signs = sign(self.value(node.args[0]).value)
+        signs = self._signs(node.args[0])
         if node.op is Op.BOTH:
-            signs = np.minimum(signs, sign(self.value(node.args[1]).value))
+            signs = np.minimum(signs, self._signs(node.args[1]))
             return self._constant(self.scalars.convert(signs), order)
         if not signs.all():
             self._require_no_kink(node, order, signs == 0)
         return self._pieces(node.args[1:], (signs < 0) * 1, order)
+
+    def _signs(self, condition: Node) -> Indices:
+        """A condition may have a kink of its own, as hypot(x, y) < 1 has at the origin."""
+        try:
+            return self.scalars.sign(self.value(condition).value)
+        except CellError:
+            if condition.nonlinearity or not self.orders[condition]:
+                raise
+        values = Expansion(self.variables, self.cells, self.scalars, demands([(condition, 0)], 0))
+        return self.scalars.sign(values.value(condition).value)
 
     def _leaf(self, node: Node) -> Series:
         order, scalars = self.orders[node], self.scalars
@@ -199,7 +210,8 @@ class Expansion(Walk):
         center, scale = self.cells.center, self.cells.scale
         data = self.scalars.zeros((2, len(center)), center)
         data[0], data[1] = center[:, axis], scale[:, axis % scale.shape[1]]
-        return Series(self.scalars, order, supports.linear(len(self.variables), (axis,)), data)
+        support = supports.linear(len(self.variables), (axis,)[:order])
+        return Series(self.scalars, order, support, data[: len(support)])
 
     def _fitted(self, sampled: object, order: int) -> Series:
         if self.cells.fit is None:

@@ -8,6 +8,7 @@ import numpy as np
 from graded.batch import Solutions
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double, largest
+from qtrefftz.blocks.narrowing import narrowed
 from qtrefftz.blocks.pivots import pivot_orders
 from qtrefftz.blocks.problem import INCOMPATIBLE, Problem
 from qtrefftz.blocks.solving import solve
@@ -82,6 +83,8 @@ class Plan:
         return width, max(width - len(grading.monomials(self.problem.truncations).exponents), 0)
 
     def build(self, cells: Cells, threads: int | None = None) -> Basis:
+        if narrow := narrowed(self.problem, cells):
+            return replace(self, problem=narrow[0]).build(narrow[1], threads)
         problem, (width, nullity) = self.problem, self.shape
         field, grading, count = problem.scalars.field, problem.grading, len(cells)
         with_source = problem.sources is not None

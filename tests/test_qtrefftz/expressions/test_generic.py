@@ -66,6 +66,13 @@ def test_derivatives_print_as_in_papers_and_pickle():
     assert pickle.loads(pickle.dumps(expression)) == expression
 
 
+def test_the_field_is_one_of_rational_functions_unless_a_relation_would_get_lost():
+    for k, is_rational in (sp.I * sp.pi / a(x), True), (sp.sqrt(a(x)), False):
+        B = qt.basis(qt.Operator({2: 1, 0: k}), 3, x0)
+        assert B.field.backend.is_FractionField == is_rational
+        assert B.residual() == 0
+
+
 def test_numbers_need_a_value():
     with pytest.raises(TypeError, match="function a is undefined"):
         qt.basis(qt.Operator({2: 1, 0: a(x)}), 3, field=float)

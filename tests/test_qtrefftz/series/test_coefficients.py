@@ -150,6 +150,16 @@ def test_each_cell_takes_its_own_piece(f):
         series(f, 3, [(-1, 0), (0, 0), (4, 0)], 1)
 
 
+@pytest.mark.parametrize("field", [float, Fraction])
+@pytest.mark.parametrize("size", ["sqrt(x^2 + y^2)", "max(abs(x), abs(y))", "abs(x) + abs(y)"])
+def test_only_the_sign_of_a_condition_counts(size, field):
+    f = f"where(({size} < 2) & (x > -9), 1 + x, 7)"
+    B = series(f, 1, [(0, 0), (3, 0)], 1, field=field)
+    assert B.particular.tolist() == [[1, 1, 0], [7, 0, 0]]
+    with pytest.raises(qt.CellError, match=r"kink.*\(cell 1\)"):
+        series(f, 1, [(0, 0), (2, 0)], 1, field=field)
+
+
 @pytest.mark.parametrize("f", ["x**2", "x^2.0", x**2, lambda x, y: x**2, lambda x, y: x**2.0])
 def test_whole_powers_are_smooth_at_zero(f):
     assert series(f, 3, (0, 0), 1).particular_solution.to_sympy() == x**2

@@ -91,6 +91,16 @@ def test_a_square_that_underflows(scale):
     np.testing.assert_allclose(found, [1e-200, scale], 1e-14)
 
 
+@pytest.mark.parametrize(
+    ("text", "center"),
+    [("x^2*u'' + x*u' + (x^2 - 4)*u", 1e-200), ("x^20*u'' + u", 1e-17), ("exp(-900*x)*u'' + u", 1)],
+)
+def test_a_leading_coefficient_that_underflows_is_not_taken_for_zero(text, center):
+    with pytest.raises(qt.CellError, match="underflows") as caught:
+        qt.basis(qt.Operator.parse(text), 4, [[0.5], [center]])
+    assert caught.value.cells.tolist() == [1]
+
+
 def peak_memory(work):
     tracemalloc.start()
     try:

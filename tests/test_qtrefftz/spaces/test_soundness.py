@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import qtrefftz as qt
-from qtrefftz.spaces.plan import Plan
-from qtrefftz.spaces.soundness import warn_if_unsound
 
 
 def simplices(n, dimension=2, low=0.0):
@@ -29,10 +27,9 @@ def box(*ticks):
 
 def said(text, mesh, projected=False, **parameters):
     L = qt.Operator.parse(text, "x y z"[: 2 * mesh.dimension - 1], parameters=parameters)
-    plan = Plan.of(L, 4).on(mesh, False)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        warn_if_unsound(plan.problem, plan.cells(None, None), mesh, projected)
+        qt.basis(L, 3, mesh=mesh, constraints="projected" if projected else "taylor")
     assert all(warning.category is qt.AccuracyWarning for warning in caught)
     return " ".join(str(warning.message) for warning in caught)
 
@@ -135,6 +132,29 @@ def test_a_piece_counts_only_on_its_subdomain():
     mesh = qt.Mesh([[0], [1], [2]], [[0, 1], [1, 2]], ["a", "b"])
     assert not said("u'' + k*u", mesh, k={"a": "1/(x - 1.4)", "b": "abs(x - 0.4)"})
     assert said("u'' + k*u", mesh, k={"a": 1, "b": "1/(x - 1.4)"}).endswith("(cell 1)")
+
+
+@pytest.mark.parametrize(
+    ("equations", "is_sound"),
+    [
+        ("-div(2*k*sym(grad(u))) + grad(p); div(u)", False),
+        ("u + k*grad(p); div(u)", False),
+        ("k*u + grad(p); div(u)", True),
+    ],
+)
+def test_systems(equations, is_sound):
+    L = qt.Operator.parse(equations, "x y", "u[2] p", {"k": "1 + 400*x^2"})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        qt.basis(L, (3, 2), mesh=STRIPS)
+    assert [str(w.message)[-8:] for w in caught] == ([] if is_sound else ["(cell 2)"])
+
+
+def test_sampled_data_beside_a_jump():
+    data = qt.sampled(lambda x, y: 2 + np.sin(x * y))
+    for projected in False, True:
+        assert not said("div(k*where(x < 0.1, 1, 2)*grad(u))", STRIPS, projected, k=data)
+        assert "(cell 3)" in said("div(k*where(x < 0.23, 1, 2)*grad(u))", STRIPS, projected, k=data)
 
 
 def test_refining_ends_the_warning():
