@@ -50,7 +50,8 @@ def rank(matrix):
 
 def times(left, right):
     if left.size and right.size:
-        return left @ right
+        # galois's own product takes seconds to compile.
+        return (left[:, None] * right.T).sum(axis=-1).reshape(len(left), *right.shape[1:])
     return graded.as_field(_field_of(left)).zeros((len(left), *right.shape[1:]))
 
 
