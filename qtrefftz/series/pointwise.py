@@ -42,7 +42,8 @@ def values_at(
     a NaN or a value outside the field is a `CellError`. On a kink, either side may be taken.
     """
     points = Points(variables, cells, offsets)
-    results = [_mended(points.evaluate(root), root, points) for root in roots]
+    with np.errstate(all="ignore"):
+        results = [_mended(points.evaluate(root), root, points) for root in roots]
     is_real, what = scalars.field.backend is float, "a coefficient or the source"
     for values in results:
         if not (finite := np.isfinite(values)).all():
