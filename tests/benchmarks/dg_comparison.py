@@ -194,30 +194,34 @@ METHODS = "qtrefftz", "NGSolve DG", "ngstrefftz", "continuous"
 # For each degree, the cells per side.
 CASES = {
     "Diffusion, 2D": (Diffusion(2), {4: (8, 16, 32), 6: (4, 8, 12)}),
-    "Diffusion, 3D": (Diffusion(3), {4: (2, 3, 5), 6: (1, 2, 3)}),
+    "Diffusion, 3D": (Diffusion(3), {4: (2, 3, 4, 5), 6: (1, 2, 3)}),
     "Advection, 2D": (Advection(2), {4: (8, 16, 32), 6: (6, 12, 24)}),
 }
+
+
+def compare(name, problem, p, n):
+    """Prints a row, and returns the errors and the times."""
+    cells, errors, times = measure(problem, p, n)
+    entries = [name, p, f"{cells:,}", f"{errors[0]:.1e}", times[0]]
+    for error, seconds in zip(errors[1:], times[1:], strict=True):
+        # The peer's time at our error, since errors fall like time^(-(p + 1)/d).
+        gain = seconds * (error / errors[0]) ** (problem.d / (p + 1)) / times[0]
+        entries += [f"{error:.1e}", seconds, f"{gain:.2f}"]
+    row(*entries)
+    return errors, times
+
 
 if __name__ == "__main__":
     ng.SetNumThreads(1)
     figure, panels = plt.subplots(1, len(CASES), figsize=(10, 3.6), layout="constrained")
-    columns = (f"{name}: {what}" for name in METHODS[1:] for what in ("error", "s", "gain"))
-    table("Problem", "p", "Cells", "Error", "s", *columns)
+    columns = (title for name in METHODS[1:] for title in (f"{name}: error", "s", "Gain"))
+    table("Problem", "p", "Cells", "qtrefftz: error", "s", *columns)
     for axes, (name, (problem, sizes)) in zip(panels, CASES.items(), strict=True):
         for (p, sides), style in zip(sizes.items(), ("o-", "s--"), strict=True):
-            counts, errors, times = map(
-                np.array, zip(*(measure(problem, p, n) for n in sides), strict=True)
-            )
-            # The time at our error, which falls like time^(-(p + 1)/d).
-            gains = times / times[:, :1] * (errors / errors[:, :1]) ** (problem.d / (p + 1))
-            for count, *figures in zip(counts, errors, times, gains, strict=True):
-                cells = [
-                    x for e, t, g in zip(*figures, strict=True) for x in (f"{e:.1e}", t, f"{g:.2f}")
-                ]
-                row(name, p, f"{count:,}", *cells[:2], *cells[3:])
+            errors, times = np.transpose([compare(name, problem, p, n) for n in sides], (1, 2, 0))
             for k, method in enumerate(METHODS):
                 label = f"{method}, degree {p}"
-                axes.loglog(times[:, k], errors[:, k], style, color=f"C{k}", ms=3, label=label)
+                axes.loglog(times[k], errors[k], style, color=f"C{k}", ms=3, label=label)
         axes.set(title=name, xlabel="seconds")
     panels[0].set_ylabel("L2 error")
     handles = np.reshape(panels[0].get_lines(), (2, -1)).T.ravel().tolist()
