@@ -116,7 +116,11 @@ class Composed(Functions):
         for cells in (slice(first, first + step) for first in range(0, len(points), step)):
             part = self if step >= len(points) else self.select(cells)
             part._fill(values[:, :, cells], points[cells], derivatives)
-        if is_double(self.field) and not self._allows_nan and not np.isfinite(values).all():
+        if (
+            is_double(self.field)
+            and not self._allows_nan
+            and not np.isfinite(values.view(float)).all()
+        ):
             reason = "a function or its derivative has a pole, overflows or is not real at a point"
             wrong = np.flatnonzero(~np.isfinite(values).all(axis=(0, 1, 3, 4)))
             raise CellError(reason, wrong if self._is_batch else None)
@@ -124,7 +128,9 @@ class Composed(Functions):
 
     def _fill(self, out: Array, points: Array, derivatives: Sequence[tuple[int, ...]]) -> None:
         count, inputs = self.polynomials._count, (self.polynomials, *self._arguments)
-        built = self.field.zeros((*out.shape[:-1], count + (self._addend is not None)))
+        is_plain = self._mixing is None and self._addend is None
+        width = count + (self._addend is not None)
+        built = out if is_plain else self.field.zeros((*out.shape[:-1], width))
         found = rules.apply(self._rule, inputs, points, derivatives) if built.size else []
         for target, values in zip(built, found, strict=False):
             if self.field.backend is float and np.iscomplexobj(values):
@@ -135,7 +141,8 @@ class Composed(Functions):
         if self._mixing is not None:
             with np.errstate(all="ignore"):
                 built = self.field.matmul(built, self._weights)
-        out[...] = built[..., : self._count]
+        if not is_plain:
+            out[...] = built[..., : self._count]
 
     def _in_doubles(self, kind: type = float) -> Self:
         tables = {"_addend": self._addend, "_mixing": self._mixing}

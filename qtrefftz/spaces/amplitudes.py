@@ -60,7 +60,8 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array) -> Array:
     def remainder(k: int, lower: Sequence[Array]) -> Array:
         if k:
             table[:, grades[k - 1].columns] = lower[k - 1].view(complex)
-        image = defect[:, None] * table[:, grades[k].rows]
+        known = table[:, grades[k].rows]
+        image = defect[:, None] * known if defect.any() else np.zeros_like(known, order="C")
         accumulate(image, table, by_cell, powers, grades[k].summands, grades[k].weights)
         return image.view(leading.dtype)
 

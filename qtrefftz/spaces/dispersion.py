@@ -72,7 +72,8 @@ def _roots(polynomials: Array) -> Array:
     """From coefficients (degree + 1, count), lowest first, to roots (degree, count)."""
     monic, degree = polynomials[:-1] / polynomials[-1], len(polynomials) - 1
     if degree == 2:
-        # LAPACK takes thirty times as long. The sign is the one under which nothing cancels.
+        # A call to LAPACK for each costs more than the wave.
+        # The sign is the one under which nothing cancels.
         half, root = monic[1] / 2, np.sqrt(monic[1] ** 2 / 4 - monic[0])
         larger = -half - np.where((half.conj() * root).real < 0, -root, root)
         return np.array([larger, monic[0] / larger])
