@@ -35,27 +35,25 @@ class _Grade(NamedTuple):
     weights: Reals
 
 
-def amplitudes(layout: Layout, values: Array, wave_vectors: Array) -> Array:
-    """The coefficients (cells, monomials, waves), with Q(0) = 1.
+def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array) -> None:
+    """Fill the zeros of `table` (cells, monomials, waves) with the Q that have Q(0) = 1.
 
     `layout` and `values` are the operator's, and Λ (cells, waves, d) is in scaled coordinates.
     """
     shares, grades, principal = _structure(layout)
-    count, waves = wave_vectors.shape[:2]
     values = values / np.abs(values[principal]).max(axis=0)
     powers, by_cell = powers_of(wave_vectors, shares), np.ascontiguousarray(values.T)
     # The dispersion relation is left out of the summands: its rounding would grow with each grade.
     terms = [c[:, None] * powers[shares.index(j)] for j, c in symbol_of(layout, values).items()]
     defect: Any = sum(terms)
     defect[abs(defect) <= CANCELLED * sum(map(abs, terms))] = 0
-    table = np.zeros((count, layout.pattern.shape[1], waves), complex)
     table[:, 0] = 1
     leading = by_cell[:, principal]
     # A real diagonal treats real and imaginary parts alike, for a quarter of the work.
     leading = leading if leading.imag.any() else leading.real
     # Cells of one shape often share their diagonal, up to the factor that was divided out.
     leading = leading[0] if (leading == leading[0]).all() else leading
-    accumulate = _compiled() if count >= _COMPILED_FROM else _by_summands
+    accumulate = _compiled() if len(table) >= _COMPILED_FROM else _by_summands
 
     def remainder(k: int, lower: Sequence[Array]) -> Array:
         if k:
@@ -73,7 +71,6 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array) -> Array:
         ]
         top = graded.sweep(blocks, remainder, start, leading.dtype)[-1]
         table[:, grades[-1].columns] = top.view(complex)
-    return table
 
 
 @lru_cache(maxsize=32)

@@ -120,11 +120,10 @@ class Ansatz:
             raise ValueError("orthonormal=True needs an ansatz with a function; or use basis")
 
         def functions(cells: Cells, threads: int | None) -> Any:
-            def solve(chunk: slice) -> Any:
+            def solve(chunk: slice, u: Any) -> None:
                 part = cells.take(chunk)
-                u = lifting.sweep(part, lifting.start(starts, part), source, orders)
+                u[...] = lifting.sweep(part, lifting.start(starts, part), source, orders)
                 lifting.require_solved(part, u, source)
-                return u
 
             polynomials = lifting.in_chunks(solve, cells, len(starts), threads)
             if rule is UNKNOWN:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graded import BlockTriangular, Field, NoSolutionError, as_field
-from qtrefftz.arrays import Array
+from qtrefftz.arrays import Array, is_double
 from qtrefftz.blocks.inference import infer_field
 from qtrefftz.blocks.problem import CellGroup, Problem
 from qtrefftz.equations.operators import Operator
@@ -21,6 +21,7 @@ from qtrefftz.results.functions import Functions
 from qtrefftz.results.jets import taylor_table
 from qtrefftz.results.lazy import LazyBasis
 from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.spaces.balance import balanced_norms
 from qtrefftz.spaces.planes import read_tangents, restriction
 
 # A condition that cancels to this many roundings of its terms is met by all functions already.
@@ -86,7 +87,17 @@ def impose(
     needed = infer_field([*roots, *(conditions._sources or ())], exact=False)
     if functions.field.backend is float and needed.backend is complex:
         functions = functions._in_doubles(complex)
+    functions = _balanced(functions)
     return _solutions(functions, *_equations(functions, conditions, tangents))
+
+
+def _balanced(functions: Any) -> Functions:
+    """A function that is small only by the units of its unknowns must not pass for zero."""
+    if len(functions.unknowns) == 1 or not (is_double(functions.field) and functions._count):
+        return functions
+    table = functions.coefficients.reshape(-1, *functions.coefficients.shape[-2:])
+    weights = np.eye(functions._count) / balanced_norms(table, functions.components)[:, None]
+    return functions._mixed(weights if functions._is_batch else weights[0])
 
 
 def _read_matrix(functions: Functions, conditions: Any) -> Array:

@@ -42,7 +42,7 @@ def spread(count: int, dimension: int) -> Reals:
 def _on_sphere(count: int) -> Reals:
     """A golden spiral, moved to enlarge the determinant of the spherical harmonics at its points.
 
-    The waves are independent only as far as that matrix is regular, which the spiral's barely is.
+    The waves are only as independent as that matrix, which is ill-conditioned on long spirals.
     """
     turns = np.arange(count)
     heights, angles = 1 - (2 * turns + 2 / 3) / count, np.pi * (3 - np.sqrt(5)) * turns

@@ -36,13 +36,12 @@ def wave_vectors_along(
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     # The coefficients of a polynomial in λ come first, since NumPy is slow along short last axes.
     shape = max(map(sum, symbol)) + 1, len(cells), directions.shape[1]
-    polynomial, sizes = np.zeros(shape, complex), np.zeros(shape)
-    for (orders, value), power in zip(
-        symbol.items(), powers_of(directions, list(symbol)), strict=True
-    ):
-        value = value * powers_of(cells.full_scale, [orders])[0].real
-        polynomial[sum(orders)] += value[:, None] * power
-        sizes[sum(orders)] += np.abs(value)[:, None] * np.abs(power)
+    powers = powers_of(directions, list(symbol))
+    values = np.array(list(symbol.values())) * powers_of(cells.full_scale, list(symbol))
+    polynomial, sizes = np.zeros(shape, np.result_type(values, powers)), np.zeros(shape)
+    for orders, value, power in zip(symbol, values[..., None], powers, strict=True):
+        polynomial[sum(orders)] += (term := value * power)
+        sizes[sum(orders)] += np.abs(term)
     present = np.abs(polynomial) > CANCELLED * sizes
     if (cut_off := present.sum(axis=0) < 2).any():
         reason = (
@@ -61,7 +60,7 @@ def wave_vectors_along(
 
 def powers_of(vectors: Array, exponents: Sequence[tuple[int, ...]]) -> Array:
     """The monomials in the last axis of `vectors`, on a new first axis."""
-    powers = np.ones((len(exponents), *vectors.shape[:-1]), complex)
+    powers = np.ones((len(exponents), *vectors.shape[:-1]), vectors.dtype)
     for power, exponent in zip(powers, exponents, strict=True):
         for axis in np.repeat(range(len(exponent)), exponent):
             power *= vectors[..., axis]
@@ -71,10 +70,9 @@ def powers_of(vectors: Array, exponents: Sequence[tuple[int, ...]]) -> Array:
 def _roots(polynomials: Array) -> Array:
     """From coefficients (degree + 1, count), lowest first, to roots (degree, count)."""
     monic, degree = polynomials[:-1] / polynomials[-1], len(polynomials) - 1
-    if degree == 2:
-        # A call to LAPACK for each costs more than the wave.
-        # The sign is the one under which nothing cancels.
-        half, root = monic[1] / 2, np.sqrt(monic[1] ** 2 / 4 - monic[0])
+    if degree == 2:  # Far cheaper than a call to LAPACK for each.
+        half, root = monic[1] / 2, np.sqrt(monic[1] ** 2 / 4 - monic[0] + 0j)
+        # The sign under which nothing cancels.
         larger = -half - np.where((half.conj() * root).real < 0, -root, root)
         return np.array([larger, monic[0] / larger])
     companion = np.tile(np.eye(degree, k=-1, dtype=complex), (monic.shape[1], 1, 1))
@@ -84,4 +82,5 @@ def _roots(polynomials: Array) -> Array:
 
 def _outgoing(roots: Array) -> Array:
     tied = roots.imag >= roots.imag.max(axis=0) - _TIE * np.abs(roots).max(axis=0)
-    return roots[np.where(tied, roots.real, np.inf).argmin(axis=0), np.arange(roots.shape[1])]
+    keys = np.where(tied, roots.real, np.inf)
+    return np.select(list(keys == keys.min(axis=0)), list(roots))

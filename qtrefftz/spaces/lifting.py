@@ -97,15 +97,15 @@ class Lifting:
         return image.reshape(len(image), cells, count).transpose(1, 0, 2)
 
     def in_chunks(
-        self, solve: Callable[[slice], Array], cells: Cells, count: int, threads: int | None
+        self, solve: Callable[[slice, Array], None], cells: Cells, count: int, threads: int | None
     ) -> Polynomials:
-        """The `count` polynomials on each cell that `solve` gives for a slice of the cells."""
+        """The `count` polynomials on each cell that `solve(slice, zeros)` fills in."""
         width, itemsize = len(self.domain.exponents), self.field.zeros((0,)).itemsize
         limits.require_memory(len(cells) * count * width, itemsize, "the coefficients")
         result = self.field.zeros((len(cells), width, count))
 
         def work(chunk: slice) -> None:
-            result[chunk] = solve(chunk)
+            solve(chunk, result[chunk])
 
         workers = thread_count(threads) if is_double(self.field) else 1
         for_each_chunk(work, len(cells), max(_CHUNK_VALUES // (width * count), 1), workers)

@@ -13,8 +13,10 @@ from qtrefftz.limits import ACCURACY
 from qtrefftz.meshes import shapes
 from qtrefftz.meshes.mesh import Mesh
 from qtrefftz.results.basis import Basis
+from qtrefftz.results.factored import FactoredBasis
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.spaces.balance import separate_sizes
 from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 # So many values at quadrature points fit in the processor's cache.
@@ -26,20 +28,22 @@ _USELESS = 1e-2
 _MARGINS = 8, 14, 24, 40, 64
 
 
-def orthonormalize(functions: Functions, mesh: Mesh, numbers: Indices, threads: int | None) -> Any:
-    """Recombine new functions on these cells of the mesh. A `Basis` is overwritten."""
+def orthonormalize(functions: Any, mesh: Mesh, numbers: Indices, threads: int | None) -> Any:
+    """Recombine new functions on these cells of the mesh. Their coefficients may be overwritten."""
     if not (count := functions._count):
         return functions
-    is_basis = isinstance(functions, Basis)
-    defects, pending = np.zeros(len(numbers)), np.arange(len(numbers))
-    if isinstance(functions, Basis):
+    plain, pending = functions, np.arange(len(numbers))
+    defects, rounding = np.zeros((2, len(numbers)))
+    if isinstance(functions, Basis | FactoredBasis) and len(functions.unknowns) > 1:
+        separate_sizes(functions.coefficients, functions.components)
+    if is_basis := isinstance(functions, Basis):
         table, plain = functions.coefficients, functions._with(functions.coefficients)
     else:
         table = functions.field.zeros((len(numbers), count, count))
 
     def work(members: Indices, degrees: tuple[int, int], chunk: slice) -> None:
         at = members[chunk]
-        part = (plain if is_basis else functions).select(at)
+        part = plain.select(at)
         rules = [_rule(mesh, numbers[at], degree) for degree in dict.fromkeys(degrees)]
         with np.errstate(all="ignore"):
             weights, rounding[at] = _inverse_factor(_weighted(part, *rules[0]))
@@ -49,7 +53,6 @@ def orthonormalize(functions: Functions, mesh: Mesh, numbers: Indices, threads: 
             defects[at] = np.abs(adjoint(values) @ values - np.eye(count)).max(axis=(1, 2))
         table[at] = mixed.coefficients if isinstance(mixed, Polynomials) else weights
 
-    rounding = np.zeros(len(numbers))
     for degrees in pairwise(2 * functions.degree + m for m in ((0, 0) if is_basis else _MARGINS)):
         for size, alike in mesh._by_size(numbers[pending]):
             points = shapes.quadrature_size(mesh.dimension, size, degrees[1])
@@ -60,7 +63,7 @@ def orthonormalize(functions: Functions, mesh: Mesh, numbers: Indices, threads: 
         if not len(pending := np.flatnonzero(defects > np.maximum(ACCURACY, rounding))):
             break
     _judge(defects, numbers, mesh._curved[numbers], is_basis)
-    if isinstance(functions, Basis):
+    if is_basis:
         return replace(functions, error_estimate=np.maximum(functions.error_estimate, defects))
     return functions._mixed(table)
 

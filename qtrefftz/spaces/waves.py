@@ -17,16 +17,16 @@ from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.tracing import Expression
 from qtrefftz.meshes import Mesh
 from qtrefftz.results.composed import PlaneWaves
-from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.results.rules import as_argument, unknown
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
+from qtrefftz.series.scalars import scalars_for
 from qtrefftz.spaces.amplitudes import amplitudes
 from qtrefftz.spaces.ansatz import Ansatz, lifting_for
 from qtrefftz.spaces.chunks import in_chunks
 from qtrefftz.spaces.composing import ComposedPlan
 from qtrefftz.spaces.directions import spread
-from qtrefftz.spaces.dispersion import symbol_of, wave_vectors_along
+from qtrefftz.spaces.dispersion import powers_of, symbol_of, wave_vectors_along
 from qtrefftz.spaces.lifting import Lifting, require_diagonal
 from qtrefftz.spaces.plan import Plan
 
@@ -38,8 +38,6 @@ _RULES = {
 }
 # A correction that changes a plane wave by this factor within its cell is no longer one.
 _GROWTH = 10
-# The corners of so many cells are looked at together, which keeps their values in the cache.
-_CELLS = 512
 
 
 def plane_waves(
@@ -149,7 +147,7 @@ def _plan(
     ):
         vectors = spread(plan.shape[1] if directions is None else int(directions), dimension)
         name = "spread"
-    vectors = as_field(complex).convert(vectors).copy()
+    vectors = scalars_for(as_field(complex)).convert(vectors).copy()
     if vectors.ndim not in (2, 3) or not vectors.size or vectors.shape[-1] != dimension:
         raise ValueError(_wrong_shape(name, vectors, dimension))
     if not np.isfinite(vectors).all():
@@ -190,6 +188,7 @@ class _Waves:
             raise ValueError(_wrong_shape(self.given, self.vectors, dimension))
         limits.require_memory(len(cells) * count * dimension, 16, "the wave vectors")
         vectors = np.empty((len(cells), count, dimension), complex)
+        large = np.zeros(len(cells), bool)
         exponents = monomials.exponents((1,) * dimension, 1)
         problem = replace(self.plan.problem, sources=None)
 
@@ -200,18 +199,21 @@ class _Waves:
             table[:, 1 : dimension + 1] *= cells.full_scale[chunk, :, None]
             return table
 
-        def solve(chunk: slice) -> Array:
+        def solve(chunk: slice, table: Array) -> None:
             part = cells.take(chunk)
             layout, values, _ = problem.expand(part, problem.truncations)
+            values = values if values.imag.any() else values.real
             given = self.vectors[part.numbers] if self.vectors.ndim == 3 else self.vectors[None]
             if self.given != "wave_vectors":
                 given = wave_vectors_along(symbol_of(layout, values), part, given)
             vectors[chunk] = given
             if self.kind == "phase":
-                return self.lifting.sweep(part, phases(chunk, self.plan.shape[0]))
-            require_diagonal(layout, values, part, problem.scalars.field)
-            values = values if values.imag.any() else values.real
-            return amplitudes(layout, values, given * part.full_scale[:, None])
+                table[...] = self.lifting.sweep(part, phases(chunk, table.shape[1]))
+            else:
+                require_diagonal(layout, values, part, problem.scalars.field)
+                amplitudes(layout, values, vectors[chunk] * part.full_scale[:, None], table)
+            if self.plan.mesh is not None:
+                large[chunk] = self._outgrow(table, part, self.plan.mesh)
 
         polynomials = self.lifting.in_chunks(solve, cells, count, threads)
         if self.given == "spread":
@@ -220,24 +222,24 @@ class _Waves:
         if self.kind == "amplitude":
             linear = cells.as_given(phases(slice(None), dimension + 1))
             members["_arguments"] = (as_argument(polynomials, exponents, linear),)
-        if self.plan.mesh is not None:
-            self._warn_if_too_large(polynomials, cells, self.plan.mesh)
-        return PlaneWaves.of(polynomials, _RULES[self.kind], **members)
-
-    def _warn_if_too_large(self, polynomials: Polynomials, cells: Cells, mesh: Mesh) -> None:
-        """By the terms that make the wave more than plane, at the corners of the cells."""
-        limit = _GROWTH if self.kind == "amplitude" else np.log(_GROWTH)
-        plane = 1 if self.kind == "amplitude" else len(polynomials.variables) + 1
-        large = np.zeros(len(cells), bool)
-        for _, alike in mesh._by_size(cells.numbers):
-            for at in np.array_split(alike, -(-len(alike) // _CELLS)):
-                part = polynomials.select(at)
-                part.coefficients[:, :plane] = 0
-                sizes = np.abs(part.evaluate(mesh._coordinates(cells.numbers[at])))
-                large[at] = ~(sizes <= limit).all(axis=(1, 2))
         if large.any():
             reason = (
                 f"a cell is too large for the waves: their corrections grow past a factor of "
                 f"{_GROWTH} in it; refine the mesh there, or lower the degree"
             )
             warn_inaccurate(cells.error(reason, large))
+        return PlaneWaves.of(polynomials, _RULES[self.kind], **members)
+
+    def _outgrow(self, table: Array, cells: Cells, mesh: Mesh) -> Array:
+        """By cell, whether the terms that make a wave more than plane are large at a corner."""
+        exponents = self.lifting.domain.exponents
+        plane = 1 if self.kind == "amplitude" else exponents.shape[1] + 1
+        limit = _GROWTH if self.kind == "amplitude" else np.log(_GROWTH)
+        large = np.zeros(len(cells), bool)
+        for _, alike in mesh._by_size(cells.numbers):
+            corners = mesh._coordinates(cells.numbers[alike]) - cells.center[alike, None]
+            powers = powers_of(corners / cells.full_scale[alike, None], exponents[plane:].tolist())
+            terms = table[slice(None) if len(alike) == len(cells) else alike, plane:].view(float)
+            sizes = np.abs(np.ascontiguousarray(np.moveaxis(powers, 0, -1)) @ terms)
+            large[alike] = ~(sizes <= limit).all(axis=(1, 2))
+        return large

@@ -9,6 +9,7 @@ LENS = "lap(u) + 1600*(1 + exp(-20*({0}))/2)*u"
 VARYING = "div((2 + sin({0}))*grad(u)) + 1600*u"
 CASES = [
     ("Lens", LENS, 2, 5, 20_000),
+    ("Linear index", "lap(u) + 1600*(1 + x/2 + y/3)*u", 2, 5, 20_000),
     ("Variable principal part", VARYING, 2, 5, 20_000),
     ("Lens", LENS, 2, 8, 5000),
     ("Lens", LENS, 3, 4, 2000),

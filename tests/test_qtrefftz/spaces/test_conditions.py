@@ -75,11 +75,13 @@ def test_conditions_that_hold_already_change_nothing():
         qt.impose(B, ["u = 1", "u = 2"], normal=(0, 1))
 
 
-def test_no_slip_in_a_system():
-    B = qt.basis(parse("-lap(u) + grad(p); div(u)", "x y", "u[2] p"), (3, 2))
+@pytest.mark.parametrize("viscosity", [1, 1e-18, 2e21])
+def test_no_slip_in_a_system(viscosity):
+    B = qt.basis(parse("-nu*lap(u) + grad(p); div(u)", "x y", "u[2] p", {"nu": viscosity}), (3, 2))
     cut = qt.impose(B, "u = 0", normal=(1, 1))
     values = cut.evaluate(STEPS * (1, -1))
-    assert values.shape[-1] == 6 and np.abs(values[:, :2]).max() < 1e-14 < np.abs(values).max()
+    sizes = np.abs(cut.evaluate([(1, 0.5), (-0.3, 1)])[:, :2]).max()
+    assert values.shape[-1] == 6 and np.abs(values[:, :2]).max() < 1e-14 * sizes
 
 
 def test_initial_values_in_the_parabolic_grading():

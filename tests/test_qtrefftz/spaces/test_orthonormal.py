@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import brute_force as bf
 import numpy as np
 import pytest
 import skfem
@@ -139,3 +140,19 @@ def test_only_curved_cells_warn():
         qt.basis(SCALAR, 2, mesh=mesh)
         with pytest.warns(qt.AccuracyWarning, match="curved cell"):
             qt.basis(SCALAR, 2, mesh=mesh, orthonormal=True)
+
+
+@pytest.mark.parametrize("viscosity", [1e-30, 1e-12, 1e3, 1e8, 1e12, 2e21, 1e40])
+def test_unknowns_of_very_different_sizes(viscosity):
+    text = "-div(nu*(1 + x/9)*sym(grad(u))) + grad(p); div(u)"
+    L, mesh = qt.Operator.parse(text, "x y", "u[2] p", {"nu": viscosity}), skfem.MeshTri()
+    B, cells = (
+        qt.basis(L, (3, 2), mesh=mesh, orthonormal=True),
+        skfem.CellBasis(mesh, skfem.ElementTriP1(), intorder=6),
+    )
+    values = B.evaluate(np.moveaxis(np.array(cells.global_coordinates()), 0, -1))
+    assert np.allclose(np.einsum("cpui,cpuj,cp->cij", values, values, cells.dx), np.eye(14))
+    plain = qt.basis(L, (3, 2), mesh=mesh).coefficients[0]
+    units = np.where(B.components == 2, viscosity, 1)[:, None]
+    found = B.coefficients[0] / units
+    assert bf.distance(plain / units, found) < 1e-9

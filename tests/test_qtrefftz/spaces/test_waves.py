@@ -231,3 +231,13 @@ def test_a_batch_large_enough_to_be_compiled(kind, leading):
     L, centers = parse(f"({leading})*u_xx + u_yy + (9 + x*y)*u"), np.tile(OFFSETS, (2, 1))
     batch, single = (qt.plane_waves(L, 4, c, 3, kind, scale=0.5) for c in (centers, centers[7]))
     assert np.allclose(batch.polynomials.coefficients[7], single.polynomials.coefficients)
+
+
+def test_sampled_data(kind):
+    def waves(read):
+        L = parse("lap(u) + c*u", "x y", parameters={"c": read(lambda x, y: 90 + x * y)})
+        return qt.plane_waves(L, 4, mesh=MESH, kind=kind, source=read(lambda x, y: x))
+
+    sampled, traced = waves(qt.sampled), waves(lambda f: f)
+    assert np.allclose(sampled.polynomials.coefficients, traced.polynomials.coefficients)
+    assert np.allclose(sampled.particular, traced.particular) and sampled.residual().max() < 1e-13
