@@ -90,6 +90,10 @@ class Composed(Functions):
         """The largest Taylor coefficient of L u - f that should vanish, as in `Basis.residual`.
 
         It is that of the functions before any recombination.
+
+        >>> import qtrefftz as qt
+        >>> qt.plane_waves(qt.Operator.parse("u'' + (4 + x)*u"), 5).residual() < 1e-14
+        True
         """
         problem, cells = self._require_origin()
         built = replace(self, _mixing=None, _ends_in_particular=False)
@@ -207,7 +211,12 @@ class PlaneWaves(Composed):
         polynomials: Q or P, one for each wave.
 
     After `@` or with ``orthonormal=True``, the functions are combinations of these waves. See
-    `plane_waves` for an example, and `Functions` for the other members.
+    `Functions` for the other members.
+
+    >>> import qtrefftz as qt
+    >>> W = qt.plane_waves(qt.Operator.parse("u'' + 4*u"), 3)
+    >>> W.kind, W.to_sympy()
+    ('amplitude', [exp(2*I*x), exp(-2*I*x)])
     """
 
     kind: Literal["amplitude", "phase"]

@@ -31,6 +31,11 @@ class Functions(ABC):
         unknowns: The names of a function's components; one name unless it solves a system.
         center, scale: Of shape (d,). The polynomials are in powers of (x - center)/scale.
         field: The `graded.Field` of the values.
+
+    >>> import qtrefftz as qt
+    >>> L = qt.Operator.parse("u_xx + u_yy + u")
+    >>> [isinstance(space(L, 3), qt.Functions) for space in (qt.basis, qt.plane_waves)]
+    [True, True]
     """
 
     variables: tuple[str, ...]
