@@ -46,7 +46,7 @@ L = qt.Operator.parse("-div(k*grad(u)) + c*u = f", "x y z", parameters=data)
 def solve(mesh, degree=4):
     """The solution, the number of unknowns, and the number of iterations."""
     element = Element(qt.basis(L, degree, mesh=mesh, constraints="projected"), mesh)
-    A, rhs, u, free = element.constrain(*assemble(element, degree, **data)[1:])
+    A, rhs, u, free = element.constrain(*assemble(element, **data)[1:])
     steps = []
     M = preconditioner(A, element)
     u[free], failed = cg(A, rhs, M=M, rtol=1e-10, maxiter=500, callback=lambda _: steps.append(1))

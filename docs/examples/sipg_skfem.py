@@ -9,7 +9,7 @@ import skfem
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, jump
 
-from qtrefftz.skfem import Element, asm
+from qtrefftz.skfem import Element, asm, quadrature
 
 
 def in_cells(u, v, w):
@@ -33,7 +33,7 @@ def from_boundary(v, w):
     return w.g * (w.k * (w.penalty * v - dot(v.grad, w.n)) - inflow * v)
 
 
-def assemble(element, degree, k, c, f, g, b=None, order=None):
+def assemble(element, k, c, f, g, b=None, order=None):
     """Returns a scikit-fem cell basis, the matrix and the right-hand side."""
     cells, boundary, sides = element.bases(order)
 
@@ -41,7 +41,11 @@ def assemble(element, degree, k, c, f, g, b=None, order=None):
         """Grows as the cells get thinner, measured across the facet."""
         volumes = cells.dx.sum(axis=1) / cells.W.sum()
         smaller = np.min([volumes[side.tind] for side in facets], axis=0)
-        return 10 * degree**2 * np.divide(facets[0].dx / facets[0].W, smaller[:, None], order="C")
+        return (
+            10
+            * element.degree**2
+            * np.divide(facets[0].dx / facets[0].W, smaller[:, None], order="C")
+        )
 
     def at(basis, **functions):
         """The data at the quadrature points. Forms are called several times, and these once."""
@@ -68,10 +72,13 @@ def lu(A, rhs):
 def solve(basis, mesh, k, c, f, g, b=None, order=None):
     """Returns a scikit-fem cell basis, and the solution's coefficients in it."""
     element = Element(basis, mesh)
-    cells, A, rhs = assemble(element, basis.degree, k, c, f, g, b, order)
+    cells, A, rhs = assemble(element, k, c, f, g, b, order)
     return cells, skfem.solve(*element.constrain(A, rhs), solver=lu)
 
 
 def l2_error(cells, u, exact):
+    # More points than for assembly, since the error is untypically small at those.
+    rule = quadrature(cells.mesh.refdom, 2 * cells.elem.degree + 4)
+    cells = skfem.CellBasis(cells.mesh, cells.elem, quadrature=rule)
     difference = cells.interpolate(u) - np.array(exact(*cells.global_coordinates()))
     return np.sqrt(np.sum(np.abs(difference) ** 2 * cells.dx))

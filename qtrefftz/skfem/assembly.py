@@ -75,8 +75,7 @@ def _integrals(form: Any, bases: Sequence[Any], fields: dict[str, Any]) -> Itera
     if not (0 < len(lists) <= count and all(lists) and all(hasattr(x, "dx") for x in given)):
         what = "one or two of scikit-fem's bases" if count == 2 else "one of scikit-fem's bases"
         raise TypeError(f"the form needs {what}, or lists of them, not {bases!r:.60}")
-    random = np.random.default_rng(0)
-    arguments = {basis: Argument(basis, random) for basis in dict.fromkeys(given)}
+    arguments = {basis: Argument(basis) for basis in dict.fromkeys(given)}
     parameters = {basis: _parameters(basis, fields) for basis in lists[0]}
     for index in product(*(range(len(each)) for each in lists)):
         chosen = (tuple(each[i] for each, i in zip(lists, index, strict=True)) * count)[:count]
@@ -124,7 +123,7 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
                 tables.append(known[key].conj() if conjugated else known[key])
             if len(tables) == 1:
                 # A linear form is a bilinear one with the trial function 1.
-                form, tables = form[None], [np.ones((*form.shape[1:], 1, 1)), *tables]
+                form, tables = form[None], [np.ones_like(form[0])[:, None, :, None], *tables]
             form, *tables = (np.ascontiguousarray(x, entries.dtype) for x in (form, *tables))
             dx = np.ascontiguousarray(bases[0].dx[rows])
             kernels.integrate(form, dx, *tables, places[rows], entries)

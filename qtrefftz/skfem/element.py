@@ -1,5 +1,6 @@
 """A basis as a scikit-fem element."""
 
+from copy import copy
 from functools import cached_property
 from operator import index
 from typing import Any
@@ -35,6 +36,7 @@ class Element(skfem.Element):
     at 1. A system is a vector element. With `hessian`, forms can use second derivatives.
 
     Attributes:
+        degree: That of the basis.
         interior_dofs: The number of functions on each cell, the particular solution last.
         block_size: The number of unknowns on each cell: the same, without a particular solution.
 
@@ -51,7 +53,7 @@ class Element(skfem.Element):
         self._functions, self._has_particular = columns_on(basis, mesh)
         self._mesh, self._hessian = mesh, hessian
         self._pending: tuple[tuple[Any, ...], LazyTabulator] | None = None
-        self.refdom = mesh.refdom
+        self.refdom, self.degree = mesh.refdom, self._functions.degree
         self.interior_dofs = self._functions._count
         self.block_size = self.interior_dofs - self._has_particular
         self.dofnames = ["u"] * self.interior_dofs
@@ -60,7 +62,7 @@ class Element(skfem.Element):
     @cached_property
     def maxdeg(self) -> float:
         """Half the order of the default quadrature, which must hold products of two functions."""
-        degree, last = self._functions.degree, rules.last_order(self.refdom)
+        degree, last = self.degree, rules.last_order(self.refdom)
         if rules.table_order(self.refdom, 2 * degree) > last:
             raise ValueError(
                 f"scikit-fem has no quadrature for degree {degree} on these cells; use "
@@ -92,13 +94,17 @@ class Element(skfem.Element):
         if not mesh.affine:
             shared["mapping"] = _TolerantMapping(mesh, mesh.elem(), mesh.bndelem)
         boundary = skfem.FacetBasis(mesh, self, **shared)
-        sides = [skfem.InteriorFacetBasis(mesh, self, side=side, **shared) for side in (0, 1)]
-        for facets in (boundary, *sides):
-            facets.doflocs = cells.doflocs
-        return cells, boundary, sides
+        first = skfem.InteriorFacetBasis(mesh, self, side=0, **shared)
+        boundary.doflocs = first.doflocs = cells.doflocs
+        # The other side has the same points, weights and normals.
+        points, second = np.asarray(first.global_coordinates()), copy(first)
+        second.tind = mesh.f2t[1, first.find]
+        other = LazyTabulator(self._functions, second.tind.astype(np.intp), points, self._hessian)
+        second.basis = other.functions
+        return cells, boundary, [first, second]
 
     def _order(self, order: int | None) -> int:
-        order = 2 * self._functions.degree if order is None else index(order)
+        order = 2 * self.degree if order is None else index(order)
         if order < 0:
             raise ValueError(f"the order must be 0 or more, not {order}")
         return rules.reference_degree(self._mesh, order)

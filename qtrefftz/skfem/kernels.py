@@ -24,7 +24,7 @@ def tabulate(
     factors: Reals,
     out: Reals,
 ) -> None:
-    """Sums of derivatives of polynomials, into `out` (cells, points, features × functions).
+    """Sums of derivatives of polynomials, into `out` (cells, features, points, functions).
 
     Monomial k + 1 is monomial steps[k, 0] times scaled coordinate steps[k, 1]. Each derivative has
     its `orders` (d,) and `weights` (cells,), which are overwritten. A term (row, derivative,
@@ -33,7 +33,11 @@ def tabulate(
     count = uintp(coefficients.shape[2])
     local = np.empty((points.shape[2], points.shape[1]))
     monomials = np.ones((len(steps) + 1, points.shape[1]))
-    lowered = np.empty((len(monomials), out.shape[2]))
+    lowered = np.empty((out.shape[1], len(monomials), out.shape[3]))
+    # Derivatives need fewer monomials.
+    lengths = np.ones(len(lowered), np.intp)
+    for k in range(len(terms)):
+        lengths[terms[k, 3]] = max(lengths[terms[k, 3]], terms[k, 2] + 1)
     for cell in range(len(cells)):
         for axis in range(len(local)):
             inverse = 1 / scale[cell, axis]
@@ -48,10 +52,11 @@ def tabulate(
         lowered[:] = 0
         for k in range(len(terms)):
             own, row, monomial = uintp(cells[cell]), uintp(terms[k, 0]), uintp(terms[k, 2])
-            factor, first = factors[k] * weights[terms[k, 1], cell], uintp(terms[k, 3]) * count
+            factor, feature = factors[k] * weights[terms[k, 1], cell], uintp(terms[k, 3])
             for j in range(count):
-                lowered[monomial, first + j] += factor * coefficients[own, row, j]
-        np.dot(monomials.T, lowered, out[cell])
+                lowered[feature, monomial, j] += factor * coefficients[own, row, j]
+        for k, length in enumerate(lengths):
+            np.dot(monomials[:length].T, lowered[k, :length], out[cell, k])
 
 
 @jit
@@ -63,9 +68,9 @@ def integrate(
     `form` has the axes trial feature, test feature, cell and point, and the functions are tables.
     `places` (cells, 2) says where a matrix starts, and how far apart its rows are.
     """
-    cells, points, features, height = test.shape
+    cells, features, points, height = test.shape
     width = trial.shape[3]
-    weighted = np.empty((points, features, width), entries.dtype)
+    weighted = np.empty((features, points, width), entries.dtype)
     left, right = test.reshape(cells, -1, height), weighted.reshape(-1, width)
     block = np.empty((height, width), entries.dtype)
     for cell in range(uintp(cells)):
@@ -76,7 +81,7 @@ def integrate(
                     factor = form[b, a, cell, point] * dx[cell, point]
                     if factor != 0:
                         for j in range(uintp(width)):
-                            weighted[point, a, j] += factor * trial[cell, point, b, j]
+                            weighted[a, point, j] += factor * trial[cell, b, point, j]
         np.dot(left[cell].T, right, block)
         for i in range(height):
             first = uintp(places[cell, 0] + i * places[cell, 1])

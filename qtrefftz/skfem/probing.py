@@ -6,7 +6,7 @@ and channels are explained in `tables`.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -65,8 +65,8 @@ class Features:
 class Argument:
     """Made-up functions that a form is called with, in the place of those of a basis."""
 
-    def __init__(self, basis: Any, random: np.random.Generator) -> None:
-        self.basis, self.tabulator, self._random = basis, tabulator_of(basis), random
+    def __init__(self, basis: Any) -> None:
+        self.basis, self.tabulator = basis, tabulator_of(basis)
         self.dtype, self.magnitudes = self.tabulator.dtype, self.tabulator.magnitudes
         self._samples: dict[tuple[int, int], Sample] = {}
 
@@ -92,17 +92,23 @@ class Argument:
     def sample(self, position: int, trial: int = 0) -> Sample:
         """Independent for each position among the form's arguments, and for each trial."""
         if (position, trial) not in self._samples:
-            shape, is_complex = self.basis.dx.shape, self.dtype.kind == "c"
-            drawn = min(prod(shape), _PERIOD)
-            scale = np.exp2(self._random.uniform(-_OCTAVES, _OCTAVES, drawn))
-            values = self._random.uniform(-1, 1, (len(self.magnitudes), drawn * (1 + is_complex)))
-            values = values.view(self.dtype) * scale * self.magnitudes[:, None]
-            repeated = np.tile(np.vstack([values, scale]), -(-prod(shape) // drawn))
-            repeated = repeated[:, : prod(shape)].reshape(-1, *shape)
+            shape = self.basis.dx.shape
+            drawn = _draw(len(self.magnitudes), self.dtype, position, trial)
+            repeated = drawn.take(np.arange(prod(shape)).reshape(shape) % _PERIOD, axis=1)
             values, scale = repeated[:-1], repeated[-1].real
+            values *= self.magnitudes[:, None, None]
             fields = map(self.tabulator.as_fields, (values, -values))
             self._samples[position, trial] = Sample(values, scale, *fields)
         return self._samples[position, trial]
+
+
+@lru_cache(maxsize=32)
+def _draw(channels: int, dtype: np.dtype[Any], position: int, trial: int) -> Array:
+    """One period of random channels, and in a last row their scale."""
+    random = np.random.default_rng([position, trial])
+    scale = np.exp2(random.uniform(-_OCTAVES, _OCTAVES, _PERIOD))
+    values = random.uniform(-1, 1, (channels, _PERIOD * (2 if dtype.kind == "c" else 1)))
+    return np.vstack([values.view(dtype) * scale, scale])
 
 
 class Reading(NamedTuple):

@@ -3,7 +3,7 @@
 A *channel* is one number that a form can read from a function at a point: a component of its
 value, of its gradient, and so on. A *feature* is a combination of channels, such as the normal
 derivative. Features are given by weights with the axes feature, channel and cell, the last of
-which may have the length 1. A *table* has the axes cell, point, feature and function.
+which may have the length 1. A *table* has the axes cell, feature, point and function.
 """
 
 from collections.abc import Iterator, Sequence
@@ -78,9 +78,9 @@ class Tabulator:
     def _combine(self, rows: slice, features: Indices, channels: Indices, weights: Reals) -> Array:
         values = self._read(rows, channels)
         cells, points, count = values[0].shape
-        table = np.zeros((cells, points, features[-1] + 1, count), self.dtype)
+        table = np.zeros((cells, features[-1] + 1, points, count), self.dtype)
         for feature, weight, channel in zip(features, weights, values, strict=True):
-            table[:, :, feature] += weight[:, None, None] * channel
+            table[:, feature] += weight[:, None, None] * channel
         return table
 
     def _read(self, rows: slice, channels: Indices) -> list[Array]:
@@ -107,7 +107,7 @@ class LazyTabulator(Tabulator):
 
     def __init__(self, functions: Functions, cells: Indices, points: Reals, hessian: bool) -> None:
         self._functions, self._cells, self._points = functions, cells, np.moveaxis(points, 0, -1)
-        self.dtype, self.count = np.dtype(functions.field.backend), functions._count
+        self.dtype = np.dtype(functions.field.backend)
         unit, unknowns = np.eye(len(points), dtype=int), len(functions.unknowns)
         orders = {VALUE: 0 * unit[0], GRADIENT: unit}
         orders |= {HESSIAN: unit + unit[:, None]} if hessian else {}
@@ -142,12 +142,16 @@ class LazyTabulator(Tabulator):
         frame = (np.ascontiguousarray(x[cells].real) for x in (functions.center, functions.scale))
         points = np.ascontiguousarray(self._points[rows])
         weights = np.broadcast_to(weights, (len(weights), len(cells))).copy()
-        shape = *points.shape[:2], features[-1] + 1, functions._count
+        shape = len(cells), features[-1] + 1, points.shape[1], functions._count
         table = np.empty(shape, coefficients.dtype)
         # The monomials are real, so complex coefficients are just twice as many real ones.
-        out = table.reshape(*shape[:2], prod(shape[2:])).view(float)
+        out = table.view(float)
         kernels.tabulate(coefficients.view(float), cells, *frame, points, weights, *plan, out)
         return table
+
+    @property
+    def functions(self) -> list["LazyFunction"]:
+        return [LazyFunction(self, number) for number in range(self._functions._count)]
 
     @cached_property
     def fields(self) -> list[Any]:
@@ -176,10 +180,8 @@ class LazyFunction:
 
 def tabulator_of(basis: Any) -> Tabulator:
     functions = basis.basis[: basis.Nbfun]
-    if isinstance(first := functions[0], LazyFunction):
-        own = first.tabulator
-        if functions == [LazyFunction(own, number) for number in range(own.count)]:
-            return own
+    if isinstance(first := functions[0], LazyFunction) and functions == first.tabulator.functions:
+        return first.tabulator
     return Tabulator(functions, basis.dx.shape)
 
 

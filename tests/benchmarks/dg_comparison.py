@@ -186,7 +186,7 @@ def measure(problem, p, n):
     routes = ours, peers.full, peers.embedded, peers.continuous
     times = race(*(partial(lambda f: solutions.update({f: f()}), f) for f in routes), budget=0.3)
     (cells, u), *others = solutions.values()
-    error = sipg_skfem.l2_error(cells.elem.bases(2 * p + 4)[0], u, data["g"])
+    error = sipg_skfem.l2_error(cells, u, data["g"])
     return mesh.ne, [error, *map(peers.error, others)], times
 
 

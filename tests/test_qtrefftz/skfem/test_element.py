@@ -126,6 +126,18 @@ def test_quadrature_is_exact_on_moved_nodes(kind, degree):
         np.testing.assert_allclose(mass, exact, atol=1e-13)
 
 
+@pytest.mark.parametrize("mesh", [MESH, shaken(skfem.MeshHex().refined())], ids=["tri", "hex"])
+def test_the_sides_are_those_of_scikit_fem(mesh):
+    operator = qt.Operator.parse("lap(u) + x*u = 1", list("xyz"[: mesh.dim()]))
+    element = Element(qt.basis(operator, 2, mesh=mesh), mesh)
+    for number, side in enumerate(element.bases()[2]):
+        same = skfem.InteriorFacetBasis(mesh, element, side=number, quadrature=side.quadrature)
+        vector = np.random.default_rng(0).random(side.N)
+        np.testing.assert_allclose(side.interpolate(vector).grad, same.interpolate(vector).grad)
+        np.testing.assert_allclose(side.normals, same.normals, atol=1e-12)
+        np.testing.assert_array_equal(side.doflocs, same.doflocs)
+
+
 def test_bases_on_thin_cells_far_from_the_origin():
     mesh = skfem.MeshQuad.init_tensor(1 + np.geomspace(1e-7, 1e-6, 5), [0, 0.3, 1])
     _, boundary, _ = Element(qt.basis(POISSON, 3, mesh=mesh), mesh).bases()
