@@ -144,7 +144,7 @@ class Operator:
         if len(operator.unknowns) > 1 and any(current(root).nonlinearity > 1 for root in roots):
             raise ValueError(
                 f"the equation is nonlinear in its unknowns {' '.join(operator.unknowns)}; "
-                "give any that is a coefficient its value in parameters="
+                "name the true ones with unknowns=, or give the others values in parameters="
             )
         operator._finish([apply(_linear_forms, root, operator.variables) for root in roots])
         return operator
