@@ -40,7 +40,7 @@ def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads
         size = ceil(count / (2 * ceil(count / (2 * size))))
     chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
-    if len(chunks) > 1:
+    if count > 1:
         # glibc keeps freed memory up to twice the largest block that it has seen freed. Without
         # this untouched block, each chunk pays for fresh pages, which doubles the time.
         np.empty(30 * 2**20, np.uint8)
