@@ -11,7 +11,7 @@ from graded.operators.constructions import direct_sum, identity, stack, tensor
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
 from graded.testing.laws import agree
-from graded.testing.subject import Subject
+from graded.testing.subject import TOLERANCE_POWER, Subject, refusal
 
 
 def _require_matrix(
@@ -48,10 +48,24 @@ def check_constructors(s: Subject) -> None:
         _require_matrix(s, f"blocks may be {name}", build, s.matrix, *spaces)
     build = partial(BlockTriangular.from_matrix, s.matrix, *spaces, s.field, order="infer")
     _require_matrix(s, "from_matrix keeps the matrix", build, s.matrix, *spaces)
+    if s.field.backend is float:
+        with s.law("data in single precision has the tolerance of that precision") as it:
+            single = (s.matrix * s.row_scale).astype(np.float32)
+            got = BlockTriangular.from_matrix(single, *spaces, order="infer").tolerance
+            it.require(np.isclose(got, np.finfo(np.float32).eps ** TOLERANCE_POWER), got=got)
     build = partial(BlockTriangular.discover, s.matrix, s.field)
     found = _require_matrix(s, "discover keeps the matrix", build, s.matrix)
     with s.law("discover keeps the rank") as it:
         it.require(s.field.precision or s.ranks.allow(found.rank()), grades=found.domain)
+
+
+def check_bad_blocks(s: Subject) -> None:
+    for label in s.order[:1]:
+        height, width = s.block(label, label).shape
+        for block in {(-1, 0): 1}, {(0, width): 1}, s.field.zeros((height + 1, width + 1)):
+            with s.law("a block that does not fit its grades is refused", block=block) as it:
+                arguments = {(label, label): block}, s.domain, s.codomain, s.field
+                it.require(refusal(BlockTriangular, *arguments, kind=ValueError))
 
 
 def _nonzeros(s: Subject, array: Array) -> list[list[int]]:

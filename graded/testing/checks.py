@@ -36,12 +36,14 @@ def check_operator(operator: Any, scalars: Sequence[Any] = ()) -> None:
     choice_laws.check_parts(s)
     choice_laws.check_stability(s)
     choice_laws.check_remainder(s)
+    choice_laws.check_bad_splittings(s)
     choice_laws.check_any_lift(s)
     if theorems := choice_laws.Theorems(s) if s.diagonal_onto else None:
         choice_laws.check_theorems(s, theorems)
     sweep_laws.check_unbounded(s, theorems)
     sweep_laws.check_nonlinear(s, theorems)
     algebra_laws.check_constructors(s)
+    algebra_laws.check_bad_blocks(s)
     algebra_laws.check_keys(s)
     algebra_laws.check_algebra(s)
 

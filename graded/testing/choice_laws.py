@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Reals, adjoint, largest
+from graded.elimination.splitting import Splitting
 from graded.operators.triangular import BlockTriangular
-from graded.testing.oracle import ROUNDINGS
 from graded.testing.subject import Subject, refusal
 
 # Up to this amplification, `solve` has no reason to leave V.
@@ -36,20 +36,53 @@ def check_parts(s: Subject) -> None:
 
 
 def check_stability(s: Subject) -> None:
-    if not s.well_conditioned:
-        return
+    T = s.operator
     if not s.field.precision:
-        s.require_linear("solve", s.operator.solve, s.matrix)
+        s.require_linear("solve", T.solve, s.matrix)
         return
     b = s.times(s.matrix, truth := s.oracle.generic(s.width, 2))
     with s.law("solve is backward stable", b=b.T) as it:
-        x, allowed = s.operator.solve(b), ROUNDINGS * s.field.precision * s.width
-        # The rounding errors in b may point out of the range.
-        scale = np.maximum(1, s.oracle.size(truth) / np.maximum(s.oracle.size(x), s.tolerance))
-        it.require(s.maps(x, b, allowed * scale.max()), x=x.T)
-    with s.law("solve stays small where a solution is, unless it has splittings", b=b.T) as it:
-        small = s.oracle.size(x) <= s.oracle.size(truth) * s.conditioning
-        it.require(s.splittings or small.all(), x=x.T)
+        it.require(s.is_stable(x := T.solve(b), b, truth), x=x.T)
+    if s.diagonal_onto:
+        with s.law("divide is backward stable", b=b.T) as it:
+            it.require(s.is_stable(got := T.divide(b)[0], b, truth), x=got.T)
+        y = s.oracle.kernel(s.diagonal)
+        with s.law("lift is backward stable", y=y.T) as it:
+            it.require(s.is_stable(got := T.lift(y), s.times(s.diagonal, y), y), got=got.T)
+    if s.well_conditioned and not s.splittings:
+        with s.law("solve stays small where a solution is", b=b.T) as it:
+            it.require((s.oracle.size(x) <= s.oracle.size(truth) * s.conditioning).all(), x=x.T)
+        with s.law("the columns of the kernel are far from parallel") as it:
+            it.require(s.oracle.independent(got := T.kernel(), 1 / s.conditioning), got=got.T)
+
+
+def check_bad_splittings(s: Subject) -> None:
+    def rank_with(block: Array, splitting: Splitting) -> int:
+        (height, width), chosen = block.shape, {0: splitting}
+        return BlockTriangular(
+            {(0, 0): block}, [width], [height], s.field, splittings=chosen
+        ).rank()
+
+    for label in s.order[-1:] if s.diagonal_onto else ():
+        block = s.block(label, label)
+        (height, width), kernel = block.shape, s.oracle.kernel(block)
+        inverse = BlockTriangular({(0, 0): block}, [width], [height], s.field).right_inverse()
+        inverse, in_v = inverse.to_matrix(), kernel.copy()
+        bad = [Splitting(free=list(range(width - height + 1)))]
+        if height:
+            bad += [Splitting(inverse=inverse - inverse)]
+        if height and width > height:
+            in_v[:, 0] = inverse[:, 0]
+            bad += [
+                Splitting(in_v, inverse),
+                Splitting(in_v),
+                Splitting([width] * (width - height)),
+            ]
+            pivots = s.oracle.reduce(block, 0)[1]
+            bad += [Splitting([pivots[0], *np.delete(range(width), pivots)[1:].tolist()], inverse)]
+        for splitting in bad if not s.field.precision else bad[:2]:
+            with s.law("a splitting that is none is refused", grade=label, given=splitting) as it:
+                it.require(refusal(rank_with, block, splitting, kind=ValueError))
 
 
 def check_remainder(s: Subject) -> None:
@@ -167,6 +200,12 @@ def check_any_lift(s: Subject) -> None:
         with s.law("lift is I - S R", y=y.T, got=lifted.T) as it:
             it.require(s.close(lifted, y - T.solve(s.times(s.remainder, y))))
     if not s.field.precision:
+        outside_v = np.delete(np.arange(s.width), s.oracle.reduce(s.diagonal, 0)[1])
+        for column in y.T if s.ranks.most < s.height and not s.splittings else ():
+            with s.law("without an S, lift keeps the free components or refuses", y=column) as it:
+                it.require(
+                    refusal(T.lift, column) or s.close(T.lift(column)[outside_v], column[outside_v])
+                )
         y = s.oracle.kernel(s.oracle.join(s.diagonal.T, s.remainder.T).T)
         with s.law("lift keeps what is in the kernel already", y=y.T) as it:
             it.require(s.close(got := T.lift(y), y), got=got.T)

@@ -144,7 +144,7 @@ def operators(
         partial_orders: List the grades in any order, with a partial order or ``order="infer"``.
         splittings: Give some grades a `Splitting`, of any kind.
         ill_scaled: In an inexact field, scale equations by up to 1e±30, and make diagonal blocks
-            up to 1e8 times smaller than the rest.
+            up to 1e8 times smaller than the rest, or as ill conditioned.
 
     >>> from hypothesis import find, settings
     >>> find(operators(float), lambda T: T.rank() == 2, settings=settings(database=None)).rank()
@@ -155,6 +155,7 @@ def operators(
     widths = _dimensions(draw, least, max_grades, max_dimension)
     labels, heights, chosen = list(widths), {}, {}
     blocks: dict[tuple[Hashable, Hashable], Any] = {}
+    previous: dict[Hashable, Array] = {}
     for position, (target, width) in enumerate(widths.items()):
         split = splittings and draw(st.booleans())
         onto = diagonal_onto or split
@@ -166,15 +167,15 @@ def operators(
         }
         if onto:
             row[target] = _made_onto(draw, field, row[target])
-        elif height > 1 and draw(st.booleans()):
-            for block in row.values():
-                block[-1] = block[0] - block[-2] * field.convert([2])
+        if ill_scaled and field.precision and target in row:
+            row[target] = _made_ill_conditioned(draw, field, row[target], split)
+        if height and not onto and draw(st.booleans()):
+            _repeat_equations(field, row, previous if draw(st.booleans()) else {})
+        previous = row if band is None else {}
         if ill_scaled and field.precision:
             exponents = st.lists(st.integers(-30, 30), min_size=height, max_size=height)
             scale = field.convert([10.0**k for k in draw(exponents)])[:, None]
             row = {source: scale * block for source, block in row.items()}
-            if target in row:
-                row[target] = row[target] * field.convert([0.1 ** draw(st.integers(0, 8))])
         if split:
             chosen[target] = _splitting(draw, field, row[target])
         blocks |= {(target, source): _stored(draw, field, block) for source, block in row.items()}
@@ -214,6 +215,27 @@ def batches(
     spaces = first.domain, first.codomain
     batch = BlockTriangular.from_matrix(matrices, *spaces, field, order=first.dependencies)
     return cast(OperatorBatch, batch)
+
+
+def _made_ill_conditioned(draw: st.DrawFn, field: Field, block: Array, split: bool) -> Array:
+    """A block with a splitting has to stay clearly onto."""
+    if len(block) > 1 and draw(st.booleans()):
+        gap = draw(st.sampled_from([1e-4] if split else [1e-4, 1e-8]))
+        block[-1] = block[0] + block[-1] * field.convert([gap])
+    return block * field.convert([draw(st.sampled_from([1, 1e-8, 1e-5, 1e-2]))])
+
+
+def _repeat_equations(
+    field: Field, row: dict[Hashable, Array], previous: dict[Hashable, Array]
+) -> None:
+    """The last equation becomes a sum of the others of its grade and those of the previous one."""
+    height = max(map(len, row.values()), default=0)
+    for source, block in previous.items() if height else ():
+        row.setdefault(source, field.zeros((height, block.shape[1])))
+    for source, block in row.items():
+        block[-1] = field.zeros((1,))
+        for equation in [*block[:-1], *previous.get(source, ())]:
+            block[-1] = block[-1] + equation * field.convert([2])
 
 
 def _moderate(field: Field, array: Array) -> Array:

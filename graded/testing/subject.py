@@ -13,12 +13,14 @@ from graded.fields import as_field
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import as_spaces
 from graded.testing.laws import Law, agree, law
-from graded.testing.oracle import Oracle, Ranks
+from graded.testing.oracle import ROUNDINGS, Oracle, Ranks
 
 # The manual's default rank tolerance is this power of the precision.
-_TOLERANCE_POWER = 0.7
+TOLERANCE_POWER = 0.7
 # A failure shows matrices with up to this many entries.
 _SHOWN_ENTRIES = 200
+# Dividing by entries of this relative size amplifies rounding only mildly.
+_PLAIN_ENTRY = 0.1
 # Even a short equation may be off by this many tolerances.
 _LEAST_ALLOWANCE = 8
 
@@ -29,7 +31,7 @@ class Subject:
         self.field = field = as_field(operator.field)
         self.domain, self.codomain = as_spaces(operator.domain, operator.codomain)
         self.height, self.width = self.codomain.dimension, self.domain.dimension
-        self._default = field.precision**_TOLERANCE_POWER
+        self._default = field.precision**TOLERANCE_POWER
         self.tolerance = max(self._default, getattr(operator, "tolerance", 0))
         # How much a matrix whose rank the oracle finds clear may still amplify rounding.
         self.conditioning = (self.tolerance or 1) ** -0.5
@@ -102,23 +104,36 @@ class Subject:
     @cached_property
     def ranks(self) -> Ranks:
         """The rank is at least that of the diagonal, however ill conditioned the whole matrix."""
-        whole, diagonal = (
-            self.ranks_of(self.matrix),
-            np.sum([(0, 0), *self.diagonal_ranks.values()], axis=0),
-        )
-        return Ranks(*np.maximum(whole, diagonal).tolist())
+        whole, diagonal = self.ranks_of(self.matrix), self.diagonal_ranks.values()
+        least = max(whole.least, sum(ranks.least for ranks in diagonal))
+        if whole.least == max(whole.most, sum(ranks.most for ranks in diagonal)):
+            return whole
+        # Small pivots multiply, so beside one that the oracle sees there may be more.
+        return Ranks(least, min(int((self.row_sizes > 0).sum()), self.width))
 
     @cached_property
     def well_conditioned(self) -> bool:
         """Whether the matrix is far from any of a lower rank."""
         return self.ranks_of(self.matrix).least == self.ranks.most
 
-    def maps(self, x: Array, b: Array, tolerance: float | None = None) -> bool:
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all ranks are clear, and no entry is tiny beside the rest of its equation."""
+        sizes = self.field.magnitude(self.matrix * self.row_scale)
+        clear = all(ranks.clear for ranks in self.diagonal_ranks.values())
+        return self.well_conditioned and clear and bool((sizes[sizes > 0] > _PLAIN_ENTRY).all())
+
+    def maps(self, x: Array, b: Array) -> bool:
         """Whether the matrix maps the columns x to b."""
         if x.shape != (self.width, b.shape[1]):
             return False
-        tolerance = tolerance or self.tolerance * max(self.width, _LEAST_ALLOWANCE)
-        allowed = tolerance * np.outer(self.row_sizes, self.oracle.size(x))
+        sizes = max(self.width, _LEAST_ALLOWANCE) * np.outer(self.row_sizes, self.oracle.size(x))
+        return agree(self.field, self.times(self.matrix, x), b, self.tolerance * sizes)
+
+    def is_stable(self, x: Array, b: Array, truth: Array) -> bool:
+        """The same up to rounding, for a b that carries the rounding errors of T @ truth."""
+        sizes = np.outer(self.row_sizes, self.oracle.size(x) + self.oracle.size(truth))
+        allowed = ROUNDINGS * self.field.precision * self.width * sizes
         return agree(self.field, self.times(self.matrix, x), b, allowed)
 
     def close(self, got: Array, expected: Array, size: Any = None) -> bool:

@@ -46,10 +46,11 @@ def check_unbounded(s: Subject, theorems: Theorems | None) -> None:
         correction, size = theorems.solve(b - s.times(s.matrix, start), sizes)
         with s.law("solve_by_grade is start + S (b - T start)", b=b.T, start=start.T) as it:
             it.require(s.close(got := run(b, start), start + correction, size + 1), got=got.T)
-    elif not s.field.precision:
+    elif s.is_plain:
         with s.law("solve_by_grade keeps a start that is a solution", start=start.T) as it:
-            it.require(s.close(got := run(s.times(s.matrix, start), start), start), got=got.T)
-        b = s.oracle.generic(s.height, 1, seed=1)
+            got = run(s.times(s.matrix, start), start)
+            it.require(s.close(got, start, s.conditioning), got=got.T)
+        b = s.oracle.generic(s.height, 1, seed=1) * s.field.reciprocal(s.row_scale)
         if not refusal(run, b, start):
             with s.law("what solve_by_grade yields is a solution", b=b.T, start=start.T) as it:
                 s.require_solutions(it, run(b, start), b)
@@ -78,12 +79,15 @@ def check_nonlinear(s: Subject, theorems: Theorems | None) -> None:
     if not theorems:
         with s.law("sweep refuses a diagonal that is not onto") as it:
             it.require(refusal(run, blocks, remainder, starts))
-        if not s.field.precision:
+        # A resonant sweep takes a block for 0 if it is negligible beside its neighbours.
+        alike = (s.row_sizes[s.row_sizes > 0] * s.conditioning >= s.row_sizes.max()).all()
+        if s.is_plain and alike:
             with s.law("a resonant sweep divides each remainder by its block", start=start) as it:
                 parts, rests = run(blocks, remainder, starts, resonant=True)
                 x, r = _whole(s.domain, s, parts, 2), _whole(s.codomain, s, rests, 2)
-                it.require(s.close(s.times(s.diagonal, x) + whole_remainder(x), r), x=x, r=r)
-                it.require(s.close(r, s.operator.diagonal.divide(whole_remainder(x))[1]), r=r)
+                size = s.conditioning * (1 + s.oracle.size(b := whole_remainder(x)))
+                it.require(s.close(s.times(s.diagonal, x) + b, r, size), x=x, r=r)
+                it.require(s.close(r, s.operator.diagonal.divide(b)[1], size), r=r)
         return
 
     def is_right(x: Array, factor: int = 1) -> bool:
@@ -95,6 +99,12 @@ def check_nonlinear(s: Subject, theorems: Theorems | None) -> None:
 
     with s.law("sweep corrects its start in V", start=start) as it:
         it.require(is_right(x := _whole(s.domain, s, run(blocks, remainder, starts), 2)), got=x)
+    if s.field.precision and not s.splittings:
+        b = s.times(s.diagonal, start)
+        with s.law("sweep is backward stable", b=b.T) as it:
+            rhs, zeros = _parts(s.codomain, s, -b), _parts(s.domain, s, start - start)
+            x = _whole(s.domain, s, run(blocks, lambda k, _: rhs[k], zeros), 2)
+            it.require(s.is_stable(x, b + s.times(s.remainder, x), start), got=x)
     if all(splitting.inverse is None for splitting in s.splittings.values()):
 
         def of_stack(k: int, lower: Sequence[Array]) -> Array:

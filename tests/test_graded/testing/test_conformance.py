@@ -10,12 +10,17 @@ from graded import Multiprecision
 from graded.testing import batches, check_operator, operators
 
 STRATEGIES = {
-    "rational": (operators(Fraction, partial_orders=True, splittings=True), 25),
+    "rational": (operators(Fraction, partial_orders=True, splittings=True), 20),
     "rational, onto": (operators(Fraction, diagonal_onto=True, splittings=True), 10),
-    "complex": (operators(complex, partial_orders=True, splittings=True), 25),
+    "complex": (operators(complex, partial_orders=True, splittings=True), 20),
     "complex, onto": (operators(complex, diagonal_onto=True, splittings=True), 10),
     "ill scaled": (operators(float, ill_scaled=True, splittings=True), 30),
+    "ill scaled, automatic": (operators(float, ill_scaled=True, max_grades=5), 30),
     "ill scaled, onto": (operators(float, ill_scaled=True, diagonal_onto=True), 20),
+    "ill scaled, split": (
+        operators(float, ill_scaled=True, diagonal_onto=True, splittings=True),
+        20,
+    ),
     "banded": (operators(float, band=1, max_grades=14), 5),
     "banded, rational": (operators(Fraction, band=1, max_grades=14), 3),
     "more digits": (operators(Multiprecision(20), ill_scaled=True, max_grades=3), 6),
