@@ -189,14 +189,15 @@ class Pattern:
 
     def splittings(self, pivot: int) -> dict[Hashable, Splitting]:
         """Those of the pivot with this number, for `BlockTriangular`; none for -1."""
-        if pivot < 0:
-            return {}
-        grade, offset = (index[self.pivots[pivot].free] for index in self.domain._locate())
+        return self._splittings(self.pivots[pivot]) if pivot >= 0 else {}
+
+    def _splittings(self, pivot: Pivot) -> dict[Hashable, Splitting]:
+        grade, offset = (index[pivot.free] for index in self.domain._locate())
         labels = enumerate(self.domain.labels)
         return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
 
     def system(self, entries: Entries, pivot: Pivot | None = None) -> TriangularSystem:
         field, spaces = entries.field, (self.domain, self.codomain)
         blocks, tolerance = cut_into_blocks(entries, *spaces), default_tolerance(field)
-        splittings = self.splittings(self.pivots.index(pivot) if pivot else -1)
+        splittings = self._splittings(pivot) if pivot else {}
         return TriangularSystem(field, *spaces, blocks, self.domain.labels, splittings, tolerance)

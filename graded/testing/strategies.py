@@ -245,7 +245,7 @@ def _moderate(field: Field, array: Array) -> Array:
 
 def _splitting(draw: st.DrawFn, field: Field, block: Array) -> Splitting:
     """For a block that is onto: free coordinates or columns, an inverse, or both."""
-    (height, width), oracle = block.shape, Oracle(field, field.precision**0.5)
+    (height, width), oracle = block.shape, Oracle(field, 0)
     shuffled = np.array(draw(st.permutations(range(width))), int)
     solved = shuffled[oracle.reduce(block[:, shuffled], 0)[1]]
     free, kind = np.delete(np.arange(width), solved).tolist(), draw(st.integers(0, 4))

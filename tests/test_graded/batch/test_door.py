@@ -66,6 +66,23 @@ def test_row_sizes_make_the_error_estimate_sharp(compiled, condition):
 
 @BOTH_FORMS
 def test_a_row_that_has_cancelled_is_not_trusted(compiled):
-    values = np.array([[1, 2, 3, 1e-17, 0, -1e-17]]).T
-    found = run(dense(2, 3), values, None, row_sizes=np.ones((2, 1)), compiled=compiled)
-    assert found.error[0] > 0.1
+    noise, doubtful = (
+        run(
+            dense(2, 3),
+            np.c_[[1, 2, 3, size, 0, -size]],
+            None,
+            row_sizes=np.ones((2, 1)),
+            compiled=compiled,
+        )
+        for size in (1e-17, 1e-12)
+    )
+    assert noise.nullity[0] == 2
+    assert doubtful.nullity[0] == 1 and doubtful.error[0] > 1e-5
+
+
+def test_threads_may_each_find_the_pivots_for_themselves():
+    """From Python 3.12 on, a cached property has no lock."""
+    pattern = recurrence(3)
+    (first,) = pattern.pivots
+    del vars(pattern)["pivots"]
+    assert pattern.growth(np.array([1.0, 1, 0]), as_field(float), first) == 1
