@@ -14,6 +14,7 @@ from graded.errors import NoSolutionError
 from graded.fields import as_field, infer_field
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
+from graded.fields.scalars import short_precision
 
 # Fewer members than this do not repay loading the compiled code.
 _COMPILED_FROM = 64
@@ -64,12 +65,15 @@ class OperatorBatch:
             raise
         self.domain, self.codomain, self._tolerance = union.domain, union.codomain, union.tolerance
 
+    # NumPy would otherwise read a batch as a sequence of objects.
+    __array_ufunc__ = None
+
     def __len__(self) -> int:
         return self.shape[0]
 
     def __getitem__(self, members: Any) -> Any:
         """One operator for an integer; a batch for a slice, a mask or a list of integers."""
-        if isinstance(members, slice) or np.ndim(members) == 1:
+        if isinstance(members, slice) or (np.ndim(members) == 1 and type(members) is not tuple):
             return OperatorBatch(self._matrices[members], self.field, self._member, self._split)
         return self._member(self._matrices[index(members)], field=self.field)
 
@@ -131,7 +135,10 @@ class OperatorBatch:
 
         def factor(rows: tuple[int, ...] | None) -> Iterator[Any]:
             limits = np.full(count, 1 / max(_MARGIN * self._tolerance, 1 / CLEAR_RANK))
-            arrays = self._matrices.reshape(count, -1).T, np.moveaxis(b, 0, -1).copy()
+            arrays = (
+                self._matrices.reshape(count, -1).T,
+                self.field.convert(np.moveaxis(b, 0, -1).copy()),
+            )
             for members, kernels, solutions, _ in orthogonal_solutions(
                 *(self._pattern, *arrays, np.flatnonzero(left), limits),
                 independent=rows,
@@ -139,6 +146,12 @@ class OperatorBatch:
                 with_kernel=with_kernel,
                 compiled_entries=_ENTRIES_AT_ONCE,
             ):
+                if not (finite := np.isfinite(solutions).all(axis=(1, 2))).all():
+                    members, kernels, solutions = (
+                        members[finite],
+                        kernels[finite],
+                        solutions[finite],
+                    )
                 left[members] = False
                 yield members, len(rows or range(height)), kernels, solutions
 
@@ -182,7 +195,12 @@ class OperatorBatch:
         return array
 
     def _read_columns(self, values: Any, size: int, name: str) -> tuple[Array, tuple[int, ...]]:
+        if hasattr(values, "codomain"):
+            raise TypeError("a batch acts on arrays; to compose operators, take its members T[i]")
         array, count = self._read(values, name), len(self)
+        if self._doubles and short_precision([values]):
+            # The type tells a member how many digits of it to trust.
+            array = np.asarray(values)
         if array.shape == (size,):
             array = np.broadcast_to(array, (count, size), subok=True)
         if array.ndim > 3 or array.shape[:2] != (count, size):

@@ -66,8 +66,9 @@ def check_bad_splittings(s: Subject) -> None:
     for label in s.order[-1:] if s.diagonal_onto else ():
         block = s.block(label, label)
         (height, width), kernel = block.shape, s.oracle.kernel(block)
-        inverse = BlockTriangular({(0, 0): block}, [width], [height], s.field).right_inverse()
-        inverse, in_v = inverse.to_matrix(), kernel.copy()
+        reduced, pivots = s.oracle.reduce(block, 0, s.field.identity(height))
+        inverse, in_v = s.field.zeros((width, height)), kernel.copy()
+        inverse[pivots] = reduced[:, width:]
         bad = [Splitting(free=list(range(width - height + 1)))]
         if height:
             bad += [Splitting(inverse=inverse - inverse)]
@@ -78,7 +79,6 @@ def check_bad_splittings(s: Subject) -> None:
                 Splitting(in_v),
                 Splitting([width] * (width - height)),
             ]
-            pivots = s.oracle.reduce(block, 0)[1]
             bad += [Splitting([pivots[0], *np.delete(range(width), pivots)[1:].tolist()], inverse)]
         for splitting in bad if not s.field.precision else bad[:2]:
             with s.law("a splitting that is none is refused", grade=label, given=splitting) as it:

@@ -145,6 +145,22 @@ def test_splittings_are_honoured():
     assert (K[:, [0, 2]] == np.eye(2)).all()
 
 
+@COUNTS
+def test_single_precision_is_trusted_to_its_own_digits(count):
+    M = np.tile(np.arange(1, 10).reshape(3, 3) / 10, (count, 1, 1))
+    assert (BlockTriangular.from_matrix(M.astype(np.float32), [3], [3]).rank() == 2).all()
+    T, b = BlockTriangular.from_matrix(M, [3], [3]), np.float32([0.6, 1.5, 2.4])
+    assert np.allclose(T @ T.solve(b), b)
+
+
+@COUNTS
+def test_a_solution_that_overflows_is_an_error(count):
+    M = np.ones((count, 1, 2))
+    M[3] *= 1e-200
+    with pytest.raises(ValueError, match=r"overflows.*\(member 3\)"):
+        BlockTriangular.from_matrix(M, [2], [1]).solve([1e200])
+
+
 def test_the_input_is_copied():
     T = batch(M := random(3))
     M[:] = T.to_matrix()[:] = 0
@@ -157,6 +173,8 @@ def test_bad_input():
         batch(M).solve(np.ones((6, 30)))
     with pytest.raises(ValueError, match=r"shape \(6, 8\), but the grades need \(6, 9\)"):
         batch(M[..., 1:])
+    with pytest.raises(TypeError, match="to compose operators, take its members"):
+        batch(M) @ batch(M[0]).T
     M[17, 0, 8] = 1
     with pytest.raises(ValueError, match=r"not block triangular.*\(member 17\)"):
         batch(M)
