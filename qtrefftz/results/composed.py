@@ -46,7 +46,7 @@ class Composed(Functions):
     )
 
     @classmethod
-    def of(cls, polynomials: Polynomials, rule: Node, **members: Any) -> Self:
+    def _of(cls, polynomials: Polynomials, rule: Node, **members: Any) -> Self:
         result = cls(**polynomials._frame, polynomials=polynomials, _rule=rule, **members)
         return result._in_doubles() if polynomials.field.backend is float else result
 

@@ -63,7 +63,7 @@ def _functions(file: Contents) -> Functions:
     rule = decode(text, polynomials.variables, len(arguments) + 1)
     parts: dict[str, Any] = {"_arguments": tuple(arguments)}
     if file.kind == "factored":
-        return FactoredBasis.of(polynomials, rule, **parts)
+        return FactoredBasis._of(polynomials, rule, **parts)
     addend = file.part("particular", [(*cells, len(polynomials.exponents))])
     inner = *cells, count + (addend is not None)
     mixing = file.part("mixing", [inner, (*inner, None)])
@@ -73,9 +73,9 @@ def _functions(file: Contents) -> Functions:
         not ends or (addend is not None if mixing is None else mixing.size), "ends_in_particular"
     )
     if file.kind == "composed":
-        return Composed.of(polynomials, rule, **parts)
+        return Composed._of(polynomials, rule, **parts)
     vectors = file.elements("wave_vectors", (*cells, count, len(polynomials.variables)))
-    return PlaneWaves.of(polynomials, rule, **parts, kind=file.kind, wave_vectors=vectors)
+    return PlaneWaves._of(polynomials, rule, **parts, kind=file.kind, wave_vectors=vectors)
 
 
 def _exponents(file: Contents, name: str, dimension: int) -> Array:

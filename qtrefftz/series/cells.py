@@ -51,10 +51,17 @@ class Cells:
 
     def take(self, members: Indices | slice) -> Self:
         """Those at these positions."""
+
+        def rows(array: Array) -> Array:
+            """Indexing is several times slower than `take` for such short rows."""
+            if isinstance(members, np.ndarray) and members.dtype.kind == "i":
+                return array.take(members, axis=0)
+            return array[members]
+
         return replace(
             self,
-            center=self.center[members],
-            scale=self.scale if len(self.scale) == 1 else self.scale[members],
+            center=rows(self.center),
+            scale=self.scale if len(self.scale) == 1 else rows(self.scale),
             numbers=self.numbers[members],
         )
 

@@ -129,7 +129,7 @@ class Ansatz:
             if rule is UNKNOWN:
                 return polynomials
             local, arguments = localize(rule, cells, polynomials)
-            return Composed.of(polynomials, local, _arguments=arguments)
+            return Composed._of(polynomials, local, _arguments=arguments)
 
         problem = replace(equation, equations=operator._equations, sources=operator._sources)
         plan = Plan(operator, problem).on(mesh, orthonormal)
@@ -190,7 +190,7 @@ class Ansatz:
             )
             raise cells.error(reason, True)
         rule, arguments = localize(rule, cells, basis)
-        return replace(FactoredBasis.of(basis, rule, _arguments=arguments), _origin=basis._origin)
+        return replace(FactoredBasis._of(basis, rule, _arguments=arguments), _origin=basis._origin)
 
 
 def lifting_for(

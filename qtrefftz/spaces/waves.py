@@ -228,7 +228,7 @@ class _Waves:
                 f"{_GROWTH} in it; refine the mesh there, or lower the degree"
             )
             warn_inaccurate(cells.error(reason, large))
-        return PlaneWaves.of(polynomials, _RULES[self.kind], **members)
+        return PlaneWaves._of(polynomials, _RULES[self.kind], **members)
 
     def _outgrow(self, table: Array, cells: Cells, mesh: Mesh) -> Array:
         """By cell, whether the terms that make a wave more than plane are large at a corner."""

@@ -67,6 +67,8 @@ def factors(node: Node) -> list[Node]:
     name = node.value if node.op is Op.FUNCTION else None
     if not node.varies or name == "exp":
         return []
+    if node.op is Op.WHERE and not any(map(factors, node.args[1:])):
+        return []
     if node.op is Op.PRODUCT:
         return list(dict.fromkeys(factor for arg in node.args for factor in factors(arg)))
     is_power = node.op in (Op.QUOTIENT, Op.INTEGER_POWER) or name in ("pow", "abs")

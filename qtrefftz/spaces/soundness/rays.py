@@ -1,14 +1,14 @@
 """Finding zeros, poles and jumps within cells, from values along the rays to their corners."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.expressions.functions import FUNCTIONS
-from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.expressions.nodes import Node, Op, walk
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.pointwise import Points
 
@@ -20,6 +20,8 @@ _TO_CORNERS, _TO_EDGES = np.array([0.4, 0.75, _INSIDE]), np.array([0.6])
 _DROP = 0.1
 # Half the digits: far above rounding, and far below what would spoil a space.
 _VISIBLE = 1e-8
+# A series that converges only this part of the way to a corner is off by 100% there at degree 10.
+_RADIUS = 0.8
 # Points on a circle: enough to clear most cells, and to place a zero within 3%.
 _FEW, _MANY = 6, 32
 # A function that changes by less than this over a step of the search has no zero within reach.
@@ -27,6 +29,11 @@ _FLAT = 1.2
 # Steps that shrink to 1e-4 of the cell, slowly enough for a search to follow a valley.
 _STEPS = 0.5 * 0.7 ** np.arange(24)
 _BISECTIONS = 12
+# Cells at a time, so that the arrays stay in the processor's cache.
+_PROBED = 2**10
+# Odd, and with well-mixed bits: 2⁶⁴ over the golden ratio.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_BY_CELL = Op.PER_CELL, Op.TAYLOR, Op.SAMPLED, Op.FROZEN, Op.LEVEL, Op.SUBDOMAIN
 
 
 def _anywhere(mask: Array) -> Array:
@@ -60,7 +67,35 @@ class Rays:
     corners: Reals
 
     def take(self, members: Indices) -> Self:
-        return replace(self, cells=self.cells.take(members), corners=self.corners[..., members])
+        return replace(
+            self, cells=self.cells.take(members), corners=self.corners.take(members, axis=2)
+        )
+
+    def ask(self, question: Callable[..., Array], *arguments: object, among: Any = True) -> Array:
+        """The answers for the cells of a mask, and False for the others."""
+        answers = np.zeros(len(self.cells), bool)
+        members = np.flatnonzero(answers | among)
+        for first in range(0, len(members), _PROBED):
+            part = members[first : first + _PROBED]
+            answers[part] = question(self.take(part), *arguments)
+        return answers
+
+    def distinct(self, roots: Sequence[Node]) -> tuple[Self, Indices]:
+        """One of each kind of cell, and the kind of each cell.
+
+        A function of x alone cannot tell the cells of a column apart.
+        """
+        axes = [k for k, x in enumerate(self.variables) if any(x in r.varies for r in roots)]
+        if len(axes) == len(self.variables) or any(node.op in _BY_CELL for node in walk(roots)):
+            return self, np.arange(len(self.cells))
+        rows = [self.cells.center.T[axes], self.cells.scale.T[axes], *self.corners[axes]]
+        keys = np.zeros(len(self.cells), np.uint64)
+        for row in np.ascontiguousarray(np.vstack(rows)).view(np.uint64):
+            keys = (keys ^ keys >> 29) * _MIXER + row
+        keys, kinds = np.unique(keys, return_inverse=True)
+        models = np.empty(len(keys), np.intp)
+        models[kinds] = np.arange(len(kinds))
+        return self.take(models), kinds
 
     def switch(self, roots: Sequence[Node], kinks: bool) -> Array:
         """Whether a root jumps, or maybe has a kink, from the piece that holds at the centre."""
@@ -119,17 +154,19 @@ class Rays:
         """Whether it may have a real or complex zero within the length of a ray."""
         return _anywhere(~(np.abs(self._jensen(function, 1, _FEW, axis)) < 1 / _MANY))
 
-    def vanishes_within(self, function: Node, radius: float, axis: int | None) -> Array:
-        """Whether it has a real or complex zero within this part of a ray."""
-        return _anywhere(self._jensen(function, radius, _MANY, axis) > 1 / _MANY)
+    def vanishes_within(self, function: Node, axis: int | None) -> Array:
+        """Whether it has a real or complex zero well within the length of a ray."""
+        return _anywhere(self._jensen(function, _RADIUS, _MANY, axis) > 1 / _MANY)
 
     def _jensen(self, function: Node, radius: float, count: int, axis: int | None) -> Reals:
         """By ray, the mean of log |g| on a circle less that at the centre: Σ log(radius/|zero|)."""
+        if axis is None and len(function.varies) == 1 and function.varies <= set(self.variables):
+            axis = self.variables.index(*function.varies)
         offsets = np.hstack([0 * self.corners[:, :1], self._circles(radius, count, axis)])
         logarithm = np.log(np.abs(self._values([function], offsets)[0]))
         if not np.isfinite(logarithm).all():  # In the graph, a logarithm undoes an overflow.
             logarithm = self._values([FUNCTIONS["log"](function)], offsets)[0].real
-        return logarithm[1:].reshape(count, *self.corners.shape[1:]).mean(axis=0) - logarithm[0]
+        return logarithm[1:].reshape(count, -1, len(self.cells)).mean(axis=0) - logarithm[0]
 
     def is_singular(self, roots: Sequence[Node], axis: int | None) -> Array:
         """Whether a root has negative powers along a ray, as sin(x)/x has not (Laurent)."""
@@ -155,11 +192,13 @@ class Rays:
         return [np.broadcast_to(points.evaluate(root), offsets.shape[1:])[1:] for root in roots]
 
     def _circles(self, radius: float, count: int, axis: int | None) -> Array:
-        """Complex offsets by angle, then by ray. With an axis, only that part of a ray counts."""
+        """Complex offsets by angle, then by ray. Along an axis, one ray reaches the furthest."""
         dimension, circle = len(self.corners), np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
-        kept = np.ones(dimension) if axis is None else np.eye(dimension)[axis]
-        factors = radius * np.outer(kept, circle)[..., None, None]
-        return (factors * self.corners[:, None]).reshape(dimension, -1, len(self.cells))
+        rays = self.corners if axis is None else np.eye(dimension)[axis, :, None, None]
+        offsets = (radius * circle[:, None, None] * rays[:, None]).reshape(
+            dimension, -1, rays.shape[2]
+        )
+        return np.broadcast_to(offsets, (*offsets.shape[:2], len(self.cells)))
 
     def _gaps(self, roots: Sequence[Node], offsets: Reals) -> Reals:
         """By point and cell, the relative distance of the roots from their continued pieces."""

@@ -1,13 +1,15 @@
 """Which cells of a mesh are unsound, and why."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices
+from qtrefftz.blocks.inference import infer_field
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Term
@@ -17,10 +19,8 @@ from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.soundness.hazards import factors, hazards, near_zeros
 from qtrefftz.spaces.soundness.rays import Rays
 
-# A series that converges only this part of the way to a corner is off by 100% there at degree 10.
-_RADIUS = 0.8
 # Cells at a time, so that the arrays stay in the processor's cache.
-_SCREENED, _PROBED = 2**14, 2**9
+_SCREENED = 2**14
 _DIVIDED = "the equation over its leading coefficient"
 
 
@@ -61,9 +61,7 @@ def warn_if_unsound(problem: _Equations, cells: Cells, mesh: Mesh, projected: bo
     survey = _Survey(problem.variables, cells, mesh)
     # A coefficient with symbols or from a finite field has no values in doubles.
     with np.errstate(all="ignore"), suppress(TypeError):
-        for members, rays in survey.near(switches):
-            crossed = np.any([rays.changes_sign(switch) for switch in switches], axis=0)
-            survey.broken[members] |= _among(crossed, rays, Rays.switch, roots, not projected)
+        survey.look_for_switches(switches, roots, projected)
         for divisor in {(d.function, d.axis): d for d in divisors}.values():
             survey.look_for_zeros(divisor, projected)
     if survey.broken.any():
@@ -109,47 +107,59 @@ class _Survey:
         self.cells = replace(cells, center=center, scale=scale)
         self.broken, self.large = np.zeros((2, len(cells)), bool)
 
-    def near(self, functions: Sequence[Node]) -> Iterator[tuple[Indices, Rays]]:
-        """In batches, the cells on which one of the functions may vanish."""
-        near, cells = np.zeros(len(self.cells), bool), self.cells
-        for function in functions:
-            for start in range(0, len(cells), _SCREENED):
-                part = cells.take(slice(start, start + _SCREENED))
-                near[start + near_zeros(function, self.variables, part)] = True
-        suspects = np.flatnonzero(near)
-        for _, alike in self.mesh._by_size(cells.numbers[suspects]):
-            for members in np.split(suspects[alike], range(_PROBED, len(alike), _PROBED)):
-                part = cells.take(members)
-                corners = self.mesh._coordinates(part.numbers) - part.center[:, None]
-                yield members, Rays(self.variables, part, (corners / part.scale[:, None]).T)
+    def look_for_switches(
+        self, switches: Sequence[Node], roots: Sequence[Node], projected: bool
+    ) -> None:
+        for members, rays in self._near(switches):
+            crossed = np.zeros(len(members), bool)
+            for switch in switches:
+                few, kinds = rays.distinct([switch])
+                crossed |= few.ask(Rays.changes_sign, switch)[kinds]
+            self.broken[members] |= rays.ask(Rays.switch, roots, not projected, among=crossed)
 
     def look_for_zeros(self, divisor: _Divisor, projected: bool) -> None:
         function, roots, axis = divisor
-        batches = [
-            (*batch, batch[1].vanishes_at_corner(function)) for batch in self.near([function])
-        ]
         # No refinement would help the cells around a singular facet or vertex, nor is it needed.
-        beside = np.zeros(len(self.mesh.vertices), bool)
-        for _, rays, touching in batches:
-            beside[self.mesh._corner_numbers(rays.cells.numbers)[touching]] = True
-        is_linear = nodes.polynomial_degree(function, len(self.variables)) == 1
-        for members, rays, touching in batches:
-            inside = rays.changes_sign(function)
-            apart = ~beside[self.mesh._corner_numbers(rays.cells.numbers)].any(axis=1)
-            near = _among(~inside & ~touching, rays, Rays.may_vanish, function, axis)
-            judged = near & apart & (not projected)
-            large = _among(judged, rays, Rays.vanishes_within, function, _RADIUS, axis)
-            inside |= _among(near & (not is_linear), rays, Rays.dips_to_zero, function)
-            singular = _among(inside | large, rays, Rays.is_singular, roots, axis)
-            self.broken[members] |= singular & inside
-            self.large[members] |= singular & large
+        beside, found = np.zeros(len(self.mesh.vertices), bool), []
+        is_plane = nodes.polynomial_degree(function, len(self.variables)) == 1
+        is_plane = is_plane and infer_field([function], exact=False).backend is not complex
+        for members, rays in self._near([function]):
+            few, kinds = rays.distinct([function])
+            touching = few.ask(Rays.vanishes_at_corner, function)
+            inside = few.ask(Rays.changes_sign, function)
+            near = few.ask(Rays.may_vanish, function, axis, among=~inside & ~touching)
+            large = few.ask(Rays.vanishes_within, function, axis, among=near & (not projected))
+            inside |= few.ask(Rays.dips_to_zero, function, among=near & (not is_plane))
+            corners = self.mesh._corner_numbers(rays.cells.numbers)
+            beside[corners[touching[kinds]]] = True
+            found.append((members, rays, corners, inside[kinds], large[kinds]))
+        for members, rays, corners, inside, large in found:
+            large[large] = ~beside[corners[large]].any(axis=1)
+            if len(suspects := np.flatnonzero(inside | large)):
+                few, kinds = rays.take(suspects).distinct(roots)
+                singular = suspects[few.ask(Rays.is_singular, roots, axis)[kinds]]
+                self.broken[members[singular]] |= inside[singular]
+                self.large[members[singular]] |= large[singular]
 
+    def _near(self, functions: Sequence[Node]) -> Iterator[tuple[Indices, Rays]]:
+        """In batches, the cells on which one of the functions may vanish."""
+        for start in range(0, len(self.cells) * bool(functions), _SCREENED):
+            cells = self.cells.take(slice(start, start + _SCREENED))
+            near = np.zeros(len(cells), bool)
+            for function in functions:
+                if not near.all():
+                    near[near_zeros(function, self.variables, cells)] = True
+            suspects = np.flatnonzero(near)
+            for _, alike in self.mesh._by_size(cells.numbers[suspects]):
+                part = cells.take(suspects[alike])
+                corners = self._axes.take(self.mesh._corner_numbers(part.numbers).T, axis=1)
+                corners -= part.center.T[:, None]
+                corners /= part.scale.T[:, None]
+                yield start + suspects[alike], Rays(self.variables, part, corners)
 
-def _among(mask: Array, rays: Rays, question: Callable[..., Array], *arguments: object) -> Array:
-    answers = np.zeros(len(mask), bool)
-    if mask.any():
-        answers[mask] = question(rays.take(np.flatnonzero(mask)), *arguments)
-    return answers
+    @cached_property
+    def _axes(self) -> Array:
+        return np.ascontiguousarray(self.mesh.vertices.T)
 
 
 def _can_be_continued(function: Node) -> bool:

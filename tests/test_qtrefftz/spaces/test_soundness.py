@@ -64,6 +64,7 @@ def test_a_cell_that_is_too_large(text):
         ("lap(u) + u/(x - 0.23)", True),
         ("lap(u) + u/(x - 0.29)^2", True),
         ("lap(u) = log((x - 0.25)^2 + (y - 0.03)^2)", True),
+        ("lap(u) + u/(x - 0.25 + i*(y - 0.03))", True),
         ("lap(u) = tan(x + pi/2 - 0.22)", True),
         ("lap(u) = gamma(x - 1.22)", True),
         ("lap(u) + where(x < 0.27, 1, 2)*u", True),
@@ -161,3 +162,15 @@ def test_refining_ends_the_warning():
     text = "div((1 + 400*x^2)*grad(u))"
     assert said(text, simplices(10, low=-1))
     assert not said(text, simplices(40, low=-1))
+
+
+@pytest.mark.parametrize("k", ["2 + tanh(40*{0})", "where({0} < 0.1, 1, 2)", "1/({0} - 0.3)"])
+def test_alike_cells_get_the_answers_that_they_would_get_one_by_one(k):
+    mesh = simplices(6, 3, low=-1)
+    alike, apart = (said(f"lap(u) = {k.format(x)}", mesh) for x in ("x", "(x + 1e-30*y*z)"))
+    assert alike and alike == apart
+
+
+def test_values_by_cell_tell_alike_cells_apart():
+    mesh, pole = box([0, 1], [0, 1, 2, 3]), qt.per_cell([5, 0.3, 5])
+    assert said("lap(u) = 1/(x - a)", mesh, a=pole).endswith("(cell 1)")
