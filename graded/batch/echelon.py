@@ -107,8 +107,8 @@ class _Elimination:
         places = np.nonzero(self.present)
         sizes = np.zeros((len(matrix), matrix.shape[2]))
         for row, present in enumerate(self.present[:, :-1]):
-            sizes[row] = largest(bounds[row, :-1][present], axis=0)
-        scale = (1 / np.maximum(sizes, np.finfo(float).tiny))[places[0]]
+            sizes[row] = largest(field.magnitude(matrix[row, :-1][present]), axis=0)
+        scale = (1 / np.where(sizes > np.finfo(float).tiny, sizes, 1))[places[0]]
         self._set(places, matrix[places] * field.convert(scale), bounds[places] * scale)
 
     def run(self, pattern: Pattern) -> Echelon:

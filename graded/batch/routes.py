@@ -150,8 +150,8 @@ class _Batch:
             batch.replace_unsafe(pivots, growth)
             amplification[found.members] = growth * found.amplification
             self.solutions.solvable[at] = found.solvable
-            if self.row_sizes is not None and not len(found.redundant):
-                # The orthogonal route saw no clear rank, so noise may have passed for an equation.
+            if self.row_sizes is not None:
+                # The rank was not clear, and such rows cannot tell a weak equation from noise.
                 amplification[found.members] = 1 / field.precision
 
     def run_program(self, pivot: Pivot, members: Indices) -> Reals:

@@ -14,6 +14,7 @@ from qtrefftz.blocks.problem import Problem
 from qtrefftz.equations.scope import Scope
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node
+from qtrefftz.expressions.tracing import Expression
 from qtrefftz.series.monomials import read_orders
 from qtrefftz.series.scalars import scalars_for
 
@@ -87,7 +88,8 @@ def read_sources(operator: Equations, source: Any) -> Sequence[Node] | None:
         return [scope.scalar(source)]
     sources = []
     for part in source if isinstance(source, list | tuple) else [source]:
-        is_taylor = isinstance(part, np.ndarray) and part is not source
+        is_array = isinstance(part, np.ndarray) and part is not source
+        is_taylor = is_array and not any(isinstance(item, Expression) for item in part.flat[:1])
         sources += [scope.scalar(part)] if is_taylor else list(np.ravel(scope.tensor(part)))
     if len(sources) != count:
         raise ValueError(f"the source has {len(sources)} components for {count} equations")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 from qtrefftz.arrays import is_instance
@@ -121,12 +121,9 @@ def _plan(
     if constraints not in ("taylor", "projected"):
         raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")
     plan = request(field).on(mesh, orthonormal)
-    if field is None and has_complex_data(
-        plan.problem.roots, partial(first_cell, plan, center, scale), plan.mesh
-    ):
+    model = cache(partial(first_cell, plan, center, scale))
+    if field is None and has_complex_data(plan.problem.roots, model, plan.mesh):
         plan = request(complex).on(plan.mesh, orthonormal)
     if constraints == "taylor":
         return plan
-    return replace(
-        plan, problem=projected(plan.problem, plan.mesh, partial(first_cell, plan, center, scale))
-    )
+    return replace(plan, problem=projected(plan.problem, plan.mesh, model))

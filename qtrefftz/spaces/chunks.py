@@ -14,6 +14,7 @@ from qtrefftz.results.basis import Basis
 from qtrefftz.results.lazy import LazyBasis, require_dimension
 from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.projected import Projected
 
 _CHUNK_COEFFICIENTS = 2**23
 # Dask repeats the upstream work for each slice, so centres are computed many chunks at a time.
@@ -92,7 +93,9 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
     plan.cells(np.zeros((1, center.shape[1])), None)
     center = center.rechunk((tuple(filter(None, center.chunks[0])), -1))
     scale = _scale_by_cell(scale, center.shape)
-    if len(plan.problem.equations) > 1:
+    if isinstance(plan.problem, Projected):
+        nullity = width - plan.problem.layout.pattern.shape[0]
+    elif len(plan.problem.equations) > 1:
         # The equations of a system may be dependent, which only a real cell shows.
         nullity = plan.build(first_cell(plan, center, scale)).coefficients.shape[2]
     bounds = np.cumsum([0, *center.chunks[0]]).tolist()

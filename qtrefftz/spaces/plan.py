@@ -164,6 +164,8 @@ class Plan:
             advice = "try another scale, or more digits"
             if isinstance(self.problem, Projected):
                 advice = "the cell is too thin across the axes for this degree"
+                if len(self.problem.equations) > 1:
+                    advice += ", or the equations hide a weak one, such as div E = 0; add that"
             elif self.problem.pivot:
                 advice = "leave the pivot open"
             reason = f"the space may be off by an angle of {min(error.max(), 1):.0e}; {advice}"

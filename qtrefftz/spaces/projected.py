@@ -12,7 +12,7 @@ import numpy as np
 from graded import batch
 from qtrefftz.arrays import Array, Reals, is_double, largest
 from qtrefftz.blocks import units
-from qtrefftz.blocks.grading import dense_layout
+from qtrefftz.blocks.grading import DenseLayout, dense_layout
 from qtrefftz.blocks.images import fill_images
 from qtrefftz.blocks.problem import INCOMPATIBLE, CellGroup, Problem
 from qtrefftz.errors import CellError
@@ -73,6 +73,10 @@ class Projected(Problem):
     would cost the space its order, so Π (L u - f) may keep these monomials.
     """
 
+    @property
+    def layout(self) -> DenseLayout:
+        return dense_layout(self.grading, self.truncations, self.redundant)
+
     @cached_property
     def _rule_degree(self) -> int:
         """Exact for polynomial coefficients, and for a test times a function otherwise.
@@ -93,7 +97,7 @@ class Projected(Problem):
         return max(needed)
 
     def groups(self, cells: Cells) -> Iterator[CellGroup]:
-        layout = dense_layout(self.grading, self.truncations, self.redundant)
+        layout = self.layout
         (height, width), dtype = layout.pattern.shape, self.scalars.field.backend
         if self.redundant:
             self._require_redundancy(cells)

@@ -29,6 +29,8 @@ _HIGHEST_DEGREE = 16
 _GAIN = 2.0
 # A fit that is off by this share of the data may invent a change of sign.
 _ROUGH = 1e-2
+# A coefficient this small beside the others is rounding, and must not hide a singular point.
+_NOISE = 1e-14
 
 
 def sampled(*data: Any) -> Any:
@@ -86,6 +88,8 @@ class Sampled:
 def has_complex_data(roots: Iterable[Node], model: Callable[[], Cells], mesh: Mesh | None) -> bool:
     """Only a call shows whether a function is complex, so it is tried at one cell's centre."""
     data = [node.value for node in nodes.walk(roots) if node.op is Op.SAMPLED]
+    if any(item.is_complex for item in data):
+        return True
     if not (unknown := [item for item in data if item.probe.is_complex is None]):
         return False
     cell = model()
@@ -172,4 +176,5 @@ def _in_cell_axes(fits: Array, frames: Reals, exponents: Indices) -> Array:
             raised = monomials.rank(exponents[lower] + unit[axis]) - rows.start
             change[..., raised] += known * inverses[:, axis, axes[rows], None]
         fits[:, rows], lower = (fits[:, None, rows] @ change)[:, 0], rows
+    fits[np.abs(fits) < _NOISE * np.abs(fits).max(axis=1, keepdims=True)] = 0
     return fits.T

@@ -131,3 +131,24 @@ def test_faults_name_the_coefficient_and_the_cells(data, faulty, constraints):
         caught.value.cells.tolist()
         == np.flatnonzero(faulty(MESH.p[0, MESH.t].mean(axis=0))).tolist()
     )
+
+
+def test_data_that_vanish_make_a_singular_point():
+    L = qt.Operator.parse("div(k*grad(u))", "x y", parameters={"k": "y"})
+    found, expected = (
+        qt.basis(one, 3) for one in (L.with_parameters(k=qt.sampled(lambda x, y: y)), L)
+    )
+    assert found.shift == expected.shift == 1
+
+
+def test_a_redundant_system_with_complex_data_and_a_vector_source():
+    L = qt.Operator.parse("curl(k*curl(E)); div(E)", "x y z", "E[3]", {"k": "2 + x + i"})
+    ends, options = [np.array([-1, 1])] * 3, {"scale": 0.5, "constraints": "projected"}
+    x, y, z = np.meshgrid(*ends, indexing="ij")
+    k, f = (
+        qt.sampled(RegularGridInterpolator(ends, v)) for v in (2 + x + 1j, np.stack([y, z, x], -1))
+    )
+    found = qt.basis(L.with_parameters(k=k), 3, source=[f, 0], **options)
+    expected = qt.basis(L, 3, source=["y", "z", "x", 0], **options)
+    assert bf.distance(found.coefficients, expected.coefficients) < 1e-12
+    assert np.abs(found.particular - expected.particular).max() < 1e-12

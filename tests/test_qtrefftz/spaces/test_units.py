@@ -93,7 +93,8 @@ def test_darcy_is_right_in_the_users_units_too(text):
     assert bf.distance(B.coefficients, (exact / abs(exact).max(axis=0)).astype(float)) < 1e-13
 
 
-MAINS = parse("curl(E) - 314*1.2566e-6*H; curl(H) - 314*8.85e-12*E", "x y z", "E[3] H[3]")
+MAINS_TEXT = "curl(E) - 314*1.2566e-6*H", "curl(H) - 314*8.85e-12*E"
+MAINS = parse(MAINS_TEXT, "x y z", "E[3] H[3]")
 
 
 @pytest.mark.parametrize("center", [(0, 0, 0), [(0.1, 0.2, 0.3)] * 2])
@@ -160,3 +161,17 @@ def test_polynomial_solutions_in_si_units(L, source):
         ]
         size = sum(abs(term.subs(at)) for part in parts for term in sp.Add.make_args(part))
         assert abs((sum(parts) - f).subs(at)) <= 1e-12 * size < 1
+
+
+def test_projection_warns_of_a_hidden_equation_until_it_is_stated():
+    equation, options = "curl(curl(E)) - 1e-12*E", {"scale": 1e-2, "constraints": "projected"}
+    with pytest.warns(qt.AccuracyWarning, match="hide a weak one"):
+        qt.basis(parse(equation, "x y z", "E[3]"), 3, **options)
+    B = qt.basis(parse([equation, "div(E)"], "x y z", "E[3]"), 3, **options)
+    assert B.coefficients.shape == (60, 39)
+    assert (
+        qt.basis(
+            parse([*MAINS_TEXT, "div(E)", "div(H)"], "x y z", "E[3] H[3]"), 2, **options
+        ).residual()
+        < 1e-13
+    )
