@@ -1,7 +1,7 @@
 """Interior penalty DG with upwinding for -div(k grad u) + div(b u) + c u = f, in scikit-fem.
 
 k, b, c, f and the boundary values g are functions of the coordinates. `order` is the degree up to
-which the quadrature is exact, by default twice that of the basis.
+which the quadrature is exact, by default enough for products of two functions.
 """
 
 import numpy as np

@@ -70,13 +70,14 @@ class Element(skfem.Element):
                 f"quadrature=qtrefftz.skfem.quadrature(mesh.refdom, {2 * degree}) to a cell basis, "
                 "and the same with mesh.brefdom to a facet basis"
             )
-        order = min(rules.table_order(self.refdom, self._order(None)), last)
+        order = min(rules.table_order(self.refdom, self._default_order), last)
         return order / 2 if order % 2 else order // 2
 
     def bases(self, order: int | None = None) -> tuple[Any, Any, list[Any]]:
         """scikit-fem's bases on the cells, on the boundary, and on both sides of inner facets.
 
-        Their quadrature is exact up to the degree `order`, by default twice that of the functions.
+        Their quadrature is exact up to the degree `order`. By default it holds products of two
+        functions: exactly for polynomials, and as a trial on some cells shows for others.
 
         >>> import qtrefftz as qt
         >>> mesh = skfem.MeshTri()
@@ -85,7 +86,10 @@ class Element(skfem.Element):
         >>> cells.nelems, boundary.nelems, [side.nelems for side in sides]
         (2, 4, [1, 1])
         """
-        mesh, order = self._mesh, self._order(order)
+        if order is not None and index(order) < 0:
+            raise ValueError(f"the order must be 0 or more, not {order}")
+        mesh = self._mesh
+        order = self._default_order if order is None else rules.reference_degree(mesh, order)
         if mesh.brefdom is None:
             raise ValueError("scikit-fem cannot integrate over the facets of prisms")
         cells = self._cell_basis(order)
@@ -103,11 +107,9 @@ class Element(skfem.Element):
         second.basis = other.functions
         return cells, boundary, [first, second]
 
-    def _order(self, order: int | None) -> int:
-        order = 2 * self.degree if order is None else index(order)
-        if order < 0:
-            raise ValueError(f"the order must be 0 or more, not {order}")
-        return rules.reference_degree(self._mesh, order)
+    @cached_property
+    def _default_order(self) -> int:
+        return rules.product_degree(self._functions, self._mesh)
 
     def _cell_basis(self, order: int) -> Any:
         return skfem.CellBasis(
@@ -164,7 +166,7 @@ class Element(skfem.Element):
         if coarse is None:
             count, coarse = len(self._functions.unknowns), self._mesh.elem()
             coarse = skfem.ElementVector(coarse, count) if count > 1 else coarse
-        cells, size = self._cell_basis(self._order(None)), self.block_size
+        cells, size = self._cell_basis(self._default_order), self.block_size
         product = skfem.BilinearForm(lambda u, v, w: inner(u, v.conj()))
         # scikit-fem's local matrices have the trial functions first.
         mass = asm(product, cells, to=next).tolocal().swapaxes(1, 2)[:, :size, :size]

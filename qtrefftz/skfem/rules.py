@@ -1,5 +1,6 @@
 """Quadrature rules on scikit-fem's reference cells, exact for polynomials on the mesh's cells."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,16 @@ from skfem.refdom import RefHex, RefQuad, RefTet, RefTri, RefWedge
 
 from qtrefftz.arrays import Reals
 from qtrefftz.meshes import shapes
+from qtrefftz.results.functions import Functions
+from qtrefftz.results.polynomials import Polynomials
 
 # The highest order in scikit-fem's tables. Its rules on prisms are wrong at every order.
 _LAST_ORDER = {RefTri: 19, RefTet: 9, RefWedge: -1}
 # A Jacobian that varies less than this over its cell is constant but for rounding.
 _AFFINE = 1e-11
+# For other functions than polynomials, these orders are added until integrals change by less than
+# the share _SETTLED, on a sample of the cells. A singular factor never settles.
+_EXTRA_ORDERS, _SETTLED, _SAMPLE = range(4, 25, 4), 1e-10, 8
 _SECOND_ORDER = skfem.MeshTri2, skfem.MeshQuad2, skfem.MeshTet2, skfem.MeshHex2
 
 
@@ -27,7 +33,27 @@ def quadrature(refdom: Any, degree: int) -> tuple[Reals, Reals]:
     >>> round(1 / float(weights @ points[0] ** 30))
     992
     """
-    return reference_rule(refdom, _pulled_back(refdom, degree, 1))
+    points, weights = reference_rule(refdom, _pulled_back(refdom, degree, 1))
+    return points.copy(), weights.copy()
+
+
+def product_degree(functions: Functions, mesh: Any) -> int:
+    """The degree of a rule on the reference cell that integrates products of two functions."""
+    least = reference_degree(mesh, 2 * functions.degree)
+    if isinstance(functions, Polynomials):
+        return least
+    largest = np.argsort(np.ptp(mesh.p[:, mesh.t], axis=1).max(axis=0))[-_SAMPLE:]
+    cells = np.union1d(largest, np.linspace(0, mesh.nelements - 1, _SAMPLE, dtype=int))
+    functions, before = functions.select(cells), np.array(np.inf)
+    for extra in _EXTRA_ORDERS:
+        points, weights = reference_rule(mesh.refdom, least + extra)
+        values = functions.evaluate(np.moveaxis(mesh.mapping().F(points, cells), 0, -1))
+        # A wave's own square oscillates fastest.
+        squares = np.tensordot(weights, values**2, (0, 1))
+        if (abs(squares - before) <= _SETTLED * np.abs(values).max(axis=1) ** 2).all():
+            return least + extra - _EXTRA_ORDERS.step
+        before = squares
+    return least + extra
 
 
 def reference_degree(mesh: Any, degree: int) -> int:
@@ -46,6 +72,7 @@ def _pulled_back(refdom: Any, degree: int, map_degree: int) -> int:
     return (degree + refdom.dim()) * map_degree - lost
 
 
+@lru_cache(maxsize=32)
 def reference_rule(refdom: Any, degree: int) -> tuple[Reals, Reals]:
     if (order := table_order(refdom, degree)) <= last_order(refdom):
         return skfem.quadrature.get_quadrature(refdom, order)

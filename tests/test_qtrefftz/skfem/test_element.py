@@ -116,7 +116,7 @@ def test_quadrature_is_exact_on_moved_nodes(kind, degree):
     mesh = shaken(getattr(skfem, kind)())
     operator = qt.Operator.parse("lap(u) + x*u", list("xyz"[: mesh.dim()]))
     element = Element(qt.basis(operator, degree, mesh=mesh), mesh)
-    bases = [element._cell_basis(element._order(order)) for order in (2 * degree + 4, None)]
+    bases = [element._cell_basis(order) for order in (4 * degree + 9, element._default_order)]
     if kind != "MeshTet2" or degree == 1:  # Beyond that, scikit-fem's tables end.
         bases.append(skfem.CellBasis(mesh, element))
     if not kind.endswith("2"):
@@ -142,6 +142,15 @@ def test_bases_on_thin_cells_far_from_the_origin():
     mesh = skfem.MeshQuad.init_tensor(1 + np.geomspace(1e-7, 1e-6, 5), [0, 0.3, 1])
     _, boundary, _ = Element(qt.basis(POISSON, 3, mesh=mesh), mesh).bases()
     assert boundary.dx.sum() == pytest.approx(2 + 18e-7, rel=1e-12)
+
+
+@pytest.mark.parametrize("wavenumber", [1, 8])
+def test_the_default_quadrature_follows_waves(wavenumber):
+    operator = qt.Operator.parse(f"lap(u) + {wavenumber}^2*(1 + x/9)*u", "x y")
+    element = Element(qt.plane_waves(operator, 2, mesh=MESH), MESH)
+    masses = [asm(lambda u, v, w: u * v.conj(), element.bases(k)[0]) for k in (None, 50)]
+    assert abs(masses[0] - masses[1]).max() < 1e-9 * abs(masses[1]).max()
+    assert (len(element.bases()[0].W) > 50) == (wavenumber > 1)
 
 
 def test_cubes_need_no_more_points():
