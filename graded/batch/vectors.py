@@ -17,6 +17,7 @@ from graded.arrays import Array
 from graded.batch.compilation import can_compile
 
 LANES = 16 if can_compile() else 256
+_FUSED, _SIGN_BIT = ["contract"], -(2**63)
 
 
 def by_rows(slots: Array) -> Any:
@@ -81,24 +82,29 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 
 def _add(builder: Any, _: Vector, left: Any, right: Any) -> Any:
-    return builder.fadd(left, right, flags=["contract"])
+    return builder.fadd(left, right, flags=_FUSED)
 
 
 def _subtract(builder: Any, _: Vector, left: Any, right: Any) -> Any:
-    return builder.fsub(left, right, flags=["contract"])
+    return builder.fsub(left, right, flags=_FUSED)
 
 
 def _multiply(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
     if not kind.is_complex:
-        return builder.fmul(left, right, flags=["contract"])
+        return builder.fmul(left, right, flags=_FUSED)
     real = _pick(builder, right, [k & ~1 for k in kind.doubles])
     imaginary = _pick(builder, right, [k | 1 for k in kind.doubles])
-    rotated = _pick(builder, _conjugate(builder, kind, left), [k ^ 1 for k in kind.doubles])
-    return builder.fadd(builder.fmul(left, real), builder.fmul(rotated, imaginary))
+    swapped = _pick(builder, left, [k ^ 1 for k in kind.doubles])
+    crossed = builder.fmul(swapped, _conjugate(builder, kind, imaginary), flags=_FUSED)
+    return builder.fsub(builder.fmul(left, real, flags=_FUSED), crossed, flags=_FUSED)
 
 
 def _conjugate(builder: Any, kind: Vector, value: Any) -> Any:
-    return builder.fmul(value, kind.machine([1.0, -1.0] * LANES)) if kind.is_complex else value
+    if not kind.is_complex:
+        return value
+    bits = ir.VectorType(ir.IntType(64), len(kind.doubles))
+    flipped = builder.xor(builder.bitcast(value, bits), bits([0, _SIGN_BIT] * LANES))
+    return builder.bitcast(flipped, kind.machine)
 
 
 def _real(builder: Any, kind: Vector, value: Any) -> Any:
