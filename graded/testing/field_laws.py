@@ -12,7 +12,8 @@ from graded.fields import as_field
 from graded.fields.base import Field
 from graded.testing.checks import check_methods, check_operator
 from graded.testing.laws import agree, law
-from graded.testing.strategies import arrays, is_negligible, operators
+from graded.testing.shaping import is_negligible
+from graded.testing.strategies import arrays, operators
 
 # What a few operations on scalars may lose, in units of the precision.
 _ROUNDINGS = 16

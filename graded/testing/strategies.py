@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from math import prod
 from typing import Any, cast
 
@@ -10,7 +10,6 @@ import numpy as np
 from hypothesis import strategies as st
 
 from graded.arrays import Array
-from graded.elimination.splitting import Splitting
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.exact import FiniteField, SympyField
@@ -18,7 +17,7 @@ from graded.fields.floating import Doubles, Multiprecision
 from graded.operators.stacked import OperatorBatch
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
-from graded.testing.oracle import Oracle
+from graded.testing import shaping
 
 
 @cache
@@ -55,11 +54,6 @@ def generators(field: Field) -> list[Any]:
             return [domain.unit]
         return [domain(0, 1)] if domain.is_QQ_I else list(getattr(domain, "gens", ()))
     return [1j] if field == Doubles(complex) or isinstance(field, Multiprecision) else []
-
-
-def is_negligible(field: Field, values: Array) -> Array:
-    """Zero, or so small that dividing by it a few times may overflow, as a subnormal float is."""
-    return field.magnitude(values) <= field.precision**2
 
 
 @st.composite
@@ -161,24 +155,26 @@ def operators(
         onto = diagonal_onto or split
         heights[target] = height = draw(st.integers(0, width if onto else max_dimension))
         row = {
-            source: _moderate(field, draw(arrays(field, (height, widths[source]), elements)))
+            source: shaping.moderate(field, draw(arrays(field, (height, widths[source]), elements)))
             for source in labels[0 if band is None else max(position - band, 0) : position + 1]
             if (onto and source == target) or draw(st.integers(0, 3))
         }
         if onto:
-            row[target] = _made_onto(draw, field, row[target])
+            row[target] = shaping.onto(draw, field, row[target])
         if ill_scaled and field.precision and target in row:
-            row[target] = _made_ill_conditioned(draw, field, row[target], split)
+            row[target] = shaping.ill_conditioned(draw, field, row[target], split)
         if height and not onto and draw(st.booleans()):
-            _repeat_equations(field, row, previous if draw(st.booleans()) else {})
+            shaping.repeat_equations(field, row, previous if draw(st.booleans()) else {})
         previous = row if band is None else {}
         if ill_scaled and field.precision:
             exponents = st.lists(st.integers(-30, 30), min_size=height, max_size=height)
             scale = field.convert([10.0**k for k in draw(exponents)])[:, None]
             row = {source: scale * block for source, block in row.items()}
         if split:
-            chosen[target] = _splitting(draw, field, row[target])
-        blocks |= {(target, source): _stored(draw, field, block) for source, block in row.items()}
+            chosen[target] = shaping.splitting(draw, field, row[target])
+        blocks |= {
+            (target, source): shaping.stored(draw, field, block) for source, block in row.items()
+        }
     order: Any = None
     if partial_orders:
         labels, reads = draw(st.permutations(labels)), [(j, k) for k, j in blocks if j != k]
@@ -208,74 +204,10 @@ def batches(
         raise ValueError("the members of a batch differ, so no splitting can be drawn for all")
     first = draw(operators(field, elements, **options))
     field, matrix = first.field, first.to_matrix()
-    other = matrix * _moderate(field, draw(arrays(field, matrix.shape, elements)))
+    other = matrix * shaping.moderate(field, draw(arrays(field, matrix.shape, elements)))
     count = draw(st.sampled_from([1, 2, 5, 70] if isinstance(field, Doubles) else [1, 2, 5]))
     weights = np.random.default_rng(draw(st.integers(0, 9))).integers(-2, 3, (count, 1, 1))
     matrices = matrix[None] + field.convert(weights) * other[None]
     spaces = first.domain, first.codomain
     batch = BlockTriangular.from_matrix(matrices, *spaces, field, order=first.dependencies)
     return cast(OperatorBatch, batch)
-
-
-def _made_ill_conditioned(draw: st.DrawFn, field: Field, block: Array, split: bool) -> Array:
-    """A block with a splitting has to stay clearly onto."""
-    if len(block) > 1 and draw(st.booleans()):
-        gap = draw(st.sampled_from([1e-4] if split else [1e-4, 1e-8]))
-        block[-1] = block[0] + block[-1] * field.convert([gap])
-    return block * field.convert([draw(st.sampled_from([1, 1e-8, 1e-5, 1e-2]))])
-
-
-def _repeat_equations(
-    field: Field, row: dict[Hashable, Array], previous: dict[Hashable, Array]
-) -> None:
-    """The last equation becomes a sum of the others of its grade and those of the previous one."""
-    height = max(map(len, row.values()), default=0)
-    for source, block in previous.items() if height else ():
-        row.setdefault(source, field.zeros((height, block.shape[1])))
-    for source, block in row.items():
-        block[-1] = field.zeros((1,))
-        for equation in [*block[:-1], *previous.get(source, ())]:
-            block[-1] = block[-1] + equation * field.convert([2])
-
-
-def _moderate(field: Field, array: Array) -> Array:
-    array[is_negligible(field, array)] = field.zeros((1,))
-    return array
-
-
-def _splitting(draw: st.DrawFn, field: Field, block: Array) -> Splitting:
-    """For a block that is onto: free coordinates or columns, an inverse, or both."""
-    (height, width), oracle = block.shape, Oracle(field, 0)
-    shuffled = np.array(draw(st.permutations(range(width))), int)
-    solved = shuffled[oracle.reduce(block[:, shuffled], 0)[1]]
-    free, kind = np.delete(np.arange(width), solved).tolist(), draw(st.integers(0, 4))
-    reduced, pivots = oracle.reduce(block[:, solved], 0, field.identity(height))
-    inverse = field.zeros((width, height))
-    inverse[solved[pivots]] = reduced[:, height:]
-    kernel = oracle.kernel(block)
-    in_v = field.matmul(inverse, field.matmul(block, oracle.generic(*kernel.shape)))
-    return [
-        Splitting(free=draw(st.permutations(free))),
-        Splitting(free=kernel),
-        Splitting(inverse=_stored(draw, field, inverse)),
-        Splitting(free, inverse),
-        Splitting(kernel + in_v, inverse),
-    ][kind]
-
-
-def _made_onto(draw: st.DrawFn, field: Field, matrix: Array) -> Array:
-    height, width = matrix.shape
-    upper, lower = matrix.copy(), field.identity(height)
-    below = np.tril_indices(height, -1)
-    lower[below] = matrix[below]
-    upper[below] = field.zeros(below[0].shape)
-    zeros = np.flatnonzero(field.magnitude(matrix[range(height), range(height)]) == 0)
-    upper[zeros, zeros] = field.convert([1])
-    return field.matmul(lower, upper)[:, draw(st.permutations(range(width)))]
-
-
-def _stored(draw: st.DrawFn, field: Field, matrix: Array) -> Any:
-    kind = draw(st.sampled_from(["dense", "sparse", "action"]))
-    if kind == "sparse":
-        return {(i, j): matrix[i, j] for i, j in np.argwhere(field.magnitude(matrix)).tolist()}
-    return matrix if kind == "dense" else partial(field.matmul, matrix)
