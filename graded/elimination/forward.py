@@ -12,9 +12,12 @@ from graded.elimination.family import Family
 from graded.elimination.splitting import Diagonal, coordinate_inverse, inverse_block, scaled_factors
 from graded.errors import NoSolutionError
 from graded.fields.base import Field, join_columns
+from graded.fields.factors import Factors
 
 # Columns that grow more than this in one grade are on their way to becoming parallel.
 _GROWTH_LIMIT = 32.0
+# A pivot less than this far above an earlier zero may be that zero's rounding error, amplified.
+_CLEAR_GAP = 1e4
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class SweepResult(NamedTuple):
     """The closest call on a rank, relative to the data, in an inexact field."""
     unmet: dict[int, Array]
     """By the position of a stage, a mask: of the columns that it noted, or the rows it divided."""
+    doubtful: list[Hashable]
+    """The grade of each condition that removed a free parameter, but may be a rounding error."""
 
 
 def forward(
@@ -58,7 +63,7 @@ def forward(
             sweep.advance(stage, rhs[position])
             family.retire(j for j in (position, *stage.blocks) if last_reader[j] == position)
         parts = family.collect(sweep.with_kernel)
-    return SweepResult(parts, sweep.redundant, sweep.smallest_pivot, sweep.unmet)
+    return SweepResult(parts, sweep.redundant, sweep.smallest_pivot, sweep.unmet, sweep.doubtful)
 
 
 @dataclass
@@ -81,7 +86,8 @@ class Sweep:
         self.carry |= self.with_kernel
         self.redundant: dict[Hashable, int] = {}
         self.unmet: dict[int, Any] = {}
-        self.smallest_pivot = np.inf
+        self.doubtful: list[Hashable] = []
+        self.smallest_pivot, self.largest_zero = np.inf, 0.0
 
     def advance(self, stage: Stage, rhs: Array, offset: Array | None = None) -> None:
         """Solve one more grade, and add an offset from the kernel of its diagonal block."""
@@ -133,7 +139,7 @@ class Sweep:
             sizes = largest(field.magnitude(solution), axis=0)
             pinned_sizes = pinned_sizes + free_size * sizes
             self.noise.solution = np.maximum(self.noise.solution, sizes)
-            self.smallest_pivot = min(self.smallest_pivot, found.smallest_pivot / (free_size or 1))
+            self._weigh(stage, conditions[:, pinned:], found, free_size or 1)
         gaps = field.magnitude(field.matmul(found.cokernel, demands))
         if (unmet := (gaps > self.tolerance * pinned_sizes).any(axis=0)).any():
             if self.if_unmet == "raise":
@@ -145,6 +151,14 @@ class Sweep:
             return defect
         change = self.family.substitute(join_columns(field, solution, found.kernel))
         return field.matmul(defect, change)
+
+    def _weigh(self, stage: Stage, conditions: Array, found: Factors, size: float) -> None:
+        """Note how clearly the pivots of these conditions stand out from what counted as zero."""
+        zeros = self.field.magnitude(self.field.matmul(found.cokernel, conditions))
+        self.largest_zero = max(self.largest_zero, largest(zeros) / size)
+        self.smallest_pivot = min(self.smallest_pivot, pivot := found.smallest_pivot / size)
+        if pivot < _CLEAR_GAP * self.largest_zero:
+            self.doubtful += [stage.label] * len(found.image)
 
     def _solve_jointly(self, stage: Stage, defect: Array) -> Array:
         """Solve for the free parameters and the new grade together, which cannot grow."""

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals, largest
-from graded.elimination.blocks import Dense, Product
+from graded.elimination.blocks import Dense, Product, probe
 from graded.elimination.forward import Stage, SweepResult, forward
 from graded.elimination.splitting import CANCELLATION_ROUNDINGS, Diagonal
 from graded.errors import NoSolutionError
@@ -27,6 +27,10 @@ _PROGRESS = 2
 _MOST_CORRECTIONS = 8
 # A solution that grows more than this to lose the last of its residual is fitting noise.
 _POLISH_GROWTH = 100
+# Generic vectors beyond the number sought, so that their span misses none by chance.
+_SPARE_PROBES = 3
+# Generic vectors have parts of size 1 in every direction. This much must outlast the damping.
+_SURVIVING = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,18 @@ class Refinement:
             counted[slice(*self._ends[position : position + 2, 0])] = ~mask
         b, x = np.concatenate(rhs), np.concatenate(first.parts)
         return self._split(self._correct(b, x, partial(self._substitute, **options), counted)[0], 1)
+
+    def beyond(self, kernel: Sequence[Array], most: int) -> list[Array]:
+        """The parts of further vectors of the kernel, by inverse iteration from generic ones."""
+        field, known = self.field, np.concatenate(kernel)
+        x, coordinates = probe(field, len(known), most + _SPARE_PROBES), field._factor(known, 0)
+        for _ in range(2):
+            x = x - self._least_squares(self._apply(x), self.tolerance * _SURVIVING)
+            x = x - field.matmul(known, field.matmul(coordinates.inverse, x))
+        # Only as many rows as columns matter, and the factors of all would be square.
+        gram = field.matmul(np.conj(x.T), x)
+        x = field.matmul(x, np.conj(field._factor(gram, _SURVIVING**2).image[:most].T))
+        return self._split(x * field.convert(1 / largest(field.magnitude(x), axis=0)), 1)
 
     def _require_consistent(self, b: Array, unmet: dict[int, Array], tolerance: float) -> None:
         def fails(position: int) -> bool:

@@ -1,5 +1,6 @@
 """The blocks of one operator, factored and swept: what `BlockTriangular` and the batch share."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from graded.elimination.forward import Stage, SweepResult, forward
 from graded.elimination.refinement import Refinement
 from graded.elimination.splitting import Splitting, prepare, tolerance_of_data
 from graded.errors import NoSolutionError
-from graded.fields.base import Field
+from graded.fields.base import Field, join_columns
 from graded.spaces import GradedSpace
 
 # A substitution that amplifies a right-hand side more than this leaves a visible residual.
@@ -42,52 +43,58 @@ class TriangularSystem:
     def solve(self, b: Any) -> Array:
         """Theorem 1 (surjectivity): S = S* Σ (-R S*)^l. The sweep sums that series by grades."""
         columns, shape = read_columns(self.work, b, self.codomain.dimension, "b")
-        x = self._solve(columns, max(self.tolerance, tolerance_of_data([b]) or 0))
+        x = self.solve_columns(columns, self.tolerance_for(b))
         return self.work._export(x.reshape(len(x), *shape))
 
-    def _solve(self, b: Array, tolerance: float) -> Array:
+    def tolerance_for(self, given: Any) -> float:
+        """A user's array may have fewer digits than the operator."""
+        return max(self.tolerance, tolerance_of_data([given]) or 0)
+
+    def solve_columns(self, b: Array, tolerance: float) -> Array:
         if not (self.field.precision and b.size):
             return self.gather(self.sweep(b, carry=self.must_carry))
         return self._place(self._refinement.solve(self._split(b), tolerance, self.must_carry))
 
-    def lift(self, y: Array) -> Array:
+    def lift(self, y: Array, tolerance: float) -> Array:
         """Theorem 3 (kernel lifting): I - S R maps the kernel of the diagonal onto that of T."""
         sizes = largest(self.work.magnitude(y), axis=0)
         for label in self.order:
             block = self.block(label, label)
-            allowed = self.tolerance and self.tolerance * np.outer(block.row_sizes, sizes)
+            allowed = self.field.precision and tolerance * np.outer(block.row_sizes, sizes)
             if (self.work.magnitude(block @ y[self.domain.indices(label)]) > allowed).any():
                 raise ValueError(f"y is not in the kernel of the diagonal, at grade {label!r}")
         b, carry = self.apply(y, diagonal=False), bool(self.deficient) and not self.redundant
         try:
             # Free components move only where an equation demands it, however large x grows.
-            return y - self._refined_sweep(b, carry=carry, growth_limit=np.inf)[0]
+            return y - self.gather(self.refined_sweep(b, carry=carry, growth_limit=np.inf))
         except NoSolutionError:
             if self.redundant:
                 raise
             # T is onto, so it was that growth which hid a condition.
-            return y - self._solve(b, self.tolerance)
+            return y - self.solve_columns(b, tolerance)
 
-    def divide(self, b: Array) -> tuple[Array, Array, Array]:
-        """x and r with b = T x + r, and a mask of the coordinates of r, which T alone decides."""
-        x, divided = self._refined_sweep(b, carry=self.must_carry, if_unmet="divide")
-        remainder, support = self.work.zeros(b.shape), np.zeros(len(b), bool)
-        for position, mask in divided.items():
-            support[self.codomain.indices(self.order[position])] = mask
-        if divided:
-            remainder[support] = (b - self.apply(x))[support]
-        return x, remainder, support
-
-    def _refined_sweep(self, b: Array, **options: Any) -> tuple[Array, dict[int, Array]]:
+    def refined_sweep(self, b: Array, **options: Any) -> SweepResult:
         result = self.sweep(b, **options)
         if self.field.precision and b.size:
-            parts = self._refinement.polish(self._split(b), result, options)
-            result = result._replace(parts=parts)
-        return self.gather(result), result.unmet
+            return result._replace(parts=self._refinement.polish(self._split(b), result, options))
+        return result
 
     def kernel(self) -> Array:
         """Theorem 5 (basis by forward substitution), whose Algorithm 1 is `forward`."""
-        return self.work._export(self.gather(self.sweep(with_kernel=True)))
+        return self.work._export(self.gather(self.kernel_sweep()))
+
+    def kernel_sweep(self) -> SweepResult:
+        """With the vectors that rounding made the sweep lose, whose grades stay `doubtful`."""
+        result = self.sweep(with_kernel=True)
+        if not result.doubtful:
+            return result
+        more = self._refinement.beyond(result.parts, len(result.doubtful))
+        lost = result.doubtful[: more[0].shape[1]]
+        return result._replace(
+            parts=[join_columns(self.work, *pair) for pair in zip(result.parts, more, strict=True)],
+            redundant=Counter(result.redundant) + Counter(lost),
+            doubtful=lost,
+        )
 
     def block(self, target: Hashable, source: Hashable) -> Block:
         if (target, source) in self.blocks:
@@ -133,7 +140,10 @@ class TriangularSystem:
     @cached_property
     def redundant(self) -> dict[Hashable, int]:
         """The number of equations of each grade that depend on earlier ones."""
-        return self.sweep(carry=True).redundant if self.deficient else {}
+        if not self.deficient:
+            return {}
+        result = self.sweep(carry=True)
+        return (self.kernel_sweep() if result.doubtful else result).redundant
 
     @cached_property
     def must_carry(self) -> bool:

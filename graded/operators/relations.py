@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from graded.arrays import Array, equilibrating, largest
+from graded.elimination.division import divide
 from graded.elimination.entries import Entries
 from graded.elimination.system import TriangularSystem
 from graded.fields.base import Field, join_columns
@@ -40,7 +41,7 @@ def find_relations(
     if not count:
         return Relations(work, scale, work.zeros((len(scale), 0)))
     dual = dual_of(own._replace(values=scale[own.rows] * own.values))
-    columns = dual.gather(dual.sweep(with_kernel=True))
+    columns = dual.gather(dual.kernel_sweep())
     if columns.shape[1] != count:
         # Rounding made the dual judge the rank otherwise.
         columns = _rows_of_remainder(system, work.reciprocal(scale))
@@ -54,7 +55,7 @@ def _rows_of_remainder(system: TriangularSystem, sizes: Array) -> Array:
         rows = np.arange(first, min(first + _COLUMNS_AT_ONCE, height))
         units = work.zeros((height, len(rows)))
         units[rows, rows - first] = sizes[rows]
-        _, remainders, support = system.divide(units)
+        _, remainders, support = divide(system, units)
         pieces.append(remainders[support] * work.reciprocal(sizes[support])[:, None])
     return join_columns(work, *pieces).T
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from graded.arrays import Array
 from graded.elimination.blocks import Block, as_block, read_columns, stored_values
+from graded.elimination.division import divide
 from graded.elimination.entries import Entries, cut_into_blocks, read_entries, summed
 from graded.elimination.splitting import (
     Splitting,
@@ -300,7 +301,7 @@ class BlockTriangular:
         (array([2.]), array([0., 5.]))
         """
         columns, shape = read_columns(self._work, b, self.codomain.dimension, "b")
-        x, remainder, _ = self._system.divide(columns)
+        x, remainder, _ = divide(self._system, columns)
         return self._export(x, shape), self._export(remainder, shape)
 
     def right_inverse(self) -> "RightInverse":
@@ -327,7 +328,7 @@ class BlockTriangular:
         1 -1 1
         """
         columns, shape = read_columns(self._work, y, self.domain.dimension, "y")
-        return self._export(self._system.lift(columns), shape)
+        return self._export(self._system.lift(columns, self._system.tolerance_for(y)), shape)
 
     def kernel(self) -> Array:
         """A basis of the kernel, as the columns of an array of shape (dim A, nullity).

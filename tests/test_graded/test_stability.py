@@ -126,3 +126,55 @@ def test_the_scale_of_a_split_grade_hides_no_inconsistency():
     matrix, splittings = [[1.0, 0], [1, 0], [0, 1e30]], {1: Splitting(free=[])}
     with pytest.raises(NoSolutionError, match="grade 0"):
         from_matrix(matrix, [1, 1], [2, 1], splittings=splittings).solve([0, 1, 1e30])
+
+
+def tall_band(grades, width, nullity, seed=0):
+    """Blocks with one row more than columns, well conditioned but for a known kernel."""
+    rng = np.random.default_rng(seed)
+    kernel, height = rng.normal(size=(grades * width, nullity)), width + 1
+    matrix = np.zeros((grades * height, grades * width))
+    for k in range(grades):
+        columns = slice(max(k - 1, 0) * width, (k + 1) * width)
+        allowed = np.linalg.qr(kernel[columns], mode="complete")[0][:, nullity:].T
+        matrix[k * height : (k + 1) * height, columns] = (
+            rng.normal(size=(height, len(allowed))) @ allowed
+        )
+    return matrix, kernel, ([width] * grades, [height] * grades)
+
+
+@pytest.mark.parametrize(("grades", "width", "nullity"), [(200, 3, 1), (80, 4, 2), (60, 5, 3)])
+@pytest.mark.parametrize("is_complex", [False, True])
+def test_many_tall_blocks_keep_their_kernel(grades, width, nullity, is_complex):
+    matrix, kernel, spaces = tall_band(grades, width, nullity)
+    phases = np.exp(1j * np.arange(len(kernel))) if is_complex else np.ones(len(kernel))
+    T = from_matrix(matrix / phases, *spaces)
+    assert T.rank() == len(kernel) - nullity
+    assert T.kernel().shape == kernel.shape
+    assert scipy.linalg.subspace_angles(T.kernel(), phases[:, None] * kernel).max() < 1e-9
+
+
+def test_a_late_equation_still_cuts_the_kernel_of_tall_blocks():
+    matrix, kernel, spaces = tall_band(80, 4, 2)
+    matrix[-1] = np.arange(len(kernel)) == len(kernel) - 1
+    T = from_matrix(matrix, *spaces)
+    assert T.kernel().shape[1] == 1
+    assert T.cokernel().shape[1] == 81
+    assert np.abs(matrix @ T.kernel()).max() < 1e-10
+
+
+@pytest.mark.parametrize("nullity", [0, 1])
+def test_division_by_many_tall_blocks(nullity):
+    matrix, kernel, spaces = tall_band(100, 3, nullity)
+    T, b = from_matrix(matrix, *spaces), matrix @ np.cos(np.arange(len(kernel)))
+    x, remainder = T.divide(b)
+    assert not remainder.any()
+    assert_stable(matrix, x, b)
+    b[-1] += 1
+    with pytest.raises(ValueError, match="rounding hides the remainder"):
+        T.divide(b)
+
+
+def test_a_lift_of_single_precision_input():
+    y = np.array([0.3, -0.1, 0], np.float32)
+    lifted = from_matrix([[1.0, 3, 0], [1, 0, 1]], [2, 1], [1, 1]).lift(y)
+    assert np.abs(lifted - [0.3, -0.1, -0.3]).max() < 1e-7
