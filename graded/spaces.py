@@ -97,7 +97,11 @@ class GradedSpace:
 
     @property
     def keys(self) -> tuple[Any, ...]:
-        """The key of each coordinate: 0, 1, 2, ... unless `from_basis` gave others."""
+        """The key of each coordinate: 0, 1, 2, ... unless `from_basis` gave others.
+
+        >>> GradedSpace([2]).keys, GradedSpace.from_basis("yx", grade=ord).keys
+        ((0, 1), ('y', 'x'))
+        """
         return tuple(range(self.dimension)) if self._keys is None else self._keys
 
     def vector(self, element: Mapping[Any, Any], field: Any = None) -> Array:
@@ -141,12 +145,20 @@ class GradedSpace:
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
-        """The labels of the grades, lowest first."""
+        """The labels of the grades, lowest first.
+
+        >>> GradedSpace.from_basis(["xy", "x", "y"], grade=len).labels
+        (1, 2)
+        """
         return tuple(self._indices)
 
     @property
     def dimensions(self) -> dict[Hashable, int]:
-        """The dimension of each grade, by its label."""
+        """The dimension of each grade, by its label.
+
+        >>> GradedSpace([3, 0]).dimensions
+        {0: 3, 1: 0}
+        """
         return {label: len(indices) for label, indices in self._indices.items()}
 
     def indices(self, label: Hashable) -> Indices:

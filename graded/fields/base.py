@@ -47,18 +47,38 @@ class Field(ABC):
 
     @abstractmethod
     def convert(self, values: Any) -> Array:
-        """An array of elements, from elements, integers or fractions. The integer n is n·1."""
+        """An array of elements, from elements, integers or fractions. The integer n is n·1.
+
+        >>> from graded import as_field
+        >>> as_field(complex).convert([1, 2])
+        array([1.+0.j, 2.+0.j])
+        """
 
     def zeros(self, shape: tuple[int, ...]) -> Array:
-        """A new array of this shape, filled with the element 0."""
+        """A new array of this shape, filled with the element 0.
+
+        >>> from graded import as_field
+        >>> as_field(float).zeros((1, 2))
+        array([[0., 0.]])
+        """
         return np.broadcast_to(self.convert([0]), (*shape, 1), subok=True)[..., 0].copy()
 
     def reciprocal(self, values: Array) -> Array:
-        """The inverse of each of these nonzero elements."""
+        """The inverse of each of these nonzero elements.
+
+        >>> from graded import as_field
+        >>> as_field(float).reciprocal(np.array([2.0, 4.0])).tolist()
+        [0.5, 0.25]
+        """
         return self.convert([1]) / values
 
     def magnitude(self, values: Array) -> Reals:
-        """Floats that are 0 exactly at the zeros. Inexact fields return absolute values."""
+        """Floats that are 0 exactly at the zeros. Inexact fields return absolute values.
+
+        >>> from graded import as_field
+        >>> as_field(complex).magnitude(np.array([0, 3 + 4j]))
+        array([0., 5.])
+        """
         if self.precision:
             sizes = map_entries(abs, values)
             # A number too small for a double must not pass for zero.
@@ -71,13 +91,23 @@ class Field(ABC):
     # The members below follow from the five above. Adapters override them for speed.
 
     def identity(self, size: int) -> Array:
-        """The identity matrix, of shape (size, size)."""
+        """The identity matrix, of shape (size, size).
+
+        >>> from graded import as_field
+        >>> as_field(float).identity(2).tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
         matrix = self.zeros((size, size))
         matrix[np.arange(size), np.arange(size)] = self.convert([1])
         return matrix
 
     def matmul(self, left: Array, right: Array) -> Array:
-        """The matrix product, broadcast over any leading axes."""
+        """The matrix product, broadcast over any leading axes.
+
+        >>> from graded import as_field
+        >>> as_field(float).matmul(np.ones((5, 2, 3)), np.ones((3, 4))).shape
+        (5, 2, 4)
+        """
         stack = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
         if not stack and left.size and right.size:
             return self._product(left, right)

@@ -116,7 +116,11 @@ class Multiprecision(Field):
 
     @property
     def context(self) -> Any:
-        """The mpmath context in which the calling thread makes its elements."""
+        """The mpmath context in which the calling thread makes its elements.
+
+        >>> Multiprecision(30).context.dps
+        30
+        """
         return _context(self.digits)
 
     backend = context

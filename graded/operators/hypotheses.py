@@ -1,3 +1,5 @@
+"""What `BlockTriangular.hypotheses` reports."""
+
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -13,6 +15,12 @@ class Hypotheses:
         deficient_grades: The grades whose diagonal block is not onto, each with the codimension
             of its range.
         onto: Whether T is onto, which it can be even though T* is not.
+
+    >>> print(Hypotheses({1: 2}, onto=False))
+    1a. the diagonal preserves the grades: holds
+    1b. the diagonal is onto: fails at grade 1 (rank short by 2)
+    2.  the remainder raises the grades: holds
+    The operator is not onto.
     """
 
     deficient_grades: dict[Hashable, int]
@@ -20,7 +28,11 @@ class Hypotheses:
 
     @property
     def diagonal_onto(self) -> bool:
-        """Whether T* is onto, so that the theorems apply as they stand."""
+        """Whether T* is onto, so that the theorems apply as they stand.
+
+        >>> Hypotheses({1: 2}, onto=True).diagonal_onto
+        False
+        """
         return not self.deficient_grades
 
     def __str__(self) -> str:
