@@ -169,7 +169,9 @@ class Sweep:
         rhs = defect[:, :pinned]
         if len(diagonal.cokernel):
             joint, rhs = field.matmul(diagonal.image, joint), field.matmul(diagonal.image, rhs)
-        found = scaled_factors(field, joint, largest(field.magnitude(joint), axis=1), 0)
+        if np.isnan(sizes := largest(field.magnitude(joint), axis=1)).any():
+            raise ValueError(f"the solution overflows at grade {stage.label!r}")
+        found = scaled_factors(field, joint, sizes, 0)
         if len(found.cokernel):
             # The kernel would gain columns that the rank does not account for.
             raise ValueError(f"rounding hides the rank at grade {stage.label!r}; use more digits")

@@ -178,3 +178,9 @@ def test_a_lift_of_single_precision_input():
     y = np.array([0.3, -0.1, 0], np.float32)
     lifted = from_matrix([[1.0, 3, 0], [1, 0, 1]], [2, 1], [1, 1]).lift(y)
     assert np.abs(lifted - [0.3, -0.1, -0.3]).max() < 1e-7
+
+
+def test_an_overflow_beside_a_dependent_equation_is_named():
+    T = from_matrix(1e-200 * np.array([[1, 1, 0], [1, 0, 0], [0, 1, 1]]), [2, 0, 1], [1, 1, 1])
+    with pytest.raises(ValueError, match="overflows"):
+        T.solve([1e200] * 3)
