@@ -23,6 +23,7 @@ from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.pointwise import values_at
 from qtrefftz.spaces.regions import Regions, regions_of
+from qtrefftz.spaces.threads import keep_freed_memory
 
 # Cells at a time: enough to fill the vector loops, while their images stay in the cache.
 _IMAGE_CELLS, _IMAGE_VALUES = 64, 2**21
@@ -98,6 +99,8 @@ class Projected(Problem):
 
     def groups(self, cells: Cells) -> Iterator[CellGroup]:
         layout = self.layout
+        if self.mesh is not None:
+            keep_freed_memory()
         (height, width), dtype = layout.pattern.shape, self.scalars.field.backend
         if self.redundant:
             self._require_redundancy(cells)

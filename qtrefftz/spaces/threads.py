@@ -3,6 +3,7 @@
 import ctypes
 import os
 from collections.abc import Callable, Sequence
+from functools import cache
 from math import ceil
 from numbers import Integral
 from threading import Thread
@@ -30,6 +31,15 @@ def thread_count(threads: int | None) -> int:
     return min(cores or 1, _MOST_BY_DEFAULT)
 
 
+@cache
+def keep_freed_memory() -> None:
+    """glibc keeps freed memory up to twice the largest block that it has seen freed.
+
+    Without this untouched block, each chunk pays for fresh pages, which doubles the time.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads: int) -> None:
     """The chunks do not depend on the threads, so neither do the results.
 
@@ -40,10 +50,8 @@ def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads
         size = ceil(count / (2 * ceil(count / (2 * size))))
     chunks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
-    if count > 1:
-        # glibc keeps freed memory up to twice the largest block that it has seen freed. Without
-        # this untouched block, each chunk pays for fresh pages, which doubles the time.
-        np.empty(30 * 2**20, np.uint8)
+    if len(chunks) > 1:
+        keep_freed_memory()
 
     def attempt(chunk: slice) -> CellError | None:
         try:
