@@ -75,6 +75,10 @@ class Composed(Functions):
         return np.broadcast_to(identity, (*self.center.shape[:-1], *identity.shape), subok=True)
 
     @property
+    def _unmixed(self) -> Self:
+        return replace(self, _mixing=None, _ends_in_particular=False)
+
+    @property
     def _count(self) -> int:
         return self._weights.shape[-1] - self._ends_in_particular
 
@@ -96,8 +100,7 @@ class Composed(Functions):
         True
         """
         problem, cells = self._require_origin()
-        built = replace(self, _mixing=None, _ends_in_particular=False)
-        residual = problem.residual(cells, taylor_table(built, self.polynomials))
+        residual = problem.residual(cells, taylor_table(self._unmixed, self.polynomials))
         return residual if self._is_batch else float(residual[0])
 
     def _with_particular(self) -> "Composed":
@@ -160,7 +163,8 @@ class Composed(Functions):
             name: table.astype(polynomials.field.backend) for name, table in parts.items()
         }
         frame = polynomials._frame | members
-        frame["_origin"] = self._origin if is_double(self.field) else None
+        if is_double(self.field):
+            frame |= {"_origin": self._origin, "_ancestry": self._ancestry}
         return replace(self, **frame, polynomials=polynomials, _arguments=tuple(arguments))
 
     def _expressions(self) -> list[list[Any]]:

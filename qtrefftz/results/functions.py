@@ -45,6 +45,8 @@ class Functions(ABC):
     field: Field
     _symbols: tuple[Any, ...] = ()
     _origin: tuple[Problem, Cells] | None = None
+    _ancestry: "tuple[Functions, Array] | None" = None
+    """The functions that these are combinations of, and the weights: they tell what cancelled."""
 
     _BY_CELL: ClassVar[tuple[str, ...]] = ("center", "scale")
     """The members with a cell axis: arrays, other `Functions`, tuples of those, or None."""
@@ -119,7 +121,9 @@ class Functions(ABC):
                 return tuple(map(part, member))
             return member.select(cells) if isinstance(member, Functions) else member[cells]
 
-        present = (name for name in self._BY_CELL if getattr(self, name) is not None)
+        present = (
+            name for name in (*self._BY_CELL, "_ancestry") if getattr(self, name) is not None
+        )
         parts = {name: part(getattr(self, name)) for name in present}
         if self._origin is not None:
             members = cells if isinstance(cells, slice) else np.atleast_1d(cells)
@@ -175,7 +179,16 @@ class Functions(ABC):
         if is_double(functions.field) and not np.isfinite(array).all():
             raise ValueError("the weights have entries that are NaN or infinite")
         shape = *cells, *array.shape[-2:]
-        return functions._mixed(np.broadcast_to(array.copy(), shape, subok=True))
+        return functions._recombined(np.broadcast_to(array.copy(), shape, subok=True))
+
+    def _recombined(self, weights: Array, shift: Array | None = None) -> "Functions":
+        """`_mixed`, with a record of the ancestry."""
+        result = self._mixed(weights, shift)
+        if result._is_single or not self.field.precision:
+            return replace(result, _ancestry=None)
+        if self._ancestry is None:
+            return replace(result, _ancestry=(self, weights))
+        return replace(result, _ancestry=(self._ancestry[0], self._ancestry[1] @ weights))
 
     def to_sympy(self) -> Any:
         """A list of expressions in the variables, or one for a single function.
@@ -231,9 +244,8 @@ class Functions(ABC):
     @property
     def _frame(self) -> dict[str, Any]:
         """What other functions on the same cells have in common with these."""
-        return {item.name: getattr(self, item.name) for item in fields(Functions)} | {
-            "_origin": None
-        }
+        frame = {item.name: getattr(self, item.name) for item in fields(Functions)}
+        return frame | {"_origin": None, "_ancestry": None}
 
     def _read_points(self, points: Any, n_derivatives: int = 1) -> Array:
         """Points with a cell axis, if there is room for the values at them."""

@@ -21,11 +21,13 @@ from qtrefftz.results.functions import Functions
 from qtrefftz.results.jets import taylor_table
 from qtrefftz.results.lazy import LazyBasis
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.spaces.balance import balanced_norms
+from qtrefftz.spaces.balance import balanced_norms, coefficient_sizes
 from qtrefftz.spaces.planes import read_tangents, restriction
 
 # A condition that cancels to this many roundings of its terms is met by all functions already.
 _ROUNDINGS = 1e4
+# Recombining loses little, and nearly dependent waves cancel in earnest, so it gets fewer.
+_MIXING_ROUNDINGS = 1e2
 
 
 def impose(
@@ -97,7 +99,7 @@ def _balanced(functions: Any) -> Functions:
         return functions
     table = functions.coefficients.reshape(-1, *functions.coefficients.shape[-2:])
     weights = np.eye(functions._count) / balanced_norms(table, functions.components)[:, None]
-    return functions._mixed(weights if functions._is_batch else weights[0])
+    return functions._recombined(weights if functions._is_batch else weights[0])
 
 
 def _read_matrix(functions: Functions, conditions: Any) -> Array:
@@ -131,9 +133,14 @@ def _equations(
     like: Any = functions.polynomials if isinstance(functions, Composed) else functions
     problem, field = _problem(conditions, like, functions, tangents), functions.field
     cells = problem.read_cells(functions.center, functions.scale)
+    if functions._origin and np.array_equal((own := functions._origin[1]).numbers, cells.numbers):
+        cells = replace(cells, subdomains=own.subdomains, fit=own.fit)
     table = taylor_table(functions._with_particular(), like)
+    sizes = coefficient_sizes(field.magnitude(table), like, functions._origin)
+    if field.precision:
+        sizes = np.maximum(sizes, _inherited_sizes(functions, like, table.shape))
     parts = [
-        (group.members, _rows(group, field, table[group.members], tangents[group.members], like))
+        (group.members, _rows(group, field, *(a[group.members] for a in (table, sizes, tangents))))
         for group in problem.groups(cells)
     ]
     rows = field.zeros((len(cells), max(part.shape[1] for _, part in parts), table.shape[2] + 1))
@@ -144,6 +151,20 @@ def _equations(
         return rows[..., :count], None if problem.sources is None else rows[..., -1]
     rhs = rows[..., -1] - rows[..., count]
     return rows[..., :count], _cleaned(rhs, field.magnitude(rows[..., -1]), field)
+
+
+def _inherited_sizes(functions: Functions, like: Polynomials, shape: tuple[int, ...]) -> Array:
+    """What cancelled in a recombination, such as an earlier condition, is rounding error too."""
+    sizes, ancestry = np.zeros(shape), functions._ancestry
+    if isinstance(functions, Composed) and functions._mixing is not None:
+        ancestry = functions._unmixed, functions._mixing
+    if ancestry is not None:
+        # Each weight is as uncertain as the largest beside it.
+        weights = functions.field.magnitude(ancestry[1])
+        weights = (weights > 0) * weights.max(axis=-2, keepdims=True, initial=0)
+        table = functions.field.magnitude(taylor_table(ancestry[0], like))
+        sizes[..., : weights.shape[-1]] = table @ weights
+    return sizes * (_MIXING_ROUNDINGS / _ROUNDINGS)
 
 
 def _problem(
@@ -163,9 +184,7 @@ def _problem(
     return problem
 
 
-def _rows(
-    group: CellGroup, field: Field, table: Array, tangents: Array, like: Polynomials
-) -> Array:
+def _rows(group: CellGroup, field: Field, table: Array, sizes: Array, tangents: Array) -> Array:
     """The Taylor coefficients, on the plane, of each function's image and last of the data."""
     layout = group.layout
     images = layout.grading.monomials(layout.truncations)
@@ -177,8 +196,7 @@ def _rows(
         rows[..., -1:] = field.matmul(restrict, group.rhs.T[..., None])
     if field.precision:
         terms = layout.pattern.matrices(field.magnitude(group.values), as_field(float))
-        sizes = field.magnitude(restrict) @ terms @ _sizes(field.magnitude(table), like)
-        _cleaned(rows[..., :-1], sizes, field)
+        _cleaned(rows[..., :-1], field.magnitude(restrict) @ terms @ sizes, field)
     return rows
 
 
@@ -186,13 +204,6 @@ def _cleaned(values: Array, sizes: Array, field: Field) -> Array:
     """Overwritten with zeros where they are rounding error, which must not count as a condition."""
     values[field.magnitude(values) <= _ROUNDINGS * field.precision * sizes] = field.zeros((1,))
     return values
-
-
-def _sizes(table: Array, like: Polynomials) -> Array:
-    """For each coefficient, the largest of the same function, unknown and degree."""
-    kinds = like.components * (like.degree + 1) + like.exponents.sum(axis=1)
-    _, starts, back = np.unique(kinds, return_index=True, return_inverse=True)
-    return np.maximum.reduceat(table, starts, axis=1)[:, back]
 
 
 def _solutions(functions: Functions, matrices: Array, rhs: Array | None) -> Any:
@@ -214,4 +225,4 @@ def _solutions(functions: Functions, matrices: Array, rhs: Array | None) -> Any:
         raise NoSolutionError(
             error.grade, f"no function of the space meets the conditions{cell}"
         ) from None
-    return functions._mixed(system.kernel()[cells], shift)
+    return functions._recombined(system.kernel()[cells], shift)

@@ -122,3 +122,52 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=message):
             qt.impose(B, conditions, **place)
+
+
+@pytest.mark.parametrize(
+    ("text", "scale", "normal"),
+    [
+        ("u_xx + (2 + x*y)*u_yy + 3*u", (1, Fraction(1, 1024)), (1, 0)),
+        ("u_xx + (2 + x*y)*u_yy + 3*u", (1, Fraction(1, 1024)), (1, 3)),
+        ("u_yy - 9e16*u_xx", (1, 1), (0, 1)),
+    ],
+)
+def test_cauchy_data_on_thin_cells_and_in_awkward_units(text, scale, normal):
+    data = ["u = 1 + x^3", "dot(n, grad(u)) = x + y"]
+    floats, exact = (
+        qt.impose(qt.basis(parse(text), 7, (1, 1), scale, field=field), data, normal=normal)
+        for field in (float, Fraction)
+    )
+    truth = exact.particular.astype(float)
+    assert floats.coefficients.shape[1] == 0
+    assert np.abs(floats.particular - truth).max() < 1e-10 * np.abs(truth).max()
+
+
+def test_a_loaded_basis_on_a_thin_cell(tmp_path):
+    qt.basis(L, 8, (1, 1), (1, 1e-3)).save(tmp_path / "thin.npz")
+    cut = qt.impose(qt.load(tmp_path / "thin.npz"), "u = 0", normal=(1, 0))
+    assert cut.coefficients.shape[1] == 8
+
+
+@pytest.mark.parametrize("normals", [[(0, 1), (1, 0)], [(1, 2), (2, -1)]])
+@pytest.mark.parametrize("space", [qt.basis, qt.plane_waves])
+def test_two_walls_of_a_corner(space, normals):
+    """What is left are the three functions J_n(r) sin(nθ) with n = 2, 4 and 6."""
+    mesh = [(0, 0), (3, 0), (1, 2)], [(0, 1, 2)]
+    functions = space(parse("u_xx + u_yy + u"), 6, mesh=mesh, orthonormal=True)
+    for normal in *normals, normals[0]:
+        functions = qt.impose(functions, "u = 0", normal=normal)
+    assert functions.evaluate(functions.center[:, None]).shape == (1, 1, 3)
+
+
+def test_data_by_subdomain_or_sampled():
+    B = qt.basis(parse("u'' + u"), 3, mesh=qt.Mesh([0, 2, 4], [(0, 1), (1, 2)], ["a", "b"]))
+    for g in {"a": 2, "b": 6}, qt.sampled(lambda x: 2 * x):
+        fixed = qt.impose(B, ["u = g", "u' = 0"], normal=1, parameters={"g": g})
+        assert np.allclose(fixed.particular[:, :2], [(2, 0), (6, 0)])
+
+
+def test_a_condition_that_a_recombination_has_partly_met():
+    B = qt.basis(L, 6) @ np.random.default_rng(0).random((13, 13))
+    vanishing = B @ np.linalg.svd(B.evaluate([(0, 0)]))[2][1:].T
+    assert qt.impose(vanishing, "u = 0", normal=(1, 2)).coefficients.shape[1] == 6
