@@ -1,15 +1,33 @@
 """Mesh files, through meshio."""
 
+import sys
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from threading import Lock, get_ident
+from typing import Any, TextIO
 
 from qtrefftz.errors import optional
 from qtrefftz.meshes import abaqus, gmsh, nastran
 from qtrefftz.meshes.from_meshio import from_meshio
 from qtrefftz.meshes.parts import Parts
+
+# The standard streams are global, so only one thread at a time may swap them.
+_SWAPPING = Lock()
+
+
+class _Capture(StringIO):
+    """Keeps what this thread prints, and passes on what others do."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        super().__init__()
+        self._stream, self._owner = stream, get_ident()
+
+    def write(self, text: str) -> int:
+        if self._stream is None or get_ident() == self._owner:
+            return super().write(text)
+        return self._stream.write(text)
 
 
 def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
@@ -18,15 +36,18 @@ def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
         start = file.read(4096)
     if not start.strip():
         raise ValueError(f"cannot read the mesh {path}: the file is empty")
-    printed = StringIO()
     try:
         # On a bad file meshio may print, exit, or raise nearly anything.
-        with redirect_stdout(printed), redirect_stderr(printed):
+        with (
+            _SWAPPING,
+            redirect_stdout(_Capture(sys.stdout)) as printed,
+            redirect_stderr(_Capture(sys.stderr)) as complained,
+        ):
             mesh = _read(meshio, Path(path), start)
     except (Exception, SystemExit) as error:
         reason = str(error)
         if isinstance(error, SystemExit):
-            reason = " ".join(printed.getvalue().split())
+            reason = " ".join((printed.getvalue() + complained.getvalue()).split())
         elif isinstance(error, LookupError) or not reason:
             reason = f"it is damaged, or has cells that meshio does not know ({error!r})"
         if ".vol" in Path(path).suffixes:  # meshio lags behind Netgen's format.

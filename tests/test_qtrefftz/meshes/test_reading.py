@@ -1,3 +1,5 @@
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import meshio
@@ -224,3 +226,20 @@ def test_nastran_files_that_would_be_misread(tmp_path):
     path.write_text("BEGIN BULK\n")
     with pytest.raises(ValueError, match="cut off"):
         Mesh.read(path)
+
+
+def test_reading_in_threads_leaves_the_standard_output_alone(tmp_path, capsys, monkeypatch):
+    path, stream = tmp_path / "cell.vtu", sys.stdout
+    cell = meshio.Mesh(np.eye(3, k=-1), [("triangle", [[0, 1, 2]])])
+    cell.write(path)
+
+    def read(_):
+        with ThreadPoolExecutor(1) as other:
+            other.submit(print, "heard").result()
+        print("chatter")
+        return cell
+
+    monkeypatch.setattr(meshio, "read", read)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(map(len, pool.map(Mesh.read, [path] * 20))) == [1] * 20
+    assert sys.stdout is stream and capsys.readouterr().out == "heard\n" * 20
