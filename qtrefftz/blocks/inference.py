@@ -26,7 +26,8 @@ def infer_field(roots: Iterable[Node], exact: bool) -> Field:
     if symbolic or (exact and not any(map(_is_inexact, values))):
         return _exact_field(parts)
     hankel = any(node.op is Op.SPECIAL and "hankel" in str(node.value) for node in parts)
-    is_complex = hankel or nodes.IMAGINARY in parts or any(map(_is_complex, values))
+    data = any(node.op is Op.SAMPLED and node.value.is_complex for node in parts)
+    is_complex = hankel or data or nodes.IMAGINARY in parts or any(map(_is_complex, values))
     return as_field(complex if is_complex else float)
 
 

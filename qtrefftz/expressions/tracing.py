@@ -158,8 +158,8 @@ def require_plain_array(value: Any) -> None:
         and not (is_plain or is_galois(value))
     ):
         raise TypeError(
-            f"it is not clear what the entries of a {type(value).__name__} mean; for data known by "
-            "its values use qt.sampled, and otherwise qt.per_cell, qt.taylor or a plain array"
+            f"it is not clear what the entries of this {type(value).__name__} mean; for data known "
+            "by its values use qt.sampled, and otherwise qt.per_cell, qt.taylor or a plain array"
         )
 
 

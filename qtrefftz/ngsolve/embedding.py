@@ -108,6 +108,8 @@ class Embedding:
         4.0
         """
         function = ngsolve.GridFunction(self._unchanged_space())
+        if np.iscomplexobj(coefficients) and not self.space.is_complex:
+            raise TypeError("the solution is complex, so the embedding's space needs complex=True")
         np.copyto(function.vec.FV().NumPy(), self.matrix @ coefficients + self.particular)
         return function
 

@@ -24,6 +24,8 @@ from qtrefftz.spaces.composing import ComposedPlan
 from qtrefftz.spaces.conjugation import conjugate
 from qtrefftz.spaces.lifting import UNKNOWN, Lifting
 from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.sampled import has_complex_data
+from qtrefftz.spaces.soundness import warn_if_unsound
 from qtrefftz.spaces.weights import read_grading, read_weights
 
 _NO_BASIS = "a nonlinear ansatz has no basis; use its lift method"
@@ -113,7 +115,14 @@ class Ansatz:
             raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
         starts, sources = list(map(operator._scope.scalar, start)), operator._sources or []
         lifting = lifting_for(self, operator, degree, field, *starts, *sources)
-        rule, equation = self._rule(operator), lifting.problem
+        problem = replace(lifting.problem, equations=operator._equations, sources=operator._sources)
+        plan, rule = Plan(operator, problem).on(mesh, orthonormal), self._rule(operator)
+        cells, roots = plan.cells(center, scale), [lifting.remainder, *starts, *sources]
+        if field is None and has_complex_data(roots, lambda: cells.take(slice(1)), plan.mesh):
+            own: Any = {"mesh": plan.mesh, "orthonormal": orthonormal, "pivot": pivot}
+            return self.lift(
+                operator, start, degree, center, scale, complex, **own, threads=threads
+            )
         source = sources[0] if sources and rule is UNKNOWN else nodes.ZERO
         orders = None if pivot is None else read_orders(pivot, operator.variables, "pivot")
         if orthonormal and rule is UNKNOWN:
@@ -131,14 +140,12 @@ class Ansatz:
             local, arguments = localize(rule, cells, polynomials)
             return Composed._of(polynomials, local, _arguments=arguments)
 
-        problem = replace(equation, equations=operator._equations, sources=operator._sources)
-        plan = Plan(operator, problem).on(mesh, orthonormal)
-        build = (
-            functions
-            if rule is UNKNOWN
-            else ComposedPlan.around(plan, functions, len(starts)).build
-        )
-        return build(plan.cells(center, scale), threads)
+        if rule is not UNKNOWN:
+            return ComposedPlan.around(plan, functions, len(starts)).build(cells, threads)
+        polynomials = functions(cells, threads)
+        if plan.mesh is not None:
+            warn_if_unsound(problem, cells, plan.mesh)
+        return polynomials
 
     def _rule(self, operator: Operator) -> Node:
         rule = scalar_node(self.function(operator, Expression(UNKNOWN)))

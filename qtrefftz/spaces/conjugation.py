@@ -81,7 +81,12 @@ class _Conjugation:
 
     def _denominators(self, roots: list[Node]) -> list[Powers]:
         below = (_powers(node.args[1]) for node in walk(roots) if node.op is Op.QUOTIENT)
-        return [{base: ZERO} for powers in below for base in powers if self._is_polynomial(base)]
+        return [{base: ZERO} for powers in below for base in powers if self._is_tame(base)]
+
+    def _is_tame(self, base: Node) -> bool:
+        """A polynomial, or its sine or cosine, as on a sphere. Multiplying by it adds no pole."""
+        is_wave = base.op is Op.FUNCTION and base.value in ("sin", "cos")
+        return self._is_polynomial(base.args[0] if is_wave else base)
 
     def cleared(self, equation: Equation) -> tuple[Equation, list[int]]:
         """The equation for P, and the powers of the bases that it was multiplied by."""

@@ -88,8 +88,6 @@ class Sampled:
 def has_complex_data(roots: Iterable[Node], model: Callable[[], Cells], mesh: Mesh | None) -> bool:
     """Only a call shows whether a function is complex, so it is tried at one cell's centre."""
     data = [node.value for node in nodes.walk(roots) if node.op is Op.SAMPLED]
-    if any(item.is_complex for item in data):
-        return True
     if not (unknown := [item for item in data if item.probe.is_complex is None]):
         return False
     cell = model()

@@ -66,6 +66,9 @@ class NGSolveProbe(Probe):
 
     @staticmethod
     def _at(function: Any, source: Any, cells: Indices, reference: Reals) -> Array:
+        ngsolve = import_module("ngsolve")
+        if isinstance(function, ngsolve.ParameterC):  # NGSolve cannot evaluate one at points.
+            function = ngsolve.CF(complex(function.Get()))
         try:
             return ngsolve_values(function, source, cells, reference)
         except import_module("netgen.meshing").NgException as error:
@@ -83,9 +86,8 @@ def _spaces_in(function: Any) -> list[Any]:
         if isinstance(node, ngsolve.GridFunction):
             spaces.append(node.space)
         else:
-            with suppress(
-                failure
-            ):  # Some leaves, such as the mesh size, do not describe themselves.
+            # Some leaves, such as the mesh size, do not describe themselves.
+            with suppress(failure):
                 waiting += node.data["childs"]
     return spaces
 

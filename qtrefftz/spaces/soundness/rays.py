@@ -161,7 +161,7 @@ class Rays:
     def _jensen(self, function: Node, radius: float, count: int, axis: int | None) -> Reals:
         """By ray, the mean of log |g| on a circle less that at the centre: Σ log(radius/|zero|)."""
         if axis is None and len(function.varies) == 1 and function.varies <= set(self.variables):
-            axis = self.variables.index(*function.varies)
+            axis = self.variables.index(min(function.varies))
         offsets = np.hstack([0 * self.corners[:, :1], self._circles(radius, count, axis)])
         logarithm = np.log(np.abs(self._values([function], offsets)[0]))
         if not np.isfinite(logarithm).all():  # In the graph, a logarithm undoes an overflow.

@@ -144,6 +144,8 @@ def test_spaces_and_forms_that_do_not_fit():
     embedding, f = Embedding(basis, ng.L2(mesh, order=3)), ng.LinearForm(v * ng.dx).Assemble()
     with pytest.raises(ValueError, match="another space"):
         embedding.reduce(ng.BilinearForm(u * v * ng.dx).Assemble(), f)
+    with pytest.raises(TypeError, match="complex=True"):
+        embedding.extend(np.full(embedding.matrix.shape[1], 1j))
     with pytest.raises(ValueError, match="condensation"):
         embedding.reduce(ng.BilinearForm(u * v * ng.dx, condense=True), f)
 

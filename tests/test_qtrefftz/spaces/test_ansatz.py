@@ -179,3 +179,14 @@ def test_a_linear_function_has_a_basis():
     assert np.allclose(B.evaluate([0.3])[0], [float(u.subs(x, 0.3)) for u in B.to_sympy()])
     with pytest.raises(ValueError, match="nonlinear ansatz has no basis"):
         qt.basis(L, 4, ansatz=Exponential())
+
+
+def test_a_lift_on_a_mesh_takes_complex_samples_and_names_unsound_cells():
+    mesh = [0, 1, 2], [(0, 1), (1, 2)]
+    sampled, written = (
+        qt.Ansatz().lift(qt.Operator.parse("u'' + k*u", parameters={"k": k}), ["x"], 4, mesh=mesh)
+        for k in (qt.sampled(lambda x: 1j + x), "i + x")
+    )
+    assert np.allclose(sampled.coefficients, written.coefficients)
+    with pytest.warns(qt.AccuracyWarning, match="cell 1"):
+        qt.Ansatz().lift(qt.Operator.parse("u'' + abs(x - 1.3)*u"), ["x"], 4, mesh=mesh)

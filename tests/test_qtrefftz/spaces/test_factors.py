@@ -201,3 +201,11 @@ def test_a_layer_whose_factor_underflows_says_so():
         qt.basis(L, 3, centers, factor="exp(-1000*x)")
     B = qt.basis(L, 3, centers, 0.001, factor=lambda x: np.exp(1000 * (x.frozen() - x)))
     assert np.allclose(B.evaluate(np.add(centers, 0.001))[:, 0, 0], np.exp(-1))
+
+
+def test_a_singular_point_at_the_pole_of_a_sphere():
+    texts = "u'' + cos(x)/sin(x)*u' - u/(4*sin(x)^2)", "sin(x)*(sin(x)*u')_x - u/4"
+    series = sp.series(sp.sqrt(2 * sp.tan(x / 2) / x), x, 0, 5).removeO()
+    for text in texts:
+        B = qt.basis(parse(text), 4, factor="sqrt(x)", field=sp.QQ)
+        assert B.polynomials.to_sympy() == [series]

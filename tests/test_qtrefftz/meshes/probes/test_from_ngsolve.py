@@ -101,3 +101,9 @@ def test_a_product_has_no_value():
     source = halves()
     with pytest.raises(ValueError, match="cannot evaluate"):
         as_probe(ng.GridFunction(ng.H1(source) * ng.L2(source)))(points_in(source))
+
+
+def test_a_complex_parameter():
+    probe = as_probe(parameter := ng.ParameterC(1j))
+    parameter.Set(2 + 1j)
+    assert (probe(np.ones((2, 3, 2))) == 2 + 1j).all()
