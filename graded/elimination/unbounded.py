@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.elimination.blocks import Block, as_block, read
+from graded.elimination.blocks import Block, as_block, read, stored_values
 from graded.elimination.family import Family
 from graded.elimination.forward import Noise, Stage, Sweep
 from graded.elimination.splitting import check_splittings, default_tolerance, prepare
@@ -61,11 +61,13 @@ def _as_function(rule: Rule, name: str) -> Callable[[int], Any]:
 
 
 def _grades(field: Field, *rules: Callable[[int], Any]) -> Iterator[Array]:
-    tolerance, family, overall = default_tolerance(field), Family(field, 1), 0.0
-    sweep = Sweep(field, tolerance, family, noise=Noise(field, 1) if field.precision else None)
+    family, overall = Family(field, 1), 0.0
+    sweep = Sweep(field, 0, family, noise=Noise(field, 1) if field.precision else None)
     for k in count():
         row, rhs, start, splitting = (rule(k) for rule in rules)
         block, others = _read_row(family, row)
+        data = map(stored_values, row.values())
+        sweep.tolerance = tolerance = max(sweep.tolerance, default_tolerance(field, data))
         if splitting is not None:
             check_splittings({k: splitting}, [k])
         if field.precision:

@@ -63,3 +63,11 @@ def test_an_obstruction_is_reported_when_it_is_reached(field):
 def test_bad_rules(blocks, rhs, message):
     with pytest.raises((TypeError, ValueError), match=message):
         next(solve_by_grade(blocks, rhs, float))
+
+
+def test_single_precision_blocks_have_the_rank_of_their_own_digits():
+    block = np.arange(1, 10, dtype=np.float32).reshape(3, 3) / 10
+    with pytest.raises(NoSolutionError):
+        next(solve_by_grade(lambda k: {k: block}, {0: [1, 0, 0]}, float))
+    x = next(solve_by_grade(lambda k: {k: block}, {0: [1, 2, 3]}, float))
+    assert np.abs(block @ x - [1, 2, 3]).max() < 1e-6
