@@ -78,7 +78,13 @@ class OperatorBatch:
         return self._member(self._matrices[index(members)], field=self.field)
 
     def to_matrix(self) -> Array:
-        """The stack of matrices."""
+        """The stack of matrices.
+
+        >>> from graded import BlockTriangular
+        >>> T = BlockTriangular.from_matrix([[[2, 4]], [[1, 3]]], [2], [1])
+        >>> T.to_matrix().shape
+        (2, 1, 2)
+        """
         return self._matrices.copy()
 
     def __matmul__(self, x: Any) -> Array:
@@ -87,7 +93,13 @@ class OperatorBatch:
         return self.field.matmul(self._matrices, columns).reshape(*self.shape[:2], *shape)
 
     def rank(self) -> Indices:
-        """The rank of each member."""
+        """The rank of each member.
+
+        >>> from graded import BlockTriangular
+        >>> T = BlockTriangular.from_matrix([[[2, 4]], [[1, 3]]], [2], [1])
+        >>> T.rank().tolist()
+        [1, 1]
+        """
         ranks = np.zeros(len(self), np.intp)
         for members, rank, _, _ in self._results():
             ranks[members] = rank
@@ -97,6 +109,11 @@ class OperatorBatch:
         """A basis of each kernel, of shape (members, columns, nullity).
 
         Raises a `ValueError` that names the members if the nullities differ.
+
+        >>> from graded import BlockTriangular
+        >>> T = BlockTriangular.from_matrix([[[2, 4]], [[1, 3]]], [2], [1])
+        >>> T.kernel().astype(int).tolist()
+        [[[-2], [1]], [[-3], [1]]]
         """
         count, height, width = self.shape
         found = Solutions(self.field, count, width, with_rhs=False)
@@ -120,6 +137,11 @@ class OperatorBatch:
 
         `b` has the shape (members, rows), or (members, rows, k) for k right-hand sides each, or
         (rows,) for one that all share. `NoSolutionError` names the first member without one.
+
+        >>> from graded import BlockTriangular
+        >>> T = BlockTriangular.from_matrix([[[2, 4]], [[1, 3]]], [2], [1])
+        >>> T.solve([6]).astype(int).tolist()
+        [[3, 0], [6, 0]]
         """
         columns, shape = self._read_columns(b, self.shape[1], "b")
         x = self.field.zeros((len(self), self.shape[2], columns.shape[2]))
