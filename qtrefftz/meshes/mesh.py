@@ -33,7 +33,6 @@ class Mesh:
 
     Attributes:
         vertices: As given, without trailing coordinates that are zero throughout.
-        subdomains: For each key, a Boolean mask over the cells.
         centers: The mean of each cell's corners, of shape (n_cells, d).
         scales: How far each cell reaches from its centre along each axis, of shape (n_cells, d).
 
@@ -45,7 +44,6 @@ class Mesh:
     """
 
     vertices: Reals
-    subdomains: Subdomains
     centers: Reals
     scales: Reals
     _source: Any = None
@@ -95,6 +93,21 @@ class Mesh:
             return self._corners.reshape(len(self), -1)
         return np.split(self._corners, self._starts[1:])
 
+    @property
+    def subdomains(self) -> Subdomains:
+        """For each key, a Boolean mask over the cells. It can be set to all that `Mesh` takes.
+
+        >>> mesh = Mesh([0, 1, 3], [(0, 1), (1, 2)])
+        >>> mesh.subdomains = {"far": [1]}
+        >>> mesh.subdomains["far"].tolist()
+        [False, True]
+        """
+        return self._subdomains
+
+    @subdomains.setter
+    def subdomains(self, given: Any) -> None:
+        self._subdomains = Subdomains(given, len(self))
+
     def __len__(self) -> int:
         return len(self._counts)
 
@@ -114,7 +127,7 @@ class Mesh:
         self._starts = np.cumsum(self._counts) - self._counts
         self._curved = np.zeros(len(self), bool) if parts.curved is None else parts.curved
         self.vertices = self._own_axes(read_vertices(parts.vertices), parts.dimension)
-        self.subdomains = Subdomains(parts.subdomains, len(self))
+        self.subdomains = parts.subdomains
         self._check_shapes()
         self._measure()
         for array in (self.vertices, self.centers, self.scales, self._corners):

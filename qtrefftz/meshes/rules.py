@@ -64,7 +64,8 @@ def rules_on(corners: Reals, degree: int, batch: int) -> Iterator[tuple[Indices,
     others = np.flatnonzero(~affine)
     for first in range(0, len(others), batch):
         some = others[first : first + batch]
-        rounded, frame = _rounded(corners[some])
+        # In the frame of the QR, the corners spread equally in all directions.
+        rounded, frame = np.linalg.qr(corners[some])
         yield some, _rule(rounded, degree), frame
 
 
@@ -74,11 +75,6 @@ def box_rule(dimension: int, degree: int) -> Rule:
     nodes, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
     places = np.indices([len(nodes)] * dimension).reshape(dimension, -1).T
     return Rule(nodes[places][None], (weights[places] / 2).prod(axis=1)[None])
-
-
-def _rounded(corners: Reals) -> tuple[Reals, Reals]:
-    """The corners in a frame in which they spread equally in all directions, and that frame."""
-    return np.linalg.qr(corners)
 
 
 def _rule(corners: Reals, degree: int) -> Rule:
@@ -96,7 +92,7 @@ def _reference(size: int, dimension: int) -> Reals:
         corners = np.exp(2j * np.pi * np.arange(size) / size).view(float).reshape(-1, 2)
     else:
         corners = np.array(_SOLIDS[size], float)
-    return _rounded(corners - corners.mean(axis=0))[0]
+    return np.linalg.qr(corners - corners.mean(axis=0))[0]
 
 
 @lru_cache(maxsize=16)

@@ -88,10 +88,10 @@ class Rays:
         axes = [k for k, x in enumerate(self.variables) if any(x in r.varies for r in roots)]
         if len(axes) == len(self.variables) or any(node.op in _BY_CELL for node in walk(roots)):
             return self, np.arange(len(self.cells))
-        rows = [self.cells.center.T[axes], self.cells.scale.T[axes], *self.corners[axes]]
         keys = np.zeros(len(self.cells), np.uint64)
-        for row in np.ascontiguousarray(np.vstack(rows)).view(np.uint64):
-            keys = (keys ^ keys >> 29) * _MIXER + row
+        for k in axes:
+            for row in self.cells.center[:, k], self.cells.scale[:, k], *self.corners[k]:
+                keys = (keys ^ keys >> 29) * _MIXER + row.view(np.uint64)
         keys, kinds = np.unique(keys, return_inverse=True)
         models = np.empty(len(keys), np.intp)
         models[kinds] = np.arange(len(kinds))
@@ -120,7 +120,8 @@ class Rays:
         return found
 
     def vanishes_at_corner(self, function: Node) -> Array:
-        at, before = (np.abs(self._values([function], t * self.corners)[0]) for t in (1, _INSIDE))
+        (values,) = self._values([function], np.hstack([self.corners, _INSIDE * self.corners]))
+        at, before = np.split(np.abs(values), 2)
         return _anywhere(at <= _DROP * before)
 
     def changes_sign(self, function: Node) -> Array:

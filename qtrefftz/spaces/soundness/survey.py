@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices
+from qtrefftz.arrays import Indices
 from qtrefftz.blocks.inference import infer_field
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
@@ -142,24 +142,19 @@ class _Survey:
                 self.large[members[singular]] |= large[singular]
 
     def _near(self, functions: Sequence[Node]) -> Iterator[tuple[Indices, Rays]]:
-        """In batches, the cells on which one of the functions may vanish."""
-        for start in range(0, len(self.cells) * bool(functions), _SCREENED):
-            cells = self.cells.take(slice(start, start + _SCREENED))
-            near = np.zeros(len(cells), bool)
-            for function in functions:
-                if not near.all():
-                    near[near_zeros(function, self.variables, cells)] = True
-            suspects = np.flatnonzero(near)
-            for _, alike in self.mesh._by_size(cells.numbers[suspects]):
-                part = cells.take(suspects[alike])
-                corners = self._axes.take(self.mesh._corner_numbers(part.numbers).T, axis=1)
-                corners -= part.center.T[:, None]
-                corners /= part.scale.T[:, None]
-                yield start + suspects[alike], Rays(self.variables, part, corners)
-
-    @cached_property
-    def _axes(self) -> Array:
-        return np.ascontiguousarray(self.mesh.vertices.T)
+        """By number of corners, the cells on which one of the functions may vanish."""
+        near = np.zeros(len(self.cells), bool)
+        for function, start in product(functions, range(0, len(near), _SCREENED)):
+            if not (marks := near[start : start + _SCREENED]).all():
+                cells = self.cells.take(slice(start, start + _SCREENED))
+                marks[near_zeros(function, self.variables, cells)] = True
+        suspects = np.flatnonzero(near)
+        for _, alike in self.mesh._by_size(self.cells.numbers[suspects]):
+            part = self.cells.take(members := suspects[alike])
+            corners = self.mesh.vertices.T.take(self.mesh._corner_numbers(part.numbers).T, axis=1)
+            corners -= part.center.T[:, None]
+            corners /= part.scale.T[:, None]
+            yield members, Rays(self.variables, part, corners)
 
 
 def _can_be_continued(function: Node) -> bool:
