@@ -54,23 +54,26 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
     # Cells of one shape often share their diagonal, up to the factor that was divided out.
     leading = leading[0] if (leading == leading[0]).all() else leading
     accumulate = _compiled() if len(table) >= _COMPILED_FROM else _by_summands
-
-    def remainder(k: int, lower: Sequence[Array]) -> Array:
-        if k:
-            table[:, grades[k - 1].columns] = lower[k - 1].view(complex)
-        known = table[:, grades[k].rows]
+    for grade, inverse in zip(grades, _corrections(grades, leading), strict=True):
+        known = table[:, grade.rows]
         image = defect[:, None] * known if defect.any() else np.zeros_like(known, order="C")
-        accumulate(image, table, by_cell, powers, grades[k].summands, grades[k].weights)
-        return image.view(leading.dtype)
+        accumulate(image, table, by_cell, powers, grade.summands, grade.weights)
+        np.matmul(inverse, image.view(inverse.dtype), table[:, grade.columns].view(inverse.dtype))
 
-    if grades:
-        start = [table[:, grade.columns].view(leading.dtype) for grade in grades]
-        blocks = [
-            (leading @ grade.diagonal).reshape(*leading.shape[:-1], -1, part.shape[1])
-            for grade, part in zip(grades, start, strict=True)
-        ]
-        top = graded.sweep(blocks, remainder, start, leading.dtype)[-1]
-        table[:, grades[-1].columns] = top.view(complex)
+
+def _corrections(grades: Sequence[_Grade], leading: Array) -> list[Array]:
+    """For each grade, the matrix that takes a remainder to the least Q that cancels it."""
+    if not (heights := [grade.rows.stop - grade.rows.start for grade in grades]):
+        return []
+    cells, width = leading.shape[:-1], heights[-1]
+    blocks = [
+        (leading @ grade.diagonal).reshape(*cells, height, -1)
+        for grade, height in zip(grades, heights, strict=True)
+    ]
+    zeros = [np.zeros((*cells, block.shape[-1], width), leading.dtype) for block in blocks]
+    units = [np.broadcast_to(np.eye(n, width), (*cells, n, width)) for n in heights]
+    solutions = graded.sweep(blocks, lambda k, _: units[k], zeros, leading.dtype)
+    return [x[..., :height] for x, height in zip(solutions, heights, strict=True)]
 
 
 @lru_cache(maxsize=32)

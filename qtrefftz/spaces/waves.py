@@ -211,7 +211,10 @@ class _Waves:
                 table[...] = self.lifting.sweep(part, phases(chunk, table.shape[1]))
             else:
                 require_diagonal(layout, values, part, problem.scalars.field)
-                amplitudes(layout, values, vectors[chunk] * part.full_scale[:, None], table)
+                with np.errstate(all="ignore"):
+                    amplitudes(layout, values, vectors[chunk] * part.full_scale[:, None], table)
+                if not (finite := np.isfinite(table.sum(axis=(1, 2)))).all():
+                    raise part.error("the coefficients overflow; try another scale", ~finite)
             if self.plan.mesh is not None:
                 large[chunk] = self._outgrow(table, part, self.plan.mesh)
 
@@ -240,6 +243,6 @@ class _Waves:
             corners = mesh._coordinates(cells.numbers[alike]) - cells.center[alike, None]
             powers = powers_of(corners / cells.full_scale[alike, None], exponents[plane:].tolist())
             terms = table[slice(None) if len(alike) == len(cells) else alike, plane:].view(float)
-            sizes = np.abs(np.ascontiguousarray(np.moveaxis(powers, 0, -1)) @ terms)
-            large[alike] = ~(sizes <= limit).all(axis=(1, 2))
+            sizes = np.ascontiguousarray(np.moveaxis(powers, 0, -1)) @ terms
+            large[alike] = ~(np.abs(sizes, out=sizes).max(axis=(1, 2)) <= limit)
         return large

@@ -241,3 +241,9 @@ def test_sampled_data(kind):
     sampled, traced = waves(qt.sampled), waves(lambda f: f)
     assert np.allclose(sampled.polynomials.coefficients, traced.polynomials.coefficients)
     assert np.allclose(sampled.particular, traced.particular) and sampled.residual().max() < 1e-13
+
+
+def test_waves_that_overflow_name_their_cell(kind):
+    L = qt.Operator.parse("u_xx + u_yy + (1 + x)*u")
+    with pytest.raises(qt.CellError, match="cell 1"):
+        qt.plane_waves(L, 12, [(0, 0), (0, 0)], None, kind, scale=[(1, 1), (1e40, 1e40)])
