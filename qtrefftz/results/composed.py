@@ -123,11 +123,8 @@ class Composed(Functions):
         for cells in (slice(first, first + step) for first in range(0, len(points), step)):
             part = self if step >= len(points) else self.select(cells)
             part._fill(values[:, :, cells], points[cells], derivatives)
-        if (
-            is_double(self.field)
-            and not self._allows_nan
-            and not np.isfinite(values.view(float)).all()
-        ):
+        is_checked = is_double(self.field) and not self._allows_nan
+        if is_checked and not np.isfinite(values.view(float)).all():
             reason = "a function or its derivative has a pole, overflows or is not real at a point"
             wrong = np.flatnonzero(~np.isfinite(values).all(axis=(0, 1, 3, 4)))
             raise CellError(reason, wrong if self._is_batch else None)

@@ -228,11 +228,8 @@ class Functions(ABC):
     def _able_to_hold(self, values: Any) -> "Functions":
         """Floats make exact functions inexact, and complex numbers make real ones complex."""
         is_complex = np.asarray(values).dtype.kind == "c"
-        if (
-            self.field.backend is float
-            if self.field.precision
-            else has_floats(values) or is_complex
-        ):
+        is_inexact = not self.field.precision and (is_complex or has_floats(values))
+        if is_inexact or self.field.backend is float:
             return self._in_doubles(complex if is_complex else float)
         return self
 

@@ -52,11 +52,8 @@ def localize(root: Node, cells: Cells, like: Polynomials) -> tuple[Node, tuple[P
         if not (half := len(pieces) // 2):
             return pieces[0]
         above = nodes.subtract(index, nodes.number(2 * (first + half) - 1))
-        upper, lower = (
-            choice(index, pieces[half:], first + half),
-            choice(index, pieces[:half], first),
-        )
-        return nodes.where(above, upper, lower)
+        upper = choice(index, pieces[half:], first + half)
+        return nodes.where(above, upper, choice(index, pieces[:half], first))
 
     @cache
     def visit(node: Node) -> Node:
@@ -126,6 +123,8 @@ def _by_series(
             series = expansion.series(rule, order)
     except CellError as error:
         raise CellError(error.reason.replace("the centre", "a point")) from None
+    except TypeError as error:
+        raise TypeError(f"{error}; for values in doubles, give the points as floats") from None
     rows = dict(zip(map(tuple, series.support.exponents.tolist()), series.data, strict=True))
     weights = scalars.convert(factorials(np.array(derivatives)))
     zero = scalars.zeros(series.value.shape, series.data)

@@ -33,6 +33,7 @@ def wave_vectors_along(
     """
     if not directions.any(axis=-1).all():
         raise ValueError("a direction is zero")
+    directions = directions / np.abs(directions).max(axis=-1, keepdims=True)  # No square overflows.
     directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
     # The coefficients of a polynomial in λ come first, since NumPy is slow along short last axes.
     shape = max(map(sum, symbol)) + 1, len(cells), directions.shape[1]

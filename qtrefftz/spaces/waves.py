@@ -139,14 +139,13 @@ def _plan(
     if not operator.order:
         raise ValueError("plane waves need an equation with a derivative")
     plan, dimension = Plan.of(operator, degree, source, complex), len(operator.variables)
-    name, vectors = (
-        ("directions", directions) if wave_vectors is None else ("wave_vectors", wave_vectors)
-    )
-    if wave_vectors is None and (
-        directions is None or (type(directions) is not bool and isinstance(directions, Integral))
-    ):
-        vectors = spread(plan.shape[1] if directions is None else int(directions), dimension)
-        name = "spread"
+    if wave_vectors is not None:
+        name, vectors = "wave_vectors", wave_vectors
+    elif directions is None or (type(directions) is not bool and isinstance(directions, Integral)):
+        count = plan.shape[1] if directions is None else int(directions)
+        name, vectors = "spread", spread(count, dimension)
+    else:
+        name, vectors = "directions", directions
     vectors = scalars_for(as_field(complex)).convert(vectors).copy()
     if vectors.ndim not in (2, 3) or not vectors.size or vectors.shape[-1] != dimension:
         raise ValueError(_wrong_shape(name, vectors, dimension))

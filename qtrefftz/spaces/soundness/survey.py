@@ -1,18 +1,18 @@
 """Which cells of a mesh are unsound, and why."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from qtrefftz.arrays import Indices
 from qtrefftz.blocks.inference import infer_field
+from qtrefftz.blocks.problem import Problem
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
-from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.meshes import Mesh
 from qtrefftz.series.cells import Cells
@@ -24,17 +24,6 @@ _SCREENED = 2**14
 _DIVIDED = "the equation over its leading coefficient"
 
 
-class _Equations(Protocol):
-    @property
-    def variables(self) -> tuple[str, ...]: ...
-
-    @property
-    def equations(self) -> Sequence[Mapping[Term, Node]]: ...
-
-    @property
-    def sources(self) -> Sequence[Node] | None: ...
-
-
 class _Divisor(NamedTuple):
     """A function whose zeros matter if they make one of the roots singular, maybe along an axis."""
 
@@ -43,15 +32,12 @@ class _Divisor(NamedTuple):
     axis: int | None = None
 
 
-def warn_if_unsound(problem: _Equations, cells: Cells, mesh: Mesh, projected: bool = False) -> None:
+def warn_if_unsound(problem: Problem, cells: Cells, mesh: Mesh, projected: bool = False) -> None:
     """Name the cells that hold a pole, kink or jump, or are too large for the Taylor series.
 
     Projected constraints use no series, so for them only poles and jumps count.
     """
-    coefficients = [node for equation in problem.equations for node in equation.values()]
-    roots = [
-        node for node in dict.fromkeys([*coefficients, *(problem.sources or ())]) if node.varies
-    ]
+    roots = [node for node in dict.fromkeys(problem.roots) if node.varies]
     poles, switches = hazards(roots)
     switches = list(filter(_can_be_continued, switches))
     divisors = [_Divisor(g, roots) for g in poles] + ([] if projected else list(_leading(problem)))
@@ -79,7 +65,7 @@ def warn_if_unsound(problem: _Equations, cells: Cells, mesh: Mesh, projected: bo
         warn_inaccurate(cells.error(reason, large))
 
 
-def _leading(problem: _Equations) -> Iterator[_Divisor]:
+def _leading(problem: Problem) -> Iterator[_Divisor]:
     """Solutions are singular where all highest terms vanish, and across x where that of u_xx does.
 
     Transport, as in u_t + x u_x, and Tricomi's u_xx + x u_yy have smooth solutions at x = 0.

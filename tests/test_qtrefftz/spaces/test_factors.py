@@ -209,3 +209,10 @@ def test_a_singular_point_at_the_pole_of_a_sphere():
     for text in texts:
         B = qt.basis(parse(text), 4, factor="sqrt(x)", field=sp.QQ)
         assert B.polynomials.to_sympy() == [series]
+
+
+def test_an_irrational_value_asks_for_floats():
+    B = qt.basis(parse("u'' - u"), 3, factor="exp(x)", field=Fraction)
+    with pytest.raises(TypeError, match="points as floats"):
+        B.evaluate([1])
+    assert B.evaluate([1.0])[0, 0] == pytest.approx(np.e)

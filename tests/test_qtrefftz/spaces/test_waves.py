@@ -247,3 +247,8 @@ def test_waves_that_overflow_name_their_cell(kind):
     L = qt.Operator.parse("u_xx + u_yy + (1 + x)*u")
     with pytest.raises(qt.CellError, match="cell 1"):
         qt.plane_waves(L, 12, [(0, 0), (0, 0)], None, kind, scale=[(1, 1), (1e40, 1e40)])
+
+
+def test_the_length_of_a_direction_does_not_matter(kind):
+    L, directions = qt.Operator.parse("u_xx + u_yy + 25*u"), [(3e-200, 4e-200), (3e200, 4e200)]
+    assert np.allclose(qt.plane_waves(L, 3, None, directions, kind).wave_vectors, (3j, 4j))
