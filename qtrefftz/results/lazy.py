@@ -79,6 +79,9 @@ class LazyBasis(Functions):
     def _mixed(self, weights: Array, shift: Array | None = None) -> Functions:
         return self.compute()._mixed(weights, shift)
 
+    def _recombined(self, weights: Array, shift: Array | None = None) -> Functions:
+        return self.compute()._recombined(weights, shift)
+
     def _in_doubles(self, kind: type = float) -> Functions:
         return self.compute()._in_doubles(kind)
 

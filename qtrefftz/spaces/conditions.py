@@ -158,11 +158,14 @@ def _inherited_sizes(functions: Functions, like: Polynomials, shape: tuple[int, 
     sizes, ancestry = np.zeros(shape), functions._ancestry
     if isinstance(functions, Composed) and functions._mixing is not None:
         ancestry = functions._unmixed, functions._mixing
-    if ancestry is not None:
-        # Each weight is as uncertain as the largest beside it.
-        weights = functions.field.magnitude(ancestry[1])
-        weights = (weights > 0) * weights.max(axis=-2, keepdims=True, initial=0)
-        table = functions.field.magnitude(taylor_table(ancestry[0], like))
+    if ancestry is not None and ancestry[1].size:
+        table, weights = map(
+            functions.field.magnitude, (taylor_table(ancestry[0], like), ancestry[1])
+        )
+        # Each weight is as uncertain as the largest beside it, unless that is large only by units.
+        norms = balanced_norms(table, like.components)[..., None]
+        plain, balanced = (w.max(axis=-2, keepdims=True) for w in (weights, weights * norms))
+        weights = (weights > 0) * np.minimum(plain, balanced / norms)
         sizes[..., : weights.shape[-1]] = table @ weights
     return sizes * (_MIXING_ROUNDINGS / _ROUNDINGS)
 

@@ -1,6 +1,7 @@
 from fractions import Fraction
 
 import brute_force as bf
+import dask.array as da
 import numpy as np
 import pytest
 import sympy as sp
@@ -171,3 +172,21 @@ def test_a_condition_that_a_recombination_has_partly_met():
     B = qt.basis(L, 6) @ np.random.default_rng(0).random((13, 13))
     vanishing = B @ np.linalg.svd(B.evaluate([(0, 0)]))[2][1:].T
     assert qt.impose(vanishing, "u = 0", normal=(1, 2)).coefficients.shape[1] == 6
+
+
+@pytest.mark.parametrize("orthonormal", [False, True])
+def test_a_corner_in_the_units_of_the_mantle(orthonormal):
+    stokes = parse("-1e21*lap(u) + grad(p); div(u)", "x y", "u[2] p")
+    mesh = [(0, 0), (3, 0), (1, 2)], [(0, 1, 2)]
+    spaces = [
+        qt.basis(stokes, (4, 3), field=Fraction),
+        qt.basis(stokes, (4, 3), mesh=mesh, orthonormal=orthonormal),
+    ]
+    for normal in (0, 1), (1, 0):
+        spaces = [qt.impose(B, "u = 0", normal=normal) for B in spaces]
+        assert spaces[0].coefficients.shape[-1] == spaces[1].coefficients.shape[-1]
+
+
+def test_a_recombined_lazy_basis():
+    B = qt.basis(L, 3, da.ones((4, 2), chunks=(2, 2)), field=complex) @ np.eye(7)
+    assert qt.impose(B, "u = 0", normal=(1, 2)).coefficients.shape == (4, 10, 3)
