@@ -77,6 +77,8 @@ def sweep(
     for k, (block, part) in enumerate(zip(blocks, starts, strict=True)):
         if min(block.ndim, part.ndim) < 2 or block.shape[-1] != part.shape[-2]:
             raise ValueError(f"grade {k} has a block {block.shape}, but a start {part.shape}")
+        if part.shape[-1] != starts[0].shape[-1]:
+            raise ValueError(f"start[{k}] needs as many columns as start[0], one for each solution")
     splittings = check_splittings(splittings, range(len(blocks)))
     tolerance = default_tolerance(scalars, diagonal)
     rhs = [-scalars.matmul(block, part) for block, part in zip(blocks, starts, strict=True)]

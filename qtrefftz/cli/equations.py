@@ -55,7 +55,7 @@ def _parameters(items: list[str], mesh: qt.Mesh | None) -> dict[str, Any]:
         elif mesh is None:
             raise ValueError(f"the parameter {name} has values by subdomain, which needs --mesh")
         else:
-            parameters[name] = _by_subdomain(value, mesh.subdomains)
+            parameters[name] = _by_subdomain(value, mesh._subdomains)
     return parameters
 
 

@@ -1,7 +1,6 @@
 """Cells given by their corners, with the centres and scales that follow from them."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Hashable, Iterator
 from os import PathLike
 from typing import Any, Self
 
@@ -46,6 +45,7 @@ class Mesh:
     vertices: Reals
     centers: Reals
     scales: Reals
+    _masks: dict[Hashable, Array] | None
     _source: Any = None
     """The NGSolve mesh that this came from, on whose materials a coefficient may depend."""
 
@@ -94,7 +94,7 @@ class Mesh:
         return np.split(self._corners, self._starts[1:])
 
     @property
-    def subdomains(self) -> Subdomains:
+    def subdomains(self) -> dict[Hashable, Array]:
         """For each key, a Boolean mask over the cells. It can be set to all that `Mesh` takes.
 
         >>> mesh = Mesh([0, 1, 3], [(0, 1), (1, 2)])
@@ -102,18 +102,26 @@ class Mesh:
         >>> mesh.subdomains["far"].tolist()
         [False, True]
         """
-        return self._subdomains
+        if self._masks is None:
+            self._masks = self._given.masks()
+        return self._masks
 
     @subdomains.setter
     def subdomains(self, given: Any) -> None:
-        self._subdomains = Subdomains(given, len(self))
+        self._given = Subdomains(given, len(self))
+        self._masks = None
+
+    @property
+    def _subdomains(self) -> Subdomains:
+        """Without a mask for each, unless the user holds the masks and may have changed them."""
+        return self._given if self._masks is None else Subdomains(self._masks, len(self))
 
     def __len__(self) -> int:
         return len(self._counts)
 
     def __repr__(self) -> str:
-        named = ", ".join(map(repr, islice(self.subdomains, _KEYS_SHOWN)))
-        named += ", ..." * (len(self.subdomains) > _KEYS_SHOWN)
+        named = ", ".join(map(repr, (keys := list(self._subdomains))[:_KEYS_SHOWN]))
+        named += ", ..." * (len(keys) > _KEYS_SHOWN)
         cells = f"{len(self)} cell{'s' * (len(self) != 1)} in {self.dimension}D"
         return f"<Mesh: {cells}{f', subdomains {named}' if named else ''}>"
 

@@ -1,6 +1,6 @@
 """Named sets of cells, stored in proportion to their members."""
 
-from collections.abc import Hashable, Iterator, Mapping, MutableMapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,24 +8,15 @@ import numpy as np
 from qtrefftz.arrays import Array, Indices
 
 
-class Subdomains(MutableMapping[Hashable, Array]):
-    """Like a dict of Boolean masks over the cells, each made when it is asked for.
-
-    Args:
-        given: A label for each cell, or a dict of Boolean masks or cell numbers, or None.
-        count: The number of cells.
-
-    >>> subdomains = Subdomains(["air", "steel", "air"], 3)
-    >>> subdomains["air"].tolist()
-    [True, False, True]
-    """
+class Subdomains:
+    """From a label for each of `count` cells, a dict of Boolean masks or cell numbers, or None."""
 
     def __init__(self, given: Any, count: int) -> None:
         self._count = count
         self._members: dict[Hashable, Indices] = {}
         self._owners: dict[tuple[Hashable, ...], Indices] = {}
         if isinstance(given, Mapping):
-            self.update(given._members if isinstance(given, Subdomains) else given)
+            self._members = {k: _cell_numbers(k, np.asarray(v), count) for k, v in given.items()}
         elif given is not None:
             if (labels := np.asarray(given)).shape != (count,):
                 raise ValueError(
@@ -47,31 +38,17 @@ class Subdomains(MutableMapping[Hashable, Array]):
             self._owners[keys] = owners
         return owners
 
-    def __getitem__(self, key: Hashable) -> Array:
-        mask = np.zeros(self._count, bool)
-        mask[self._members[key]] = True
-        mask.flags.writeable = False  # A change would be lost.
-        return mask
-
-    def __setitem__(self, key: Hashable, members: Any) -> None:
-        self._members[key] = _cell_numbers(key, np.asarray(members), self._count)
-        self._owners.clear()
-
-    def __delitem__(self, key: Hashable) -> None:
-        del self._members[key]
+    def masks(self) -> dict[Hashable, Array]:
+        masks = {key: np.zeros(self._count, bool) for key in self}
+        for key, mask in masks.items():
+            mask[self._members[key]] = True
+        return masks
 
     def __contains__(self, key: object) -> bool:
         return key in self._members
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._members)
-
-    def __len__(self) -> int:
-        return len(self._members)
-
-    def __repr__(self) -> str:
-        sizes = ", ".join(f"{key!r}: {len(cells)}" for key, cells in self._members.items())
-        return f"<Subdomains, with their numbers of cells: {{{sizes}}}>"
 
 
 def by_label(labels: Array) -> dict[Any, Indices]:

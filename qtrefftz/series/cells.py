@@ -15,7 +15,7 @@ _LISTED = 200
 
 
 class Subdomains(Protocol):
-    """What `Mesh.subdomains` offers."""
+    """Those of a mesh."""
 
     def __iter__(self) -> Iterator[Hashable]: ...
 

@@ -73,7 +73,7 @@ class Plan:
         if center is not None:
             raise ValueError("give either center or mesh: a mesh has its own centres")
         cells = self.problem.read_cells(mesh.centers, mesh.scales if scale is None else scale)
-        return replace(cells, subdomains=mesh.subdomains)
+        return replace(cells, subdomains=mesh._subdomains)
 
     @property
     def shape(self) -> tuple[int, int]:

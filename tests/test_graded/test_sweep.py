@@ -142,3 +142,8 @@ def test_a_remainder_pays_only_for_the_grades_that_it_reads():
     parts = sweep([[[1]]] * 200, remainder, [[[0]]] * 200, Counting())
     assert [part.item() for part in parts] == [1] * 200
     assert 200 <= Counted.sums < 10 * 200
+
+
+def test_starts_need_one_number_of_columns():
+    with pytest.raises(ValueError, match=r"start\[1\] needs as many columns"):
+        sweep([[[1.0]], np.eye(2)], lambda k, x: 1, [np.zeros((1, 1)), np.zeros((2, 2))])

@@ -159,23 +159,22 @@ def test_thousands_of_subdomains_take_memory_for_their_members_only():
     count, labels = 50_000, np.random.default_rng(0).integers(5000, size=50_000)
     tracemalloc.start()
     mesh = Mesh(np.arange(count + 1), np.arange(count)[:, None] + [0, 1], labels)
-    owners = mesh.subdomains.owners(keys := tuple(mesh.subdomains)[::-1])
+    owners = mesh._subdomains.owners(keys := tuple(mesh._subdomains)[::-1])
     size, peak = len(pickle.dumps(mesh)), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert max(size, peak) < 400 * count  # Masks would take 5,000 bytes a cell.
     np.testing.assert_array_equal(np.take(keys, owners), labels)
-    np.testing.assert_array_equal(mesh.subdomains[keys[7]], labels == keys[7], strict=True)
     assert len(repr(mesh)) < 100
 
 
-def test_subdomains_change_like_a_dict():
+def test_subdomains_are_a_dict_that_may_be_changed():
     mesh = Mesh(POINTS, MIXED, list("aba"))
-    assert mesh.subdomains.owners(("b",)).tolist() == [-1, 0, -1]
+    assert mesh._subdomains.owners(("b",)).tolist() == [-1, 0, -1]
     mesh.subdomains["b"] = mesh.centers[:, 0] > 1
     del mesh.subdomains["a"]
-    assert mesh.subdomains.owners(("b",)).tolist() == [0, -1, 0]
+    assert mesh._subdomains.owners(("b",)).tolist() == [0, -1, 0]
     copied = Mesh(POINTS, MIXED, mesh.subdomains).subdomains
-    np.testing.assert_equal(dict(copied), {"b": [True, False, True]})
+    np.testing.assert_equal(copied, {"b": [True, False, True]})
 
 
 def test_a_part_of_the_cells():
