@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from graded import batch
-from qtrefftz.arrays import Array, Reals, is_double, largest
+from qtrefftz.arrays import Array, Reals, is_double
 from qtrefftz.blocks import units
 from qtrefftz.blocks.grading import DenseLayout, dense_layout
 from qtrefftz.blocks.images import fill_images
@@ -26,7 +26,7 @@ from qtrefftz.spaces.regions import Regions, regions_of
 from qtrefftz.spaces.threads import keep_freed_memory
 
 # Cells at a time: enough to fill the vector loops, while their images stay in the cache.
-_IMAGE_CELLS, _IMAGE_VALUES = 64, 2**21
+_IMAGE_CELLS, _IMAGE_VALUES = 128, 2**21
 # A share of the scale that stays inside any but the flattest cell.
 _OFF_CENTER = 1e-2
 
@@ -118,7 +118,7 @@ class Projected(Problem):
                 with np.errstate(all="ignore"):
                     self._integrate(number, part, offsets, values, tests, matrix[rows])
                 # The tests are orthonormal, so all rows of an equation round alike.
-                sizes[rows] = largest(np.abs(matrix[rows]), axis=(0, 1))
+                sizes[rows] = _largest_entries(matrix[rows].reshape(-1, len(part)))
                 if self.sources is not None and rhs is not None:
                     source = np.broadcast_to(values[self.sources[number]], offsets.shape[1:])
                     rhs[rows] = _tested(tests, source[:, None], slice(None))[:, 0]
@@ -181,3 +181,10 @@ def _tested(tests: Reals, functions: Array, cells: slice) -> Array:
     # The tests are real, so complex values are just twice as many real ones.
     flat = np.ascontiguousarray(functions).reshape(len(functions), -1)
     return (tests[0] @ flat.view(float)).view(flat.dtype).reshape(-1, *functions.shape[1:])
+
+
+def _largest_entries(columns: Array) -> Reals:
+    """Of the real and imaginary parts, which takes no array of magnitudes."""
+    parts = columns.view(float)
+    sizes = np.maximum(parts.max(axis=0, initial=0), -parts.min(axis=0, initial=0))
+    return sizes.reshape(columns.shape[1], -1).max(axis=1)
