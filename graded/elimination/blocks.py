@@ -67,6 +67,15 @@ class Sparse(Block):
         return self.rows, self.columns, self.values
 
     @cached_property
+    def row_sizes(self) -> Reals:
+        if not np.diff(np.sort(self.rows * self.shape[1] + self.columns)).all():
+            # Entries at one place may cancel.
+            return super().row_sizes
+        sizes = np.zeros(self.shape[0])
+        np.maximum.at(sizes, self.rows, self.field.magnitude(self.values))
+        return sizes
+
+    @cached_property
     def _rounds(self) -> list[Indices]:
         """The entries in groups that hit no row twice, since `+=` would count it once."""
         order = np.argsort(self.rows, kind="stable")
@@ -75,9 +84,9 @@ class Sparse(Block):
 
     def __matmul__(self, columns: Array) -> Array:
         product = self.field.zeros((self.shape[0], columns.shape[1]))
-        for entries in self._rounds if product.size else ():
+        for turn, entries in enumerate(self._rounds if product.size else ()):
             terms = self.values[entries][:, None] * columns[self.columns[entries]]
-            product[self.rows[entries]] += terms
+            product[self.rows[entries]] = product[self.rows[entries]] + terms if turn else terms
         return product
 
     def dense(self) -> Array:

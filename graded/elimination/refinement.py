@@ -6,7 +6,7 @@ too: the least-norm solution of T x + δ y = b, whose diagonal is always onto.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -43,10 +43,13 @@ class Refinement:
 
     def solve(self, rhs: Sequence[Array], tolerance: float, carry: bool) -> list[Array]:
         """The parts of a solution, if there is one with a backward error up to the tolerance."""
-        b, substitute = np.concatenate(rhs), partial(self._substitute, carry=carry)
         first = forward(self.field, self.stages, rhs, self.tolerance, carry=carry, if_unmet="note")
-        x = np.concatenate(first.parts)
-        if not any(len(stage.diagonal.cokernel) for stage in self.stages):
+        onto = not any(len(stage.diagonal.cokernel) for stage in self.stages)
+        if onto and self._is_settled(rhs, first.parts):
+            return first.parts
+        b, x = np.concatenate(rhs), np.concatenate(first.parts)
+        substitute = partial(self._substitute, carry=carry)
+        if onto:
             return self._split(self._correct(b, x, substitute)[0], 1)
         lost: Any = ~np.isfinite(self.field.magnitude(x)).all(axis=0)
         doubtful: Any = np.any([lost, *first.unmet.values()], axis=0)
@@ -100,6 +103,16 @@ class Refinement:
         )
         if found < len(suspects):
             raise NoSolutionError(self.stages[suspects[found]].label)
+
+    def _is_settled(self, rhs: Sequence[Array], parts: Sequence[Array]) -> bool:
+        """Whether a bound on the backward error, cheaper than `_correct`, leaves nothing to do."""
+        magnitude, sizes = self.field.magnitude, self._split(self._row_sizes[:, None], 0)
+        with np.errstate(all="ignore"):
+            norm = np.max([largest(magnitude(part), axis=0) for part in parts], axis=0)
+            return all(
+                (largest(magnitude(b - image) / size, axis=0) <= self._attainable * norm).all()
+                for b, image, size in zip(rhs, self._images(parts), sizes, strict=True)
+            )
 
     def _fit(self, b: Array, damping: float) -> tuple[Array, Reals]:
         zero = self.field.zeros((self._ends[-1, 1], b.shape[1]))
@@ -176,14 +189,12 @@ class Refinement:
         return np.concatenate([cut @ part for cut, part in zip(without_y, parts, strict=True)])
 
     def _apply(self, x: Array) -> Array:
-        parts = self._split(x, 1)
-        images = (
-            sum(
-                (block @ parts[j] for j, block in stage.blocks.items()), stage.diagonal.block @ part
-            )
-            for stage, part in zip(self.stages, parts, strict=True)
-        )
-        return np.concatenate(list(images))
+        return np.concatenate(list(self._images(self._split(x, 1))))
+
+    def _images(self, parts: Sequence[Array]) -> Iterator[Array]:
+        for stage, part in zip(self.stages, parts, strict=True):
+            remainder = (block @ parts[j] for j, block in stage.blocks.items())
+            yield sum(remainder, stage.diagonal.block @ part)
 
     def _split(self, columns: Array, axis: int) -> list[Array]:
         """By the grades of the rows (axis 0) or of the columns (axis 1) of the matrix."""

@@ -207,9 +207,11 @@ def _right_inverse(field: Field, matrix: Array, tolerance: float, name: str) -> 
             raise ValueError(f"in {name}, the diagonal block does not map V onto its grade")
         return found.inverse
     inverse, identity = field.zeros(matrix.shape[::-1]), field.identity(len(matrix))
+    solved = np.zeros(0, np.intp)
     for rows, columns in layers:
-        known = identity[rows] - field.matmul(matrix[rows], inverse)
+        known = identity[rows] - field.matmul(matrix[rows][:, solved], inverse[solved])
         inverse[columns] = known * field.reciprocal(matrix[rows, columns])[:, None]
+        solved = np.concatenate([solved, columns])
     return inverse
 
 
@@ -223,10 +225,11 @@ def triangular_layers(
     layers, solved = [], 0
     while solved < height:
         ready = np.bincount(rows, minlength=height)[rows] == 1
-        if not ready.any() or len(np.unique(columns[ready])) < ready.sum():
+        uses = np.bincount(columns[ready], minlength=columns.max(initial=0) + 1)
+        if uses.max() != 1:
             return None
         layers.append((rows[ready], columns[ready]))
-        solved += int(ready.sum())
-        unknown = ~np.isin(columns, columns[ready])
+        solved += len(layers[-1][0])
+        unknown = uses[columns] == 0
         rows, columns = rows[unknown], columns[unknown]
     return layers

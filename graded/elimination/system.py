@@ -174,8 +174,7 @@ class TriangularSystem:
     def _place(self, parts: Sequence[Array]) -> Array:
         columns = self.work.zeros((self.domain.dimension, parts[0].shape[1]))
         for label, part in zip(self.order, parts, strict=False):
+            if self.field.precision and not np.isfinite(self.work.magnitude(part)).all():
+                raise ValueError(f"the solution overflows at grade {label!r}")
             columns[self.domain.indices(label)] = part
-        if self.field.precision and not np.isfinite(self.work.magnitude(columns)).all():
-            finite = [bool(np.isfinite(self.work.magnitude(part)).all()) for part in parts]
-            raise ValueError(f"the solution overflows at grade {self.order[finite.index(False)]!r}")
         return columns

@@ -51,6 +51,9 @@ class Doubles(Field):
     def zeros(self, shape: tuple[int, ...]) -> Array:
         return np.zeros(shape, self.dtype)
 
+    def identity(self, size: int) -> Array:
+        return np.eye(size, dtype=self.dtype)
+
     def reciprocal(self, values: Array) -> Array:
         # Real arrays stay real in the complex field.
         return 1 / values

@@ -117,7 +117,10 @@ def monomial_solutions(operator: Operator, degree: int, field: Any = None) -> Po
 
     def monomials(group: CellGroup) -> Array:
         rows = group.layout.grading.monomials(group.layout.truncations).exponents
-        return np.eye(len(rows), dtype=int)[:, rows.sum(axis=1) <= degree]
+        chosen = np.flatnonzero(rows.sum(axis=1) <= degree)
+        sources = np.zeros((len(rows), len(chosen)), np.int8)
+        sources[chosen, np.arange(len(chosen))] = 1
+        return sources
 
     return _solve(plan, [degree] * len(plan.problem.equations), monomials)
 
