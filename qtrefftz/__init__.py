@@ -1,21 +1,26 @@
 """Quasi-Trefftz bases for linear PDEs."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from qtrefftz.equations.operators import Operator
 from qtrefftz.errors import AccuracyWarning, CellError, ParseError
 from qtrefftz.expressions.coefficients import per_cell, taylor
-from qtrefftz.meshes import Mesh
-from qtrefftz.results.basis import Basis
-from qtrefftz.results.composed import PlaneWaves
-from qtrefftz.results.files import load
-from qtrefftz.results.functions import Functions
-from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.basis import basis, basis_chunks
-from qtrefftz.spaces.conditions import impose
-from qtrefftz.spaces.conformance import check_ansatz
-from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
-from qtrefftz.spaces.sampled import sampled
-from qtrefftz.spaces.waves import plane_wave_chunks, plane_waves
+
+if TYPE_CHECKING:
+    from qtrefftz.meshes import Mesh
+    from qtrefftz.results.basis import Basis
+    from qtrefftz.results.composed import PlaneWaves
+    from qtrefftz.results.files import load
+    from qtrefftz.results.functions import Functions
+    from qtrefftz.results.polynomials import Polynomials
+    from qtrefftz.spaces.ansatz import Ansatz
+    from qtrefftz.spaces.basis import basis, basis_chunks
+    from qtrefftz.spaces.conditions import impose
+    from qtrefftz.spaces.conformance import check_ansatz
+    from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
+    from qtrefftz.spaces.sampled import sampled
+    from qtrefftz.spaces.waves import plane_wave_chunks, plane_waves
 
 __version__ = "0.1.0"
 
@@ -44,3 +49,31 @@ __all__ = [
     "taylor",
     "trefftz_basis",
 ]
+
+# These load on first use, so that a program pays only for the spaces that it builds.
+_DEFERRED = {
+    "meshes": "Mesh",
+    "results.basis": "Basis",
+    "results.composed": "PlaneWaves",
+    "results.files": "load",
+    "results.functions": "Functions",
+    "results.polynomials": "Polynomials",
+    "spaces.ansatz": "Ansatz",
+    "spaces.basis": "basis basis_chunks",
+    "spaces.conditions": "impose",
+    "spaces.conformance": "check_ansatz",
+    "spaces.exact": "monomial_solutions polynomial_solution trefftz_basis",
+    "spaces.sampled": "sampled",
+    "spaces.waves": "plane_wave_chunks plane_waves",
+}
+
+if not TYPE_CHECKING:  # A type checker would accept any name.
+
+    def __getattr__(name: str) -> object:
+        for module, names in _DEFERRED.items():
+            if name in names.split():
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

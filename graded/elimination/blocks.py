@@ -78,8 +78,8 @@ class Sparse(Block):
     @cached_property
     def _rounds(self) -> list[Indices]:
         """The entries in groups that hit no row twice, since `+=` would count it once."""
-        order = np.argsort(self.rows, kind="stable")
-        turn = np.arange(len(order)) - np.searchsorted(self.rows[order], self.rows[order])
+        order, counts = _stable_order(self.rows), np.bincount(self.rows)
+        turn = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
         return [order[entries] for entries in groups(turn).values()]
 
     def __matmul__(self, columns: Array) -> Array:
@@ -124,10 +124,15 @@ class Product(Block):
 
 def groups(keys: Indices) -> dict[int, Indices]:
     """The positions at which each key occurs, by increasing key."""
-    order = np.argsort(keys, kind="stable")
+    order = _stable_order(keys)
     ordered = keys[order]
     pieces = np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
     return {int(keys[piece[0]]): piece for piece in pieces if len(piece)}
+
+
+def _stable_order(indices: Indices) -> Indices:
+    # NumPy sorts integers of up to 16 bits in linear time.
+    return indices.astype(np.min_scalar_type(indices.max(initial=0))).argsort(kind="stable")
 
 
 def probe(field: Field, height: int, width: int) -> Array:

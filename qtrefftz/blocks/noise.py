@@ -21,7 +21,7 @@ class PerturbedExpansion(Expansion):
     seed = 0
 
     @cached_property
-    def _random(self) -> np.random.Generator:
+    def _random(self) -> "np.random.Generator":  # Quoted, since NumPy loads it slowly.
         return np.random.default_rng(self.seed)
 
     def _arguments(self, node: Node) -> Iterator[Series]:

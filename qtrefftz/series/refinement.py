@@ -34,7 +34,7 @@ class _NoisyExpansion(Expansion):
     """Every operation makes rounding errors of its own, and those of an underflow."""
 
     @cached_property
-    def _random(self) -> np.random.Generator:
+    def _random(self) -> "np.random.Generator":  # Quoted, since NumPy loads it slowly.
         return np.random.default_rng(0)
 
     def _step(self, node: Node) -> Series:

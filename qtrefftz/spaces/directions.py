@@ -4,7 +4,6 @@ from functools import lru_cache
 from math import isqrt
 
 import numpy as np
-from numpy.polynomial import Legendre
 
 from qtrefftz import limits
 from qtrefftz.arrays import Reals
@@ -48,7 +47,7 @@ def _on_sphere(count: int) -> Reals:
     heights, angles = 1 - (2 * turns + 2 / 3) / count, np.pi * (3 - np.sqrt(5)) * turns
     radii = np.sqrt(1 - heights**2)
     points = np.c_[radii * np.cos(angles), radii * np.sin(angles), heights]
-    kernel = Legendre(2 * np.arange(isqrt(count - 1) + 1) + 1)
+    kernel = np.polynomial.Legendre(2 * np.arange(isqrt(count - 1) + 1) + 1)
     for step in np.linspace(0.5, 0, _STEPS * (count > 1), endpoint=False) / np.sqrt(count):
         cosines = points @ points.T
         slopes = (np.linalg.inv(kernel(cosines)) * kernel.deriv()(cosines)) @ points
