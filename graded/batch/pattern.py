@@ -86,6 +86,7 @@ class Pattern:
 
     @cached_property
     def places(self) -> Places:
+        """The distinct entries that the summands add to."""
         found, of_summand = np.unique(self.rows * self.shape[1] + self.columns, return_inverse=True)
         rows, columns = np.divmod(found, max(self.shape[1], 1))
         return Places(rows, columns, of_summand)
@@ -197,6 +198,7 @@ class Pattern:
         return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
 
     def system(self, entries: Entries, pivot: Pivot | None = None) -> TriangularSystem:
+        """The equations with these entries, split at the pivot if there is one."""
         field, spaces = entries.field, (self.domain, self.codomain)
         blocks, tolerance = cut_into_blocks(entries, *spaces), default_tolerance(field)
         splittings = self._splittings(pivot) if pivot else {}

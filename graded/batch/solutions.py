@@ -44,6 +44,7 @@ class Solutions:
         return self.kernel if self.kernel.shape[2] == nullity else None
 
     def store(self, at: Indices, kernels: Array, particular: Array | None) -> None:
+        """Write kernels (members, width, nullity) and solutions (members, width) to places `at`."""
         if len(at) and (target := self.reserve(at, kernels.shape[-1])) is not None:
             target[at] = kernels
         if particular is not None:

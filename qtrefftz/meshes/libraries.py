@@ -16,6 +16,11 @@ GENERIC_POINT = (0.1372, 0.2719, 0.3251)
 _SKFEM_HEXAHEDRON = [7, 4, 1, 5, 6, 2, 0, 3]
 # For cells of second order: from the number of nodes to that of corners, which come first.
 _NETGEN_CORNERS = {2: {6: 3, 8: 4}, 3: {10: 4, 12: 6, 13: 5, 15: 6, 20: 8}}
+# Netgen 6.2.2608 reports the type of a cell, where earlier versions report its number of nodes.
+_NETGEN_NODES = {
+    2: {10: 3, 11: 4, 12: 6, 14: 8},
+    3: {20: 4, 21: 10, 22: 5, 23: 6, 24: 12, 25: 8, 26: 20, 27: 15, 28: 13},
+}
 
 
 def from_skfem(mesh: Any) -> Parts:
@@ -50,7 +55,7 @@ def from_ngsolve(mesh: Any) -> Parts:
     points, table = mesh.ngmesh.Coordinates(), getattr(mesh.ngmesh, f"Elements{mesh.dim}D")()
     table, counts, curved = table.NumPy(), np.full(mesh.ne, 2), None
     if mesh.dim > 1:
-        counts[:] = table["np"]
+        counts[:] = _node_counts(table, mesh.dim)
         higher = np.isin(counts, list(_NETGEN_CORNERS[mesh.dim]))
         if higher.any() or mesh.GetCurveOrder() > 1:
             curved = _bulges(mesh, points)
@@ -64,6 +69,15 @@ def from_ngsolve(mesh: Any) -> Parts:
         materials[mesh[ngsolve_cell(cells[0])].mat].append(region)
     subdomains = regroup(regions, dict(sorted(materials.items())))
     return Parts(points, counts, corners, subdomains, mesh.dim, curved)
+
+
+def _node_counts(table: Array, dimension: int) -> Array:
+    if "np" in (table.dtype.names or ()):
+        return table["np"]
+    kinds, kind_of_cell = np.unique(table["type"], return_inverse=True)
+    if unknown := set(kinds.tolist()) - _NETGEN_NODES[dimension].keys():
+        raise ValueError(f"cells of Netgen's element type {min(unknown)} are not supported")
+    return np.array([_NETGEN_NODES[dimension][kind] for kind in kinds])[kind_of_cell]
 
 
 def ngsolve_cell(number: Any) -> Any:

@@ -95,7 +95,7 @@ def test_missing_values_name_the_cells(text, reason, cells):
 
 def test_subdomains():
     mesh = qt.Mesh([[0], [1], [2], [3]], [[0, 1], [1, 2], [2, 3]], ["a", "b", "a"])
-    cells = replace(CELLS, subdomains=mesh.subdomains)
+    cells = replace(CELLS, subdomains=mesh._subdomains)
     found = values("k + k_x", cells, k={"a": 2, "b": "log(0.4 - x)"})
     assert_equal(found, np.where([1, 0, 1], 2, np.log(abs(0.4 - X)) + 1 / (X - 0.4)))
 
