@@ -34,3 +34,11 @@ def adjoint(matrix: Array) -> Array:
 def largest(magnitudes: Reals, axis: int | tuple[int, ...] | None = None) -> Any:
     """The maximum, taken as 0 over no entries."""
     return magnitudes.max(axis=axis, initial=0.0)
+
+
+def by_label(labels: Array) -> dict[Any, Indices]:
+    """The positions of each label."""
+    order = np.argsort(labels, kind="stable")
+    ordered = labels[order]
+    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])
+    return dict(zip(ordered[starts].tolist(), np.split(order, starts[1:]), strict=True))

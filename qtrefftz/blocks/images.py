@@ -1,5 +1,6 @@
 """A differential expression applied to every monomial, at points of many cells."""
 
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -35,18 +36,26 @@ def parents_of(exponents: Indices) -> tuple[Indices, Indices]:
     return axes, monomials.rank((exponents - np.eye(exponents.shape[1], dtype=int)[axes]).clip(0))
 
 
+def derivatives_of(
+    exponents: Indices, components: Indices, terms: Iterable[tuple[int, tuple[int, ...]]]
+) -> tuple[Indices, Reals]:
+    """Where a term (unknown, orders) takes each monomial: (row, term, power), and the factors."""
+    products, factors = [], []
+    for number, (unknown, orders) in enumerate(terms):
+        (rows,) = np.nonzero((components == unknown) & (exponents >= orders).all(axis=1))
+        products.append(np.c_[rows, 0 * rows + number, monomials.rank(exponents[rows] - orders)])
+        factors.append(monomials.falling_factorial(exponents[rows], orders).astype(float))
+    return np.ascontiguousarray(np.concatenate(products)), np.concatenate(factors)
+
+
 @lru_cache(maxsize=64)
 def _tables(table: MonomialTable, terms: tuple[Term, ...]) -> tuple[Indices, Indices, Reals]:
     """The recurrence for the powers, and the products (row, term, power) with their factors."""
-    exponents, products, factors = table.exponents, [], []
-    for number, (unknown, orders) in enumerate(terms):
-        (rows,) = np.nonzero((table.components == unknown) & (exponents >= orders).all(axis=1))
-        products.append(np.c_[rows, 0 * rows + number, monomials.rank(exponents[rows] - orders)])
-        factors.append(monomials.falling_factorial(exponents[rows], orders).astype(float))
+    exponents = table.exponents
+    products, factors = derivatives_of(exponents, table.components, terms)
     powers = monomials.exponents((1,) * exponents.shape[1], int(exponents.sum(axis=1).max()))
-    joined = np.ascontiguousarray(np.concatenate(products))
-    needed = powers[: joined[:, 2].max(initial=0) + 1]
-    return np.array(parents_of(needed)), joined, np.concatenate(factors)
+    needed = powers[: products[:, 2].max(initial=0) + 1]
+    return np.array(parents_of(needed)), products, factors
 
 
 def _fill_with_numpy(

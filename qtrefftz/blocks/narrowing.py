@@ -33,8 +33,7 @@ def narrowed(problem: Problem, cells: Cells) -> tuple[Problem, Cells] | None:
     domain = sympy_domain(problem.scalars.field)
     if not (domain and domain.is_EX and len(cells) == (cells.total or 1)):
         return None
-    roots = [node for equation in problem.equations for node in equation.values()]
-    if not any(n.op is nodes.Op.GENERIC for n in nodes.walk([*roots, *(problem.sources or ())])):
+    if not any(n.op is nodes.Op.GENERIC for n in nodes.walk(problem.roots)):
         return None
     from qtrefftz.expressions.generic import rational_functions
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices
+from qtrefftz.arrays import Array, Indices, by_label
 from qtrefftz.meshes.parts import Parts, flatten, is_curved
-from qtrefftz.meshes.subdomains import by_label, distinct, regroup
+from qtrefftz.meshes.subdomains import distinct, regroup
 
 # Cells of higher order list their corners first.
 _CORNERS = {

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.arrays import Array, Indices, Reals, by_label
 from qtrefftz.meshes.parts import NOISE, STRAIGHT, Parts, flatten, is_curved
-from qtrefftz.meshes.subdomains import by_label, distinct, regroup
+from qtrefftz.meshes.subdomains import distinct, regroup
 
 GENERIC_POINT = (0.1372, 0.2719, 0.3251)
 """Inside each of NGSolve's reference cells, and on none of their planes of symmetry."""

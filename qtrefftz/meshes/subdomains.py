@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices
+from qtrefftz.arrays import Array, Indices, by_label
 
 
 class Subdomains:
@@ -49,14 +49,6 @@ class Subdomains:
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._members)
-
-
-def by_label(labels: Array) -> dict[Any, Indices]:
-    """The positions of each label."""
-    order = np.argsort(labels, kind="stable")
-    ordered = labels[order]
-    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])
-    return dict(zip(ordered[starts].tolist(), np.split(order, starts[1:]), strict=True))
 
 
 def regroup(sets: Mapping[Any, Indices], groups: Mapping[Any, Any]) -> dict[Any, Indices]:

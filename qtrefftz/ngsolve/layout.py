@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtrefftz.arrays import Indices, Reals
+from qtrefftz.arrays import Indices, Reals, by_label
 from qtrefftz.errors import CellError, optional
 from qtrefftz.meshes.libraries import GENERIC_POINT, ngsolve_cell, ngsolve_values
 from qtrefftz.meshes.mesh import Mesh, as_mesh
-from qtrefftz.meshes.subdomains import by_label
 
 ngsolve = optional("ngsolve", "ngsolve")
 NgException = optional("netgen.meshing", "ngsolve").NgException

@@ -101,10 +101,3 @@ class Cells:
     @property
     def full_scale(self) -> Array:
         return np.broadcast_to(self.scale, self.center.shape, subok=True)
-
-
-def groups(labels: Indices) -> Iterator[tuple[int, Indices]]:
-    """Each label that occurs, with its positions."""
-    order = np.argsort(labels, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        yield labels[members[0]], members

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from qtrefftz import limits
-from qtrefftz.arrays import Array, Indices, is_double
+from qtrefftz.arrays import Array, Indices, by_label, is_double
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.functions import ELEMENTARY
 from qtrefftz.expressions.nodes import Node, Op
@@ -16,7 +16,7 @@ from qtrefftz.expressions.overflow import without_overflow
 from qtrefftz.expressions.walk import MANY, Walk
 from qtrefftz.series import elementary, monomials, supports
 from qtrefftz.series.arithmetic import Series, patched
-from qtrefftz.series.cells import Cells, groups
+from qtrefftz.series.cells import Cells
 from qtrefftz.series.scalars import Scalars, Undefined
 
 # A series whose terms outgrow its value by this much can cost a later sum four digits.
@@ -251,7 +251,7 @@ class Expansion(Walk):
             values = np.concatenate([self.scalars.number(pieces[k].value) for k in used])
             return self._constant(values[positions], order)
         parts = []
-        for number, members in groups(choice):
+        for number, members in by_label(choice).items():
             part = self._on(members)
             parts.append((members, part._piece(pieces[number], order)))
             self.steep[members] |= part.steep

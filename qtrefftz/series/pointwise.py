@@ -9,11 +9,11 @@ import numpy as np
 
 from graded import as_field
 from qtrefftz import limits
-from qtrefftz.arrays import Array, Reals
+from qtrefftz.arrays import Array, Reals, by_label
 from qtrefftz.expressions.nodes import Node, Op, walk
 from qtrefftz.expressions.overflow import without_overflow
 from qtrefftz.expressions.walk import Walk
-from qtrefftz.series.cells import Cells, groups
+from qtrefftz.series.cells import Cells
 from qtrefftz.series.chain_rule import worked_out
 from qtrefftz.series.elementary import no_values
 from qtrefftz.series.expansion import Expansion, demands
@@ -151,7 +151,7 @@ class Points(Walk):
 
     def _by_subdomain(self, node: Node) -> Array:
         parts = []
-        for number, members in groups(self.cells.subdomain(node.value)):
+        for number, members in by_label(self.cells.subdomain(node.value)).items():
             offsets = self.offsets[..., members] if self.offsets.shape[2] > 1 else self.offsets
             part = type(self)(self.variables, self.cells.take(members), offsets)
             parts.append((members, part._walk(node.args[number])))

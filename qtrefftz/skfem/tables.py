@@ -16,6 +16,7 @@ import numpy as np
 from skfem import DiscreteField
 
 from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.blocks.images import derivatives_of, parents_of
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import monomials
@@ -193,13 +194,8 @@ def _plan(
     orders = np.array([order for order, _ in channels])
     dimension = orders.shape[1]
     table = np.frombuffer(rows, np.intp).reshape(dimension + 1, -1).T
-    exponents, components, terms, factors = table[:, :-1], table[:, -1], [], []
-    for number, (order, unknown) in enumerate(channels):
-        kept = np.flatnonzero((exponents >= order).all(axis=1) & (components == unknown))
-        lowered = monomials.rank(exponents[kept] - order)
-        terms.append(np.c_[kept, 0 * kept + number, lowered, 0 * kept + features[number]])
-        factors.append(monomials.falling_factorial(exponents[kept], order).astype(float))
+    exponents, components = table[:, :-1], table[:, -1]
+    products, factors = derivatives_of(exponents, components, ((u, j) for j, u in channels))
     needed = monomials.exponents((1,) * dimension, int(exponents.sum(axis=1).max()))[1:]
-    axes = needed.argmax(axis=1)
-    steps = np.c_[monomials.rank(needed - np.eye(dimension, dtype=int)[axes]), axes]
-    return orders, steps, np.vstack(terms), np.concatenate(factors)
+    axes, parents = parents_of(needed)
+    return orders, np.c_[parents, axes], np.c_[products, np.take(features, products[:, 1])], factors
