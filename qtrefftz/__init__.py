@@ -8,6 +8,7 @@ from qtrefftz.errors import AccuracyWarning, CellError, ParseError
 from qtrefftz.expressions.coefficients import per_cell, taylor
 
 if TYPE_CHECKING:
+    from qtrefftz.data.sampled import sampled
     from qtrefftz.meshes import Mesh
     from qtrefftz.results.basis import Basis
     from qtrefftz.results.composed import PlaneWaves
@@ -19,10 +20,9 @@ if TYPE_CHECKING:
     from qtrefftz.spaces.conditions import impose
     from qtrefftz.spaces.conformance import check_ansatz
     from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
-    from qtrefftz.spaces.sampled import sampled
     from qtrefftz.spaces.waves import plane_wave_chunks, plane_waves
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",
@@ -63,7 +63,7 @@ _DEFERRED = {
     "spaces.conditions": "impose",
     "spaces.conformance": "check_ansatz",
     "spaces.exact": "monomial_solutions polynomial_solution trefftz_basis",
-    "spaces.sampled": "sampled",
+    "data.sampled": "sampled",
     "spaces.waves": "plane_wave_chunks plane_waves",
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from graded import BlockTriangular
 from qtrefftz import limits
-from qtrefftz.blocks.pivots import operator_at
+from qtrefftz.constraints.pivots import operator_at
 from qtrefftz.equations import declarations, tables
 from qtrefftz.equations.formulas import Formula, apply, current
 from qtrefftz.equations.posing import pose

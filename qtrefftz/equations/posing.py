@@ -8,9 +8,9 @@ import numpy as np
 
 from graded import as_field
 from qtrefftz import limits
-from qtrefftz.blocks.grading import Grading
-from qtrefftz.blocks.inference import infer_field
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.grading import Grading
+from qtrefftz.constraints.inference import infer_field
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.equations.scope import Scope
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node

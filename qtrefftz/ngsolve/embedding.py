@@ -9,7 +9,7 @@ from qtrefftz.arrays import Array
 from qtrefftz.meshes.libraries import require_undeformed
 from qtrefftz.meshes.mesh import as_mesh
 from qtrefftz.ngsolve import forms
-from qtrefftz.ngsolve.blocks import block_diagonal, congruence, selection
+from qtrefftz.ngsolve.cell_matrices import block_diagonal, congruence, selection
 from qtrefftz.ngsolve.fitting import expand
 from qtrefftz.ngsolve.layout import are_interchangeable, ngsolve
 from qtrefftz.results.functions import Functions

@@ -8,10 +8,10 @@ import numpy as np
 
 from graded import as_field
 from qtrefftz.arrays import Array, is_double
-from qtrefftz.blocks.inference import infer_field
+from qtrefftz.constraints.inference import infer_field
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.nodes import Node
-from qtrefftz.results import rules
+from qtrefftz.results import composition
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.jets import taylor_table
 from qtrefftz.results.polynomials import Polynomials, rounded
@@ -135,7 +135,7 @@ class Composed(Functions):
         is_plain = self._mixing is None and self._addend is None
         width = count + (self._addend is not None)
         built = out if is_plain else self.field.zeros((*out.shape[:-1], width))
-        found = rules.apply(self._rule, inputs, points, derivatives) if built.size else []
+        found = composition.apply(self._rule, inputs, points, derivatives) if built.size else []
         for target, values in zip(built, found, strict=False):
             if self.field.backend is float and np.iscomplexobj(values):
                 values = np.where(values.imag == 0, values.real, np.nan)

@@ -10,11 +10,11 @@ from qtrefftz.arrays import Array
 from qtrefftz.results.archive import read_arrays
 from qtrefftz.results.basis import Basis, python_values
 from qtrefftz.results.composed import Composed, PlaneWaves
+from qtrefftz.results.composition import as_argument
 from qtrefftz.results.contents import Contents, require
 from qtrefftz.results.factored import FactoredBasis
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.results.rules import as_argument
 from qtrefftz.results.saving import ELEMENTS, FIELDS, FORMAT
 from qtrefftz.results.stored_rules import decode
 

@@ -11,7 +11,7 @@ import numpy as np
 from graded import Field, as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.results.saving import save
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.monomials import count, read_orders

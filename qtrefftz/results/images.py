@@ -6,7 +6,7 @@ import numpy as np
 
 from graded import as_field
 from qtrefftz.arrays import Reals
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.results.functions import Functions
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.pointwise import values_at

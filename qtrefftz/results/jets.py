@@ -3,9 +3,9 @@
 import numpy as np
 
 from qtrefftz.arrays import Array
+from qtrefftz.results.composition import factorials
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.results.rules import factorials
 from qtrefftz.series.scalars import scalars_for
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.errors import CellError
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import Functions, read_selection

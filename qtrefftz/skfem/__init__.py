@@ -6,7 +6,7 @@ optional("skfem", "skfem")
 
 from qtrefftz.skfem.assembly import asm  # noqa: E402
 from qtrefftz.skfem.element import Element  # noqa: E402
-from qtrefftz.skfem.rules import quadrature  # noqa: E402
+from qtrefftz.skfem.reference_cells import quadrature  # noqa: E402
 from qtrefftz.skfem.solution import Solution  # noqa: E402
 
 __all__ = ["Element", "Solution", "asm", "quadrature"]

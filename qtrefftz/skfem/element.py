@@ -13,7 +13,7 @@ from skfem.helpers import inner
 from qtrefftz.arrays import Array, Indices
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.matching import columns_on, require_same_cells
-from qtrefftz.skfem import kernels, rules
+from qtrefftz.skfem import kernels, reference_cells
 from qtrefftz.skfem.assembly import asm
 from qtrefftz.skfem.solution import Solution
 from qtrefftz.skfem.tables import LazyFunction, LazyTabulator
@@ -62,15 +62,15 @@ class Element(skfem.Element):
     @cached_property
     def maxdeg(self) -> float:
         """Half the order of the default quadrature, which must hold products of two functions."""
-        degree, last = self.degree, rules.last_order(self.refdom)
-        if rules.table_order(self.refdom, 2 * degree) > last:
+        degree, last = self.degree, reference_cells.last_order(self.refdom)
+        if reference_cells.table_order(self.refdom, 2 * degree) > last:
             raise ValueError(
                 f"scikit-fem has no quadrature for degree {degree} on these cells; use "
                 "element.bases(), or pass "
                 f"quadrature=qtrefftz.skfem.quadrature(mesh.refdom, {2 * degree}) to a cell basis, "
                 "and the same with mesh.brefdom to a facet basis"
             )
-        order = min(rules.table_order(self.refdom, self._default_order), last)
+        order = min(reference_cells.table_order(self.refdom, self._default_order), last)
         return order / 2 if order % 2 else order // 2
 
     def bases(self, order: int | None = None) -> tuple[Any, Any, list[Any]]:
@@ -89,11 +89,16 @@ class Element(skfem.Element):
         if order is not None and index(order) < 0:
             raise ValueError(f"the order must be 0 or more, not {order}")
         mesh = self._mesh
-        order = self._default_order if order is None else rules.reference_degree(mesh, order)
+        order = (
+            self._default_order if order is None else reference_cells.reference_degree(mesh, order)
+        )
         if mesh.brefdom is None:
             raise ValueError("scikit-fem cannot integrate over the facets of prisms")
         cells = self._cell_basis(order)
-        shared = {"quadrature": rules.reference_rule(mesh.brefdom, order), "dofs": cells.dofs}
+        shared = {
+            "quadrature": reference_cells.reference_rule(mesh.brefdom, order),
+            "dofs": cells.dofs,
+        }
         shared["disable_doflocs"] = True
         if not mesh.affine:
             shared["mapping"] = _TolerantMapping(mesh, mesh.elem(), mesh.bndelem)
@@ -109,11 +114,11 @@ class Element(skfem.Element):
 
     @cached_property
     def _default_order(self) -> int:
-        return rules.product_degree(self._functions, self._mesh)
+        return reference_cells.product_degree(self._functions, self._mesh)
 
     def _cell_basis(self, order: int) -> Any:
         return skfem.CellBasis(
-            self._mesh, self, quadrature=rules.reference_rule(self.refdom, order)
+            self._mesh, self, quadrature=reference_cells.reference_rule(self.refdom, order)
         )
 
     def constrain(self, matrix: Any, vector: Array) -> tuple[Any, Array, Array, Array]:

@@ -12,8 +12,8 @@ from skfem import refdom
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.data.from_skfem import SkfemCarrier
 from qtrefftz.errors import optional
-from qtrefftz.meshes.probes.from_skfem import SkfemCarrier
 from qtrefftz.results.functions import Functions
 
 # Points at a time, so that the values of all functions at them never fill the memory.

@@ -16,7 +16,7 @@ import numpy as np
 from skfem import DiscreteField
 
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.blocks.images import derivatives_of, parents_of
+from qtrefftz.constraints.images import derivatives_of, parents_of
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import monomials

@@ -15,7 +15,7 @@ import numpy as np
 import graded
 from graded.batch import jit
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.blocks.grading import Layout
+from qtrefftz.constraints.grading import Layout
 from qtrefftz.series import monomials
 from qtrefftz.spaces.dispersion import CANCELLED, powers_of, symbol_of
 

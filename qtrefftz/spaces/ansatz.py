@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qtrefftz.blocks.grading import Grading
-from qtrefftz.blocks.problem import Equation
+from qtrefftz.constraints.grading import Grading
+from qtrefftz.constraints.problem import Equation
+from qtrefftz.data.sampled import has_complex_data
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Term, linear_form
@@ -16,15 +17,14 @@ from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression, scalar_node
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.composed import Composed
+from qtrefftz.results.composition import localize
 from qtrefftz.results.factored import FactoredBasis
-from qtrefftz.results.rules import localize
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.monomials import read_orders
 from qtrefftz.spaces.composing import ComposedPlan
 from qtrefftz.spaces.conjugation import conjugate
 from qtrefftz.spaces.lifting import UNKNOWN, Lifting
 from qtrefftz.spaces.plan import Plan
-from qtrefftz.spaces.sampled import has_complex_data
 from qtrefftz.spaces.soundness import warn_if_unsound
 from qtrefftz.spaces.weights import read_grading, read_weights
 

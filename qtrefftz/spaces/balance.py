@@ -3,8 +3,8 @@
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, is_double
-from qtrefftz.blocks.problem import Problem
-from qtrefftz.blocks.units import balancing_units, is_unbalanced
+from qtrefftz.constraints.problem import Problem
+from qtrefftz.constraints.units import balancing_units, is_unbalanced
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.cells import Cells
 

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any, Literal
 
 from qtrefftz.arrays import is_instance
+from qtrefftz.data.sampled import has_complex_data
 from qtrefftz.equations.operators import Operator
 from qtrefftz.results.basis import Basis
 from qtrefftz.spaces.ansatz import Ansatz
@@ -13,7 +14,6 @@ from qtrefftz.spaces.chunks import first_cell, in_chunks, lazy_basis
 from qtrefftz.spaces.factors import with_factor
 from qtrefftz.spaces.plan import Plan
 from qtrefftz.spaces.projected import projected
-from qtrefftz.spaces.sampled import has_complex_data
 
 
 def basis(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import is_double, is_instance
-from qtrefftz.blocks.cells import shape_scale
+from qtrefftz.constraints.cells import shape_scale
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.lazy import LazyBasis, require_dimension
 from qtrefftz.series.cells import Cells

@@ -10,8 +10,8 @@ import numpy as np
 
 from graded import BlockTriangular, Field, NoSolutionError, as_field
 from qtrefftz.arrays import Array, is_double
-from qtrefftz.blocks.inference import infer_field
-from qtrefftz.blocks.problem import CellGroup, Problem
+from qtrefftz.constraints.inference import infer_field
+from qtrefftz.constraints.problem import CellGroup, Problem
 from qtrefftz.equations.operators import Operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.errors import CellError

@@ -12,8 +12,8 @@ from functools import cache, reduce
 
 import numpy as np
 
-from qtrefftz.blocks.inference import infer_field
-from qtrefftz.blocks.problem import Equation
+from qtrefftz.constraints.inference import infer_field
+from qtrefftz.constraints.problem import Equation
 from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.linear import Term, linear_form
 from qtrefftz.expressions.nodes import (

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from qtrefftz.arrays import Array
-from qtrefftz.blocks.grading import Layout
+from qtrefftz.constraints.grading import Layout
 from qtrefftz.series.cells import Cells
 
 # Roots this close count as tied: a double root is known only to the root of the rounding error.

@@ -11,10 +11,10 @@ from graded import BlockTriangular, NoSolutionError
 from graded.batch import Solutions
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double, largest
-from qtrefftz.blocks.pivots import split_operator
-from qtrefftz.blocks.problem import CellGroup
-from qtrefftz.blocks.rational import exact_kernel, exact_solutions
-from qtrefftz.blocks.units import ALIKE
+from qtrefftz.constraints.pivots import split_operator
+from qtrefftz.constraints.problem import CellGroup
+from qtrefftz.constraints.rational import exact_kernel, exact_solutions
+from qtrefftz.constraints.units import ALIKE
 from qtrefftz.equations.operators import Operator
 from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes

@@ -9,9 +9,10 @@ import numpy as np
 import graded
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, is_double, largest
-from qtrefftz.blocks.grading import Grading, Layout
-from qtrefftz.blocks.inference import infer_field
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.grading import Grading, Layout
+from qtrefftz.constraints.inference import infer_field
+from qtrefftz.constraints.problem import Problem
+from qtrefftz.driver.threads import for_each_chunk, thread_count
 from qtrefftz.equations.operators import Operator
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import linear_form
@@ -24,7 +25,6 @@ from qtrefftz.series.expansion import Expansion, demands
 from qtrefftz.series.refinement import refined_expansion
 from qtrefftz.series.scalars import scalars_for
 from qtrefftz.spaces.plan import Plan
-from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 UNKNOWN = Node(Op.UNKNOWN, value=0)
 _PIECEWISE = Op.WHERE, Op.SUBDOMAIN

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, adjoint
+from qtrefftz.driver.threads import for_each_chunk, thread_count
 from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.limits import ACCURACY
 from qtrefftz.meshes import shapes
@@ -17,7 +18,6 @@ from qtrefftz.results.factored import FactoredBasis
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.spaces.balance import separate_sizes
-from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 # So many values at quadrature points fit in the processor's cache.
 _CHUNK_VALUES = 2**18

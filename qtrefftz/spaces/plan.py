@@ -8,10 +8,12 @@ import numpy as np
 from graded.batch import Solutions
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double, largest
-from qtrefftz.blocks.narrowing import narrowed
-from qtrefftz.blocks.pivots import pivot_orders
-from qtrefftz.blocks.problem import INCOMPATIBLE, Problem
-from qtrefftz.blocks.solving import solve
+from qtrefftz.constraints.narrowing import narrowed
+from qtrefftz.constraints.pivots import pivot_orders
+from qtrefftz.constraints.problem import INCOMPATIBLE, Problem
+from qtrefftz.constraints.solving import solve
+from qtrefftz.data.sampled import Fit
+from qtrefftz.driver.threads import for_each_chunk, thread_count
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.errors import warn_inaccurate
@@ -20,9 +22,7 @@ from qtrefftz.results.basis import Basis, python_values
 from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.orthonormal import orthonormalize
 from qtrefftz.spaces.projected import Projected
-from qtrefftz.spaces.sampled import Fit
 from qtrefftz.spaces.soundness import warn_if_unsound
-from qtrefftz.spaces.threads import for_each_chunk, thread_count
 
 # Smaller chunks make threads queue for the GIL; larger ones only take more memory.
 _CHUNK_VALUES = 2**20

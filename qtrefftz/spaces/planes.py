@@ -7,7 +7,7 @@ import numpy as np
 
 from graded import Field, as_field
 from qtrefftz.arrays import Array, is_double
-from qtrefftz.blocks.grading import MonomialTable
+from qtrefftz.constraints.grading import MonomialTable
 from qtrefftz.results.functions import Functions
 from qtrefftz.series import monomials, supports
 from qtrefftz.series.arithmetic import Series

@@ -11,19 +11,19 @@ import numpy as np
 
 from graded import batch
 from qtrefftz.arrays import Array, Reals, is_double
-from qtrefftz.blocks import units
-from qtrefftz.blocks.grading import DenseLayout, dense_layout
-from qtrefftz.blocks.images import fill_images
-from qtrefftz.blocks.problem import INCOMPATIBLE, CellGroup, Problem
+from qtrefftz.constraints import units
+from qtrefftz.constraints.grading import DenseLayout, dense_layout
+from qtrefftz.constraints.images import fill_images
+from qtrefftz.constraints.problem import INCOMPATIBLE, CellGroup, Problem
+from qtrefftz.driver.threads import keep_freed_memory
 from qtrefftz.errors import CellError
 from qtrefftz.expressions import nodes
 from qtrefftz.meshes import Mesh
-from qtrefftz.meshes.rules import vandermonde
+from qtrefftz.meshes.quadrature import vandermonde
+from qtrefftz.meshes.regions import Regions, regions_of
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.pointwise import values_at
-from qtrefftz.spaces.regions import Regions, regions_of
-from qtrefftz.spaces.threads import keep_freed_memory
 
 # Cells at a time: enough to fill the vector loops, while their images stay in the cache.
 _IMAGE_CELLS, _IMAGE_VALUES = 128, 2**21

@@ -17,7 +17,7 @@ from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.tracing import Expression
 from qtrefftz.meshes import Mesh
 from qtrefftz.results.composed import PlaneWaves
-from qtrefftz.results.rules import as_argument, unknown
+from qtrefftz.results.composition import as_argument, unknown
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.scalars import scalars_for

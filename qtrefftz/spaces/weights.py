@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qtrefftz.blocks.grading import Grading
+from qtrefftz.constraints.grading import Grading
 from qtrefftz.equations.operators import Operator
 from qtrefftz.equations.posing import read_degrees
 

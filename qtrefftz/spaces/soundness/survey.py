@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qtrefftz.arrays import Indices
-from qtrefftz.blocks.inference import infer_field
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.inference import infer_field
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import qtrefftz as qt
 from qtrefftz.ngsolve import Embedding
-from qtrefftz.ngsolve.blocks import congruence
+from qtrefftz.ngsolve.cell_matrices import congruence
 
 pytestmark = pytest.mark.filterwarnings("error::qtrefftz.AccuracyWarning")
 

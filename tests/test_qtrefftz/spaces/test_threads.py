@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from qtrefftz.spaces.threads import for_each_chunk
+from qtrefftz.driver.threads import for_each_chunk
 
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, ZeroDivisionError])

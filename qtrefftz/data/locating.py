@@ -8,9 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, by_label
+from qtrefftz.data.base import require_dimension
 from qtrefftz.meshes.mesh import Mesh, as_mesh
 from qtrefftz.meshes.parts import NOISE
-from qtrefftz.meshes.probes.base import require_dimension
 
 Forward = Callable[[Indices, Reals], Reals]
 """Takes cells and reference points (cells, n, d) to physical points of the same shape."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from graded import BlockTriangular, Field
 from qtrefftz.arrays import Array, Indices
-from qtrefftz.blocks.problem import CellGroup, Problem
+from qtrefftz.constraints.problem import CellGroup, Problem
 from qtrefftz.series.cells import Cells
 
 

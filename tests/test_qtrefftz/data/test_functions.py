@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import interpolate as si
 
-from qtrefftz.meshes.probes import as_probe
+from qtrefftz.data.probes import as_probe
 
 X, Y = np.linspace(0, 1, 6), np.linspace(0, 2, 7)
 GRID = np.stack(np.meshgrid(X, Y, indexing="ij"), axis=-1)

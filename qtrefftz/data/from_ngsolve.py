@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.data.base import FOREIGN, Probe
+from qtrefftz.data.locating import Carrier
 from qtrefftz.meshes.libraries import ngsolve_points, ngsolve_values
 from qtrefftz.meshes.mesh import Mesh
-from qtrefftz.meshes.probes.base import FOREIGN, Probe
-from qtrefftz.meshes.probes.locating import Carrier
 
 
 class _NGSolveCarrier(Carrier):

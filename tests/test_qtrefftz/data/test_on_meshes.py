@@ -7,11 +7,11 @@ import pytest
 import skfem
 
 import qtrefftz as qt
+from qtrefftz.data.probes import as_probe
 from qtrefftz.meshes import Mesh, as_mesh, shapes
-from qtrefftz.meshes.probes import as_probe
 from qtrefftz.skfem import Element, quadrature
 
-GMSH = Path(__file__).parents[1] / "gmsh"
+GMSH = Path(__file__).parents[1] / "meshes" / "gmsh"
 AXIS = np.array([0, 0.3, 1])
 
 

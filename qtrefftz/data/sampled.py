@@ -9,17 +9,17 @@ import numpy as np
 
 from graded import as_field
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.blocks.images import parents_of
+from qtrefftz.constraints.images import parents_of
+from qtrefftz.data.probes import Probe, as_probe
 from qtrefftz.errors import CellError
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression
 from qtrefftz.meshes import Mesh
-from qtrefftz.meshes.probes import Probe, as_probe
-from qtrefftz.meshes.rules import Rule
+from qtrefftz.meshes.quadrature import Rule
+from qtrefftz.meshes.regions import regions_of
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.regions import regions_of
 
 # The data must be resolved better than the solution, since they are differentiated.
 _EXTRA_DEGREES = 4

@@ -9,7 +9,7 @@ from typing import Any
 
 from graded import Field, as_field
 from qtrefftz.arrays import Array
-from qtrefftz.blocks.problem import Problem
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.expressions import nodes
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.scalars import Scalars, sympy_domain

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array, Reals, is_instance
+from qtrefftz.data.base import FOREIGN, Probe, as_doubles, require_dimension
 from qtrefftz.meshes.mesh import Mesh
-from qtrefftz.meshes.probes.base import FOREIGN, Probe, as_doubles, require_dimension
 
 _OUT_OF_BOUNDS = ("out of bounds", "the interpolation range")
 """How SciPy's interpolators refuse a point."""

@@ -10,9 +10,9 @@ import numpy as np
 from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, Reals, largest
-from qtrefftz.blocks import noise
-from qtrefftz.blocks.cells import read_cells
-from qtrefftz.blocks.grading import Grading, Layout, layout_for
+from qtrefftz.constraints import noise
+from qtrefftz.constraints.cells import read_cells
+from qtrefftz.constraints.grading import Grading, Layout, layout_for
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node

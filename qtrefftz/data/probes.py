@@ -3,11 +3,11 @@
 from typing import Any
 
 from qtrefftz.arrays import is_instance
-from qtrefftz.meshes.probes.base import Probe
-from qtrefftz.meshes.probes.from_ngsolve import NGSolveProbe
-from qtrefftz.meshes.probes.from_skfem import SkfemProbe
-from qtrefftz.meshes.probes.functions import FunctionProbe, InterpolatorProbe, is_interpolator
-from qtrefftz.meshes.probes.vertices import VertexProbe
+from qtrefftz.data.base import Probe
+from qtrefftz.data.from_ngsolve import NGSolveProbe
+from qtrefftz.data.from_skfem import SkfemProbe
+from qtrefftz.data.functions import FunctionProbe, InterpolatorProbe, is_interpolator
+from qtrefftz.data.vertices import VertexProbe
 
 __all__ = ["Probe", "as_probe"]
 

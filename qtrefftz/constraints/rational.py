@@ -10,7 +10,7 @@ import numpy as np
 
 from graded import BlockTriangular, Field, NoSolutionError, as_field, batch
 from qtrefftz.arrays import Array, Indices, largest
-from qtrefftz.blocks.problem import CellGroup
+from qtrefftz.constraints.problem import CellGroup
 
 
 def exact_kernel(group: CellGroup, field: Field) -> tuple[Array, float]:

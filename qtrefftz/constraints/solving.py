@@ -5,9 +5,9 @@ import numpy as np
 from graded import batch
 from qtrefftz import limits
 from qtrefftz.arrays import Indices
-from qtrefftz.blocks import units
-from qtrefftz.blocks.pivots import choose_pivots
-from qtrefftz.blocks.problem import CellGroup, Problem
+from qtrefftz.constraints import units
+from qtrefftz.constraints.pivots import choose_pivots
+from qtrefftz.constraints.problem import CellGroup, Problem
 from qtrefftz.series.cells import Cells
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.data.base import FOREIGN, Probe, as_doubles
+from qtrefftz.data.locating import Boxes, Carrier, invert
 from qtrefftz.meshes.mesh import Mesh
 from qtrefftz.meshes.parts import STRAIGHT
-from qtrefftz.meshes.probes.base import FOREIGN, Probe, as_doubles
-from qtrefftz.meshes.probes.locating import Boxes, Carrier, invert
 
 
 class SkfemCarrier(Carrier):

@@ -7,7 +7,7 @@ import numpy as np
 
 from graded import Field, batch
 from qtrefftz.arrays import Array, Indices, Reals, is_double, largest
-from qtrefftz.blocks.problem import CellGroup
+from qtrefftz.constraints.problem import CellGroup
 
 ALIKE = 2.0**10
 """Sizes within this factor cost too few digits to be worth a change of units."""

@@ -8,7 +8,7 @@ import numpy as np
 from qtrefftz import limits
 from qtrefftz.arrays import Indices, Reals
 from qtrefftz.meshes import Mesh, shapes
-from qtrefftz.meshes.rules import Rule, box_rule, rules_on
+from qtrefftz.meshes.quadrature import Rule, box_rule, rules_on
 from qtrefftz.series.cells import Cells
 
 # Enough points at a time to pay for NumPy's calls, and few enough to stay in the cache.

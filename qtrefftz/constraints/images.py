@@ -8,7 +8,7 @@ import numpy as np
 
 from graded.batch import jit
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.blocks.grading import MonomialTable
+from qtrefftz.constraints.grading import MonomialTable
 from qtrefftz.expressions.linear import Term
 from qtrefftz.series import monomials
 

@@ -6,8 +6,8 @@ import pytest
 from netgen import occ
 from ngsolve import meshes
 
+from qtrefftz.data.probes import as_probe
 from qtrefftz.meshes import Mesh, as_mesh
-from qtrefftz.meshes.probes import as_probe
 
 RULE = ng.IntegrationRule([(0.2, 0.1, 0.3), (0.05, 0.6, 0.1), (0.3, 0.3, 0.3)], [1] * 3)
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from qtrefftz.arrays import Array, Reals, is_instance
+from qtrefftz.data.base import Probe, as_doubles
+from qtrefftz.data.locating import invert
 from qtrefftz.meshes import polygons
 from qtrefftz.meshes.mesh import Mesh
-from qtrefftz.meshes.probes.base import Probe, as_doubles
-from qtrefftz.meshes.probes.locating import invert
 
 
 class VertexProbe(Probe):

@@ -1,0 +1,1 @@
+"""Coefficients known by their values."""
