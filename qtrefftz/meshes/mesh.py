@@ -9,10 +9,10 @@ import numpy as np
 from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.errors import CellError
 from qtrefftz.meshes import shapes
-from qtrefftz.meshes.from_meshio import from_meshio
+from qtrefftz.meshes.formats.from_meshio import from_meshio
+from qtrefftz.meshes.formats.reading import read_file
 from qtrefftz.meshes.libraries import from_ngsolve, from_skfem
 from qtrefftz.meshes.parts import NOISE, ROUNDING, STRAIGHT, Parts, flatten, read_vertices
-from qtrefftz.meshes.reading import read_file
 from qtrefftz.meshes.subdomains import Subdomains
 
 CHUNK_VALUES = 2**18

@@ -9,8 +9,8 @@ from threading import Lock, get_ident
 from typing import Any, TextIO
 
 from qtrefftz.errors import optional
-from qtrefftz.meshes import abaqus, gmsh, nastran
-from qtrefftz.meshes.from_meshio import from_meshio
+from qtrefftz.meshes.formats import abaqus, gmsh, nastran
+from qtrefftz.meshes.formats.from_meshio import from_meshio
 from qtrefftz.meshes.parts import Parts
 
 # The standard streams are global, so only one thread at a time may swap them.
