@@ -1,10 +1,13 @@
 """Pictures, each returned as a matplotlib `Figure`. None of them needs a display."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,27 +19,32 @@ from qtrefftz.results.factored import FactoredBasis
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.images import largest_images
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
 __all__ = ["basis", "blocks", "residual"]
 
-_PANELS, _LABELS, _DIRECTIONS = 48, 16, 16
+_MAX_PANELS, _MAX_LABELS, _DIRECTIONS = 48, 16, 16
 # Names are the user's text, in which neither matplotlib nor TeX may find commands.
-_PLAIN = {"parse_math": False, "usetex": False}
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def basis(B: Functions, cell: int = 0) -> Any:
+def basis(B: Functions, cell: int = 0) -> Figure:
     """The functions on the box centre ± scale, in one or two variables. On a batch, of `cell`.
 
     >>> import qtrefftz as qt, qtrefftz.plot
     >>> figure = qt.plot.basis(qt.basis(qt.Operator.parse("u_xx + u_yy"), 2))
     """
     functions = _in_doubles(_on_cell(B, cell))
-    if (dimension := len(B.variables)) > 2:
+    dimension = len(B.variables)
+    if dimension > 2:
         raise ValueError(f"can only plot a basis in 1 or 2 variables, not in {dimension}")
-    if isinstance(functions, Composed):  # Such as x^(1/3), which fills only half of the box.
+    if isinstance(functions, Composed):  # A factor such as x^(1/3) is real on half of the box.
         functions = replace(functions, _allows_nan=True)
-    ticks = functions.center + np.linspace(-1, 1, 201 if dimension == 1 else 61)[:, None] * (
-        functions.scale
-    )
+    steps = np.linspace(-1, 1, 201 if dimension == 1 else 61)
+    ticks = functions.center + steps[:, None] * functions.scale
     grid = np.stack(np.meshgrid(*ticks.T), axis=-1)
     values = functions.evaluate(grid.reshape(-1, dimension))
     values = np.where(np.isfinite(values), values, np.nan)
@@ -49,7 +57,7 @@ def basis(B: Functions, cell: int = 0) -> Any:
     return (_curves if dimension == 1 else _maps)(parts, ticks, B.variables)
 
 
-def _curves(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Any:
+def _curves(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Figure:
     figure, panels = _figure(len(parts), 2, (4.8, 3.2))
     for axes, (name, values) in zip(panels, parts.items(), strict=True):
         for number, curve in enumerate(values.T):
@@ -61,16 +69,15 @@ def _curves(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -
     return figure
 
 
-def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Any:
+def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> Figure:
     """The parts of one function lie side by side and share their colours."""
     peaks = np.nan_to_num(np.abs(list(parts.values()))).max(axis=(0, 1, 2))
-    shown = min(len(peaks), max(_PANELS // len(parts), 1))
+    shown = min(len(peaks), max(_MAX_PANELS // len(parts), 1))
     per_row = max(round(np.sqrt(2 * shown / len(parts))), 1)
     figure, panels = _figure(shown * len(parts), per_row * len(parts), (1.5, 1.6))
     for axes, (number, name) in zip(panels, product(range(shown), parts), strict=True):
         values = parts[name][..., number] / (peaks[number] or 1)
-        style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1, "origin": "lower"}
-        image = axes.imshow(values, **style)
+        image = axes.imshow(values, cmap="RdBu_r", vmin=-1, vmax=1, origin="lower")
         axes.set(xticks=[], yticks=[])
         axes.set_title(f"φ{number + 1}" + f": {name}" * (len(parts) > 1), size="medium", **_PLAIN)
     figure.colorbar(image, ax=panels, shrink=0.7, aspect=30, label="φ / max |φ|")
@@ -80,7 +87,7 @@ def _maps(parts: dict[str, Array], ticks: Reals, variables: tuple[str, ...]) -> 
     return figure
 
 
-def residual(B: Functions, cell: int = 0) -> Any:
+def residual(B: Functions, cell: int = 0) -> Figure:
     """The largest |L φ| at each distance from the centre, beside the slope that it should have.
 
     For functions w·P it is that of P, in the equation that the factor leaves for it.
@@ -92,11 +99,11 @@ def residual(B: Functions, cell: int = 0) -> Any:
     if not hasattr(local, "residual"):
         raise TypeError(f"expected a Basis, not {B!r:.60}")
     problem, cells = local._require_origin()
-    functions: Any = _in_doubles(local.polynomials if isinstance(local, FactoredBasis) else local)
+    functions = _in_doubles(local.polynomials if isinstance(local, FactoredBasis) else local)
     regular = np.subtract(max(problem.grading.degrees), problem.truncations)
     slopes = max(problem.grading.degrees) + 1 - np.atleast_1d(getattr(local, "shift", regular))
     radii = np.logspace(-min(3, 10 / max(*slopes, 1)), 0, 25)
-    # Random directions miss the kinks, and the axes along which a residual may vanish.
+    # The directions are random, because a residual may vanish or have a kink along an axis.
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, len(B.variables)))
     directions *= functions.scale / np.linalg.norm(directions, axis=1, keepdims=True)
     images = np.zeros((len(slopes), len(radii), functions._count))
@@ -113,7 +120,7 @@ def residual(B: Functions, cell: int = 0) -> Any:
     return figure
 
 
-def _decay(axes: Any, radii: Reals, images: Reals, slope: int) -> None:
+def _decay(axes: Axes, radii: Reals, images: Reals, slope: int) -> None:
     axes.set(xscale="log", yscale="log", xlim=radii[[0, -1]])
     if not images.any():
         axes.text(0.5, 0.5, "zero, up to rounding", ha="center", transform=axes.transAxes)
@@ -126,7 +133,7 @@ def _decay(axes: Any, radii: Reals, images: Reals, slope: int) -> None:
     axes.legend(loc="upper left")
 
 
-def blocks(T: BlockTriangular) -> Any:
+def blocks(T: BlockTriangular) -> Figure:
     """The nonzero entries of a `graded.BlockTriangular`, with rows and columns sorted by grade.
 
     >>> import qtrefftz as qt, qtrefftz.plot
@@ -142,7 +149,8 @@ def blocks(T: BlockTriangular) -> Any:
     row_grades, column_grades = (
         np.repeat(range(len(labels)), list(map(len, grades))) for grades in (rows, columns)
     )
-    nonzero = T.field.magnitude(T.to_matrix())[np.ix_(*map(np.concatenate, (rows, columns)))] != 0
+    by_grade = np.ix_(np.concatenate(rows), np.concatenate(columns))
+    nonzero = T.field.magnitude(T.to_matrix())[by_grade] != 0
     kinds = nonzero + 2 * (row_grades[:, None] == column_grades).astype(np.int8)
     colours = ["white", "#e08214", "#dbe7f3", "#2166ac"]
     palette = optional("matplotlib.colors", "plot").ListedColormap(colours)
@@ -156,17 +164,19 @@ def blocks(T: BlockTriangular) -> Any:
     return figure
 
 
-def _mark_grades(axis: Any, line: Any, grades: Array, labels: tuple[Any, ...]) -> None:
+def _mark_grades(
+    axis: Axis, line: Callable[..., object], grades: Array, labels: Sequence[Hashable]
+) -> None:
     present, starts, sizes = np.unique(grades, return_index=True, return_counts=True)
-    for start in starts[1:] if len(starts) <= 4 * _LABELS else ():
+    for start in starts[1:] if len(starts) <= 4 * _MAX_LABELS else ():
         line(start - 0.5, color="0.6", linewidth=0.5)
     middles = starts + (sizes - 1) / 2
-    spaced = np.unique(middles * _LABELS // len(grades), return_index=True)[1]
+    spaced = np.unique(middles * _MAX_LABELS // len(grades), return_index=True)[1]
     axis.set_ticks(middles[spaced], [str(labels[grade]) for grade in present[spaced]], **_PLAIN)
 
 
-def _figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
-    """Without pyplot, which would pick a window system and keep every figure alive."""
+def _figure(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """We avoid pyplot, which would pick a window system and keep every figure alive."""
     columns = min(count, columns)
     rows = -(-count // columns)
     inches = max(columns * size[0], 4.8), rows * size[1] + 0.3

@@ -1,13 +1,8 @@
 """The command line's options, and reading their values."""
 
+import argparse
 import re
-from argparse import (
-    Action,
-    ArgumentParser,
-    ArgumentTypeError,
-    Namespace,
-    RawDescriptionHelpFormatter,
-)
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NoReturn
@@ -44,16 +39,22 @@ _SUMMARIES = {
 
 class _Parser(ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(formatter_class=RawDescriptionHelpFormatter, **options)
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"qtrefftz: error: {' '.join(message.split())}\n")
 
 
-class _Once(Action):
+class _Once(argparse.Action):
     """Stores a value. argparse's own action would let a repeated option replace it."""
 
-    def __call__(self, parser: Any, namespace: Namespace, values: Any, option: Any = None) -> None:
+    def __call__(
+        self,
+        parser: ArgumentParser,
+        namespace: Namespace,
+        values: object,
+        option: str | None = None,
+    ) -> None:
         given = vars(namespace).setdefault("given", set())
         if self.dest in given:
             parser.error(f"{option} is given twice")
@@ -164,7 +165,7 @@ def _directions(text: str) -> int | list[list[Fraction]]:
     return rows
 
 
-def _field(text: str) -> Any:
+def _field(text: str) -> object:
     named = {"float": float, "complex": complex, "rational": Fraction}
     if text in named:
         return named[text]

@@ -2,9 +2,8 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Container, Hashable
+from collections.abc import Container, Hashable, Sequence
 from itertools import pairwise
-from typing import Any
 
 import qtrefftz as qt
 from qtrefftz.equations.declarations import default_variables, occurring_variables
@@ -40,8 +39,8 @@ def _require_whole(equations: list[str], unknowns: str) -> None:
             )
 
 
-def _parameters(items: list[str], mesh: qt.Mesh | None) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
+def _parameters(items: list[str], mesh: qt.Mesh | None) -> dict[str, object]:
+    parameters: dict[str, object] = {}
     for item in items:
         name, has_value, value = (part.strip() for part in item.partition("="))
         if name in parameters:
@@ -71,12 +70,15 @@ def _by_subdomain(text: str, known: Container[Hashable]) -> dict[Hashable, str]:
     return pieces
 
 
-def _require_used(parameters: dict[str, Any], texts: list[str], operator: qt.Operator) -> None:
+def _require_used(
+    parameters: dict[str, object], texts: Sequence[object], operator: qt.Operator
+) -> None:
     """An unused parameter is likely a slip, and its value could add a variable."""
     unused = {spell_out(name): name for name in parameters}
     names = *operator.variables, *(name.partition("[")[0] for name in operator.unknowns)
     declared = {*unused, *map(spell_out, names)}
-    while found := unused.keys() & set(mentioned(texts, declared)):
+    while texts:  # The value of a parameter may use further ones.
+        found = unused.keys() & set(mentioned(texts, declared))
         texts = [parameters[unused.pop(name)] for name in found]
     if unused:
         raise ValueError(f"the equation does not use --parameter {', '.join(unused.values())}")

@@ -46,14 +46,14 @@ def test_curves_in_one_variable(field):
     B = qt.basis(qt.Operator.parse("u'' + u"), 12, [[0], [3]], 0.5, field=field)
     (axes,) = plot.basis(B, cell=1).axes
     x, y = axes.lines[0].get_data()
-    assert (x[0], x[-1]) == (2.5, 3.5) and np.allclose(y, np.cos(x - 3))
+    assert (x[0], x[-1]) == (2.5, 3.5) and np.allclose(y, np.cos(x - 3), rtol=0, atol=1e-8)
 
 
 def test_complex_values_get_two_panels():
     real, imaginary = plot.basis(qt.basis(qt.Operator.parse("u' = I*u"), 14)).axes
     x = real.lines[0].get_xdata()
-    assert np.allclose(real.lines[0].get_ydata(), np.cos(x))
-    assert np.allclose(imaginary.lines[0].get_ydata(), np.sin(x))
+    assert np.allclose(real.lines[0].get_ydata(), np.cos(x), rtol=0, atol=1e-10)
+    assert np.allclose(imaginary.lines[0].get_ydata(), np.sin(x), rtol=0, atol=1e-10)
 
 
 def test_maps_have_x_across_and_y_up():
@@ -107,7 +107,7 @@ def test_coefficients_that_refer_to_the_cell():
         )
         for given in (local, plain)
     )
-    assert np.allclose(curves(found.axes[0])[0], curves(expected.axes[0])[0], 1e-3, 0)
+    assert np.allclose(curves(found.axes[0])[0], curves(expected.axes[0])[0], rtol=1e-3, atol=0)
 
 
 def test_blocks_are_sorted_by_grade():

@@ -139,8 +139,8 @@ def test_a_mesh_is_built_in_chunks_and_saved(run, monkeypatch):
     )
     L = qt.Operator.parse("u_xx + x*u_yy = 1")
     saved, direct = qt.load("b.npz"), qt.basis(L, 3, mesh="domain.msh", orthonormal=True)
-    assert np.allclose(saved.coefficients, direct.coefficients)
-    assert np.allclose(saved.particular, direct.particular)
+    assert np.allclose(saved.coefficients, direct.coefficients, rtol=0, atol=1e-13)
+    assert np.allclose(saved.particular, direct.particular, rtol=0, atol=1e-13)
 
 
 def test_projected_constraints(run):
@@ -148,7 +148,7 @@ def test_projected_constraints(run):
     assert run(f"{line} --mesh domain.msh --output b.npz")[0] == 0
     L = qt.Operator.parse("div(exp(x)*grad(u)) = y")
     direct = qt.basis(L, 3, mesh="domain.msh", constraints="projected")
-    assert np.allclose(qt.load("b.npz").coefficients, direct.coefficients)
+    assert np.allclose(qt.load("b.npz").coefficients, direct.coefficients, rtol=0, atol=1e-13)
     assert not np.allclose(qt.basis(L, 3, mesh="domain.msh").coefficients, direct.coefficients)
 
 
