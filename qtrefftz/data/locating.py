@@ -1,14 +1,13 @@
 """From physical points to cells, and to the coordinates of a reference cell."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices, Reals, by_label
-from qtrefftz.data.base import require_dimension
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.data.probes import require_dimension
 from qtrefftz.meshes.mesh import Mesh, as_mesh
 from qtrefftz.meshes.parts import NOISE
 
@@ -16,23 +15,21 @@ Forward = Callable[[Indices, Reals], Reals]
 """Takes cells and reference points (cells, n, d) to physical points of the same shape."""
 
 _STEP = 1e-4
-"""Of the difference quotients. Newton's method gains that factor in each of its last steps."""
+"""The step of the difference quotients that stand for the Jacobian in Newton's method."""
 _MOST_STEPS = 20
 """Inside a cell that does not fold, far fewer are enough."""
-_BULGE = 0.5
-"""How far a curved cell may leave the box of its corners, relative to its longest half side."""
 _SEARCH_POINTS = 2**13
-"""Points sought at once. Each may lie in the boxes of dozens of cells."""
+"""How many points are sought at once. Each may lie in the boxes of dozens of cells."""
 
 
 class Carrier(ABC):
     """Another library's mesh, in whose cells points are found."""
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: object) -> None:
         self.source, self.mesh = source, as_mesh(source)
         self._is_same: WeakKeyDictionary[Mesh, bool] = WeakKeyDictionary()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object]]:
         return type(self), (self.source,)
 
     @abstractmethod
@@ -43,13 +40,13 @@ class Carrier(ABC):
         """The cell of each point (n, d), or -1."""
 
     def locate(
-        self, points: Reals, mesh: Mesh | None, numbers: Any
+        self, points: Reals, mesh: Mesh | None, numbers: Indices | None
     ) -> tuple[Indices, Reals, Array]:
         """Cells (m,), reference points (m, k, d), and which of these (m, k) are outside."""
         require_dimension(self.mesh.dimension, points)
         if mesh is not None and mesh not in self._is_same:
             self._is_same[mesh] = self.mesh._has_cells_of(mesh)
-        if mesh is None or not self._is_same[mesh]:
+        if mesh is None or numbers is None or not self._is_same[mesh]:
             points = points.reshape(-1, 1, points.shape[2])
             batches = np.array_split(points[:, 0], len(points) // _SEARCH_POINTS + 1)
             numbers = np.concatenate([self.search(batch) for batch in batches])
@@ -85,35 +82,6 @@ def invert(forward: Forward, cells: Indices, points: Reals) -> Reals:
         slopes[np.linalg.det(slopes) == 0] = axes
         steps = np.linalg.solve(slopes, residual[..., None])[..., 0]
         reference[left] = np.clip(reference[left] + steps, -1, 2)
-    reference[left] = np.where(
-        is_far[unfinished].any(axis=2, keepdims=True), np.nan, reference[left]
-    )
+    failed = is_far[unfinished].any(axis=2, keepdims=True)
+    reference[left] = np.where(failed, np.nan, reference[left])
     return reference
-
-
-class Boxes:
-    """A search among the bounding boxes of a mesh's cells, with a tree for each size of box."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        from scipy.spatial import KDTree
-
-        self._centers, self._unit = mesh.centers, np.median(mesh.scales, axis=0)
-        bulges = _BULGE * mesh._curved * mesh.scales.max(axis=1)
-        self._reach = mesh.scales + bulges[:, None] + NOISE * (np.abs(mesh.centers) + mesh.scales)
-        radii = (self._reach / self._unit).max(axis=1)
-        self._trees = [
-            (cells, KDTree(mesh.centers[cells] / self._unit), radii[cells].max())
-            for cells in by_label(np.round(np.log2(radii))).values()
-        ]
-
-    def candidates(self, points: Reals) -> Iterator[tuple[Indices, Indices]]:
-        """Batches of positions in `points` (n, d), each with a cell whose box holds the point."""
-        from scipy.spatial import KDTree
-
-        queries = KDTree(points / self._unit)
-        for members, tree, radius in self._trees:
-            pairs = queries.sparse_distance_matrix(tree, radius, np.inf, output_type="ndarray")
-            places, cells = pairs["i"], members[pairs["j"]]
-            inside = (np.abs(points[places] - self._centers[cells]) <= self._reach[cells]).all(1)
-            if inside.any():
-                yield places[inside], cells[inside]

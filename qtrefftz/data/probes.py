@@ -1,50 +1,93 @@
-"""Values at points, from the data that users have. A probe knows no equation and no basis."""
+"""A probe gives the values of users' data at points. It knows no equation and no basis."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from threading import RLock
 
-from qtrefftz.arrays import is_instance
-from qtrefftz.data.base import Probe
-from qtrefftz.data.from_ngsolve import NGSolveProbe
-from qtrefftz.data.from_skfem import SkfemProbe
-from qtrefftz.data.functions import FunctionProbe, InterpolatorProbe, is_interpolator
-from qtrefftz.data.vertices import VertexProbe
+import numpy as np
 
-__all__ = ["Probe", "as_probe"]
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.meshes.mesh import Mesh
+
+FOREIGN = RLock()
+"""Held while other libraries' and users' code runs, little of which is safe in threads."""
+_OUT_OF_BOUNDS = ("out of bounds", "the interpolation range")
+"""SciPy refuses a point with a plain ValueError, which only these words tell from others."""
 
 
-def as_probe(*data: Any) -> Probe:
-    """A `Probe` of one of these:
+class Probe(ABC):
+    """Data that gives its values at points in cells. It may be called from several threads.
 
-    - a function of coordinate arrays, f(x, y), with a number for each point;
-    - one of SciPy's splines or interpolators;
-    - an NGSolve `CoefficientFunction`, `GridFunction` or `Parameter`;
-    - a scikit-fem `CellBasis` and its vector, as two arguments or a pair;
-    - a value for each vertex of the mesh, of shape (n_vertices,).
-
-    Arrays and interpolators are copied now. Functions and NGSolve's objects are read at each call
-    of the probe, so it sees a later `Set`.
-
-    >>> import numpy as np
-    >>> as_probe(lambda x, y: x * y)(np.array([[[2.0, 3.0], [4.0, 5.0]]]))
-    array([[ 6., 20.]])
+    Attributes:
+        shape: Of one value: (), or that of a vector or a matrix.
+        is_complex: Whether the values are; None if only a call can tell.
     """
-    if len(data) == 1 and isinstance(data[0], tuple | list) and len(data[0]) == 2:
-        data = tuple(data[0]) if any(map(_is_skfem_basis, data[0])) else data
-    if any(map(_is_skfem_basis, data)):
-        if len(data) != 2 or not is_instance(data[0], "skfem", "CellBasis"):
-            raise TypeError("data from scikit-fem needs a CellBasis, and then its vector")
-        return SkfemProbe(*data)
-    if len(data) != 1:
-        raise TypeError("expected one piece of data, or a scikit-fem basis and its vector")
-    (item,) = data
-    if isinstance(item, Probe):
-        return item
-    if is_instance(item, "ngsolve", "CoefficientFunction"):
-        return NGSolveProbe(item)
-    if is_interpolator(item):
-        return InterpolatorProbe(item)
-    return FunctionProbe(item) if callable(item) else VertexProbe(item)
+
+    shape: tuple[int, ...] = ()
+    is_complex: bool | None = None
+
+    def __call__(
+        self, points: Reals, mesh: Mesh | None = None, numbers: Indices | None = None
+    ) -> Array:
+        """Doubles of shape (cells, n, *shape), with NaN at points outside the data.
+
+        `points` (cells, n, d) lie strictly inside the cells `numbers` of `mesh`, if there is one.
+        """
+        if not points.size:
+            return np.empty((*points.shape[:2], *self.shape))
+        return self._values(points, mesh, numbers).reshape(*points.shape[:2], *self.shape)
+
+    @abstractmethod
+    def _values(self, points: Reals, mesh: Mesh | None, numbers: Indices | None) -> Array:
+        """The values in order, in any shape."""
 
 
-def _is_skfem_basis(item: Any) -> bool:
-    return is_instance(item, "skfem", "AbstractBasis")
+class FunctionProbe(Probe):
+    """A function that takes one flat array for each coordinate."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        if isinstance(function, np.vectorize) and function.otypes is None:
+            # np.vectorize gives all results the type of the first, so 0.5 after a 0 becomes 0.
+            function = np.vectorize(function.pyfunc, "O", excluded=function.excluded)
+        self._function = function
+
+    def _values(self, points: Reals, mesh: Mesh | None, numbers: Indices | None) -> Array:
+        count = points[..., 0].size
+        try:
+            with FOREIGN:
+                result = self._function(*np.moveaxis(points, 2, 0).copy().reshape(-1, count))
+        except ValueError as error:
+            if "truth value of an array" in str(error):
+                raise ValueError("the function needs to take arrays; use np.vectorize") from error
+            if not any(words in str(error) for words in _OUT_OF_BOUNDS):
+                raise
+            if len(points) == 1:
+                return np.full(points.shape[1], np.nan)
+            halves = np.array_split(points, 2)  # Bisection finds the cells that SciPy refuses.
+            return np.concatenate([self._values(half, None, None) for half in halves])
+        values = as_doubles(result)
+        if values.shape not in ((), (count,), (count, 1)):
+            raise ValueError(
+                f"for coordinates of shape ({count},), the function gives the shape "
+                f"{values.shape}; expected one number per point, so give components one by one"
+            )
+        return np.broadcast_to(values.ravel(), count).copy()
+
+
+def as_doubles(values: object) -> Array:
+    """A new array of floats or complex numbers, with NaN for masked entries."""
+    array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    if array.dtype.kind not in "biufcO" or values is None:
+        raise TypeError(f"expected numbers, not {values!r:.60}")
+    is_complex = array.dtype.kind == "c"
+    if array.dtype == object:
+        is_complex = any(isinstance(entry, complex) for entry in array.flat)
+    try:
+        return np.ma.filled(array.astype(complex if is_complex else float), np.nan)
+    except (TypeError, ValueError):
+        raise TypeError(f"expected numbers, not {values!r:.60}") from None
+
+
+def require_dimension(expected: int, points: Reals) -> None:
+    if points.shape[-1] != expected:
+        raise ValueError(f"the data is {expected}D, but the cells are {points.shape[-1]}D")

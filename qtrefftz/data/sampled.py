@@ -1,5 +1,6 @@
 """Coefficients known only by their values, as one polynomial on each cell."""
 
+import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 
 from graded import as_field
-from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.constraints.images import parents_of
-from qtrefftz.data.probes import Probe, as_probe
+from qtrefftz.data.probes import FunctionProbe, Probe
+from qtrefftz.data.vertices import VertexProbe
 from qtrefftz.errors import CellError
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
@@ -33,7 +35,7 @@ _ROUGH = 1e-2
 _NOISE = 1e-14
 
 
-def sampled(*data: Any) -> Any:
+def sampled(*data: object) -> Any:
     """A coefficient or source that is known only by its values.
 
     On each cell it stands for a polynomial fitted to the data over the whole cell, so it may be
@@ -60,6 +62,29 @@ def sampled(*data: Any) -> Any:
     return entries[()]
 
 
+def as_probe(*data: object) -> Probe:
+    """The probe for the arguments of `sampled`. A library is imported only for its own data."""
+    items = data[0] if len(data) == 1 and isinstance(data[0], tuple | list) else data
+    if any(is_instance(item, "skfem", "AbstractBasis") for item in items[:2]):
+        from qtrefftz.data.from_skfem import SkfemProbe
+
+        if len(items) != 2 or not is_instance(items[0], "skfem", "CellBasis"):
+            raise TypeError("data from scikit-fem needs a CellBasis, and then its vector")
+        return SkfemProbe(*items)
+    if len(data) != 1:
+        raise TypeError("expected one piece of data, or a scikit-fem basis and its vector")
+    (item,) = data
+    if is_instance(item, "ngsolve", "CoefficientFunction"):
+        from qtrefftz.data.from_ngsolve import NGSolveProbe
+
+        return NGSolveProbe(item)
+    if callable(item) and "scipy.interpolate" in sys.modules:
+        from qtrefftz.data.from_scipy import interpolator_probe
+
+        return interpolator_probe(item) or FunctionProbe(item)
+    return FunctionProbe(item) if callable(item) else VertexProbe(item)
+
+
 @dataclass(frozen=True, eq=False)
 class Sampled:
     """One entry of the data."""
@@ -79,16 +104,17 @@ class Sampled:
         """Values (cells, points), from scaled coordinates (cells, points, d)."""
         points = cells.center[:, None] + cells.scale[:, None] * offsets
         try:
-            values: Any = self.probe(points, mesh, cells.numbers)
-            return values[..., *self.index]
+            values = self.probe(points, mesh, cells.numbers)
         except ValueError as error:
             raise cells.error(f"the sampled {self.name} cannot be read: {error}", True) from error
+        return np.moveaxis(values, (0, 1), (-2, -1))[self.index]
 
 
 def has_complex_data(roots: Iterable[Node], model: Callable[[], Cells], mesh: Mesh | None) -> bool:
     """Only a call shows whether a function is complex, so it is tried at one cell's centre."""
     data = [node.value for node in nodes.walk(roots) if node.op is Op.SAMPLED]
-    if not (unknown := [item for item in data if item.probe.is_complex is None]):
+    unknown = [item for item in data if item.probe.is_complex is None]
+    if not unknown:
         return False
     cell = model()
     with suppress(CellError):  # The fit will name all the cells at fault.
@@ -111,17 +137,14 @@ class Fit:
         degree = min(self.degree + _EXTRA_DEGREES, _HIGHEST_DEGREE)
         exponents = monomials.exponents((1,) * cells.center.shape[1], degree)
         members, fits, missing = [], [], np.zeros(len(cells), bool)
-        # One more point on each axis than the fit needs, so that a misfit shows.
+        # The rule has one more point on each axis than the fit needs, so that a misfit shows.
         for regions in regions_of(cells, self.mesh, 2 * degree + 2):
             values = data.at(regions.offsets.T, regions.cells, self.mesh)
             missing[regions.members] = ~np.isfinite(values).all(axis=1)
             if not missing.any():
                 members.append(regions.members)
-                fits.append(
-                    _in_cell_axes(
-                        _fitted(values, regions.rule, exponents), regions.frames, exponents
-                    )
-                )
+                fitted = _fitted(values, regions.rule, exponents)
+                fits.append(_in_cell_axes(fitted, regions.frames, exponents))
         if missing.any():
             reason = f"the sampled {data.name} is NaN or infinite, or a point lies outside its data"
             raise cells.error(reason, missing)
@@ -143,21 +166,20 @@ def _fitted(values: Array, rule: Rule, exponents: Indices) -> Array:
     misfits = np.sqrt(beyond + np.abs(modes) ** 2 @ (degrees[:, None] > choices))
     chosen = ((misfits + np.finfo(float).eps) * _GAIN**choices).argmin(axis=1)
     signs = np.sign(values.real)
+    # Where rough data keep one sign, the degree is lowered until their fit keeps it too.
     guarded = (signs == signs[:, :1]).all(axis=1) & (misfits[range(len(values)), chosen] > _ROUGH)
     while True:
         modes = modes * (degrees <= chosen[:, None])
-        if not (
-            guarded.any() and (guarded := guarded & (fit(modes).real * signs < 0).any(axis=1)).any()
-        ):
+        if guarded.any():
+            guarded &= (fit(modes).real * signs < 0).any(axis=1)
+        if not guarded.any():
             return _times(np.linalg.inv(triangle), modes) * size
         chosen -= guarded
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
     """Each cell's vector times its matrix, or times the one that all share."""
-    return (
-        vectors @ matrices[0].T if len(matrices) == 1 else (matrices @ vectors[..., None])[..., 0]
-    )
+    return vectors @ matrices[0].T if len(matrices) == 1 else np.matvec(matrices, vectors)
 
 
 def _in_cell_axes(fits: Array, frames: Reals, exponents: Indices) -> Array:

@@ -1,12 +1,10 @@
 """A probe of values at the vertices of the mesh."""
 
-from typing import Any
-
 import numpy as np
 
-from qtrefftz.arrays import Array, Reals, is_instance
-from qtrefftz.data.base import Probe, as_doubles
+from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.data.locating import invert
+from qtrefftz.data.probes import Probe, as_doubles
 from qtrefftz.meshes import polygons
 from qtrefftz.meshes.mesh import Mesh
 
@@ -17,7 +15,7 @@ class VertexProbe(Probe):
     All are exact for linear functions, and continuous across facets.
     """
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: object) -> None:
         if is_instance(values, "skfem", "DiscreteField"):
             raise TypeError("this holds values at quadrature points; give the basis and its vector")
         self._data = as_doubles(values)
@@ -28,8 +26,8 @@ class VertexProbe(Probe):
             )
         self.is_complex = self._data.dtype.kind == "c"
 
-    def _values(self, points: Reals, mesh: Mesh | None, numbers: Any) -> Array:
-        if mesh is None:
+    def _values(self, points: Reals, mesh: Mesh | None, numbers: Indices | None) -> Array:
+        if mesh is None or numbers is None:
             raise ValueError("values at vertices need mesh=")
         count = len(mesh.vertices)
         # A mesh of second order lists its corners first, and then its other nodes.
@@ -43,11 +41,9 @@ class VertexProbe(Probe):
         for _, alike in mesh._by_size(numbers):
             cells = numbers[alike]
             center, scale = mesh.centers[cells, None], mesh.scales[cells, None]
-            local = (
-                (array - center) / scale for array in (mesh._coordinates(cells), points[alike])
-            )
+            corners = (mesh._coordinates(cells) - center) / scale
             data = self._data[mesh._corner_numbers(cells), None]
-            values[alike] = (_weights(*local) @ data)[..., 0]
+            values[alike] = (_weights(corners, (points[alike] - center) / scale) @ data)[..., 0]
         return values
 
 
@@ -86,6 +82,6 @@ def _mean_value(corners: Reals, points: Reals) -> Reals:
     """Floater's coordinates, from the angles under which a point sees the sides."""
     rays = (corners[:, None] - points[:, :, None]) @ np.array([1, 1j])
     turns = np.roll(rays, -1, axis=2) * rays.conj()
-    tangents = turns.imag / (np.abs(turns) + turns.real)  # Of half the angles.
+    tangents = turns.imag / (np.abs(turns) + turns.real)  # These are of half the angles.
     weights = (tangents + np.roll(tangents, 1, axis=2)) / np.abs(rays)
     return weights / weights.sum(axis=2, keepdims=True)

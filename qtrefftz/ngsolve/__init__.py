@@ -1,5 +1,9 @@
 """A basis as a subspace of NGSolve's L2 space."""
 
-from qtrefftz.ngsolve.embedding import Embedding
+from qtrefftz.errors import optional
+
+optional("ngsolve", "ngsolve")
+
+from qtrefftz.ngsolve.embedding import Embedding  # noqa: E402
 
 __all__ = ["Embedding"]

@@ -1,17 +1,14 @@
 """The map from a basis to an NGSolve space, and the reduction of forms by it."""
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
+from ngsolve import BilinearForm, FESpace, GridFunction, LinearForm
+from scipy.sparse import block_array, csr_array, hstack, sparray
 
 from qtrefftz.arrays import Array
 from qtrefftz.meshes.libraries import require_undeformed
 from qtrefftz.meshes.mesh import as_mesh
-from qtrefftz.ngsolve import forms
-from qtrefftz.ngsolve.cell_matrices import block_diagonal, congruence, selection
-from qtrefftz.ngsolve.fitting import expand
-from qtrefftz.ngsolve.layout import are_interchangeable, ngsolve
+from qtrefftz.ngsolve import matrices
+from qtrefftz.ngsolve.fitting import are_interchangeable, expand
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.matching import columns_on
 
@@ -44,12 +41,12 @@ class Embedding:
     (81, 57)
     """
 
-    space: Any
-    matrix: Any
+    space: FESpace
+    matrix: csr_array
     particular: Array
 
-    def __init__(self, basis: Functions, space: Any) -> None:
-        if not isinstance(space, ngsolve.FESpace):
+    def __init__(self, basis: Functions, space: FESpace) -> None:
+        if not isinstance(space, FESpace):
             raise TypeError(f"expected an NGSolve L2 space, not {space!r:.60}")
         mesh = as_mesh(space.mesh)
         functions, has_particular = columns_on(basis, mesh)
@@ -60,20 +57,20 @@ class Embedding:
         self._blocks = np.ascontiguousarray(table[..., :width])
         if has_particular:
             self.particular[dofs[present]] = table[present, -1]
-        self.matrix = block_diagonal(self._blocks)
+        self.matrix = matrices.block_diagonal(self._blocks)
         self._gather = self._passed = None
         if not np.array_equal(dofs.ravel(), np.arange(space.ndof)):
-            self._gather = selection(dofs.ravel(), space.ndof)
+            self._gather = matrices.selection(dofs.ravel(), space.ndof)
             self.matrix = (self._gather.T @ self.matrix).tocsr()
         if present.sum() < space.ndof:
             others = np.flatnonzero(np.bincount(dofs[present], minlength=space.ndof) == 0)
             free = np.fromiter(map(space.FreeDofs().__getitem__, others.tolist()), bool)
-            self._passed = selection(others[free], space.ndof).T
-            self.matrix = sparse.hstack([self.matrix, self._passed], format="csr")
+            self._passed = matrices.selection(others[free], space.ndof).T
+            self.matrix = hstack([self.matrix, self._passed], format="csr")
 
     def reduce(
-        self, a: Any, f: Any, *, conjugate: bool = False, assemble: bool = False
-    ) -> tuple[Any, Array]:
+        self, a: BilinearForm, f: LinearForm, *, conjugate: bool = False, assemble: bool = False
+    ) -> tuple[csr_array, Array]:
         """The CSR array Tᵀ A T (n, n) and the vector Tᵀ (f - A particular) (n,).
 
         Args:
@@ -97,7 +94,7 @@ class Embedding:
         matrix, tests = self._project(full, conjugate)
         return matrix, tests @ (load - full @ self.particular)
 
-    def extend(self, coefficients: Array) -> Any:
+    def extend(self, coefficients: Array) -> GridFunction:
         """The `GridFunction` T coefficients + particular, from coefficients of shape (n,).
 
         >>> import qtrefftz as qt
@@ -107,13 +104,15 @@ class Embedding:
         >>> round(Embedding(basis, L2(mesh, order=2)).extend([3, 0])(mesh(1)), 12)
         4.0
         """
-        function = ngsolve.GridFunction(self._unchanged_space())
+        function = GridFunction(self._unchanged_space())
         if np.iscomplexobj(coefficients) and not self.space.is_complex:
             raise TypeError("the solution is complex, so the embedding's space needs complex=True")
         np.copyto(function.vec.FV().NumPy(), self.matrix @ coefficients + self.particular)
         return function
 
-    def solve(self, a: Any, f: Any, *, conjugate: bool = False, assemble: bool = False) -> Any:
+    def solve(
+        self, a: BilinearForm, f: LinearForm, *, conjugate: bool = False, assemble: bool = False
+    ) -> GridFunction:
         """Reduce the forms, solve with SciPy's sparse LU, and extend. See `reduce`.
 
         >>> import qtrefftz as qt
@@ -127,32 +126,32 @@ class Embedding:
         """
         full, load = self._read(a, f, assemble)
         matrix, tests = self._project(full, conjugate)
-        factors = forms.factorize(matrix)
+        factors = matrices.factorize(matrix)
         function = self.extend(factors.solve(tests @ (load - full @ self.particular)))
-        # The reduced matrix carries the condition of the basis twice; the full residual does not.
+        # Tᵀ A T squares the basis's condition number, so refine once with the full residual.
         values = function.vec.FV().NumPy()
         values += self.matrix @ factors.solve(tests @ (load - full @ values))
         return function
 
-    def _project(self, full: Any, conjugate: bool) -> tuple[Any, Any]:
+    def _project(self, full: csr_array, conjugate: bool) -> tuple[csr_array, sparray]:
         """The reduced matrix, and Tᵀ or Tᴴ."""
         tests = self.matrix.T.conj(copy=False) if conjugate else self.matrix.T
         by_cell = full if self._gather is None else self._gather @ full @ self._gather.T
-        matrix = congruence(by_cell, self._blocks, conjugate)
+        matrix = matrices.congruence(by_cell, self._blocks, conjugate)
         if self._passed is not None:
             count = matrix.shape[0]
             right = (tests @ (full @ self._passed)).tocsr()
             below = (self._passed.T @ full @ self.matrix)[:, :count]
-            matrix = sparse.block_array([[matrix, right[:count]], [below, right[count:]]]).tocsr()
+            matrix = block_array([[matrix, right[:count]], [below, right[count:]]]).tocsr()
         return matrix, tests
 
-    def _unchanged_space(self) -> Any:
+    def _unchanged_space(self) -> FESpace:
         if self.space.ndof != len(self.particular):
             raise ValueError("the space has changed; build a new basis and a new embedding")
         return self.space
 
-    def _read(self, a: Any, f: Any, assemble: bool) -> tuple[Any, Array]:
-        if not (isinstance(a, ngsolve.BilinearForm) and isinstance(f, ngsolve.LinearForm)):
+    def _read(self, a: BilinearForm, f: LinearForm, assemble: bool) -> tuple[csr_array, Array]:
+        if not (isinstance(a, BilinearForm) and isinstance(f, LinearForm)):
             raise TypeError(
                 "expected a BilinearForm and a LinearForm, as in (a, f) rather than "
                 f"(a.mat, f.vec), not {type(a).__name__} and {type(f).__name__}"
@@ -163,7 +162,7 @@ class Embedding:
         if all(are_interchangeable(form.space, self.space) for form in (a, f)):
             for form in (a, f) if assemble else ():
                 form.Assemble()
-            full, load, size = forms.matrix_of(a), forms.vector_of(f), self.space.ndof
+            full, load, size = matrices.matrix_of(a), matrices.vector_of(f), self.space.ndof
             if full.shape == (size, size) and len(load) == size:
                 return full, load
         raise ValueError("the forms belong to another space than the embedding")

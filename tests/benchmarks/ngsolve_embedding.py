@@ -21,7 +21,7 @@ from scipy import sparse
 
 import qtrefftz as qt
 from qtrefftz.ngsolve import Embedding
-from qtrefftz.ngsolve.forms import factorize, matrix_of
+from qtrefftz.ngsolve.matrices import factorize, matrix_of
 
 sys.path.append(str(Path(__file__).parents[2] / "docs" / "examples"))
 from sipg_ngsolve import forms, l2_error, source

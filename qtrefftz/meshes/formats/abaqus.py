@@ -8,15 +8,15 @@ import re
 from collections import defaultdict
 from io import StringIO
 from pathlib import Path
-from typing import Any
 
+import meshio
 import numpy as np
 
 _GEOMETRY = ("NODE", "ELEMENT")
 _SET = r"(?i),\s*ELSET\s*=([^,]*)"
 
 
-def read(meshio: Any, path: Path) -> Any:
+def read(path: Path) -> meshio.Mesh:
     text = re.sub(r"(?m)^\*\*.*", "", path.read_text(errors="replace"))
     cards = [card.partition("\n") for card in re.split(r"(?m)^\*", text)[1:]]
     keywords = [header.partition(",")[0].strip().upper() for header, _, _ in cards]
@@ -37,7 +37,8 @@ def read(meshio: Any, path: Path) -> Any:
             continue
         words = re.findall(r'"[^"]*"|[^,\s]+', body)
         if keyword == "ELEMENT":
-            numbers += (members := [*map(int, words[:: next(blocks).data.shape[1] + 1])])
+            members = [*map(int, words[:: next(blocks).data.shape[1] + 1])]
+            numbers += members
         elif re.search(r"(?i),\s*GENERATE", header):
             rows = ([*map(int, re.findall(r"\d+", line))] for line in body.split("\n"))
             members = [k for row in rows if row for k in range(row[0], row[1] + 1, *row[2:])]

@@ -1,14 +1,19 @@
 """The cells of a meshio mesh, and the many places where file formats keep their subdomains."""
 
+from __future__ import annotations
+
 import re
 from collections import defaultdict
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, by_label
 from qtrefftz.meshes.parts import Parts, flatten, is_curved
 from qtrefftz.meshes.subdomains import distinct, regroup
+
+if TYPE_CHECKING:
+    import meshio
 
 # Cells of higher order list their corners first.
 _CORNERS = {
@@ -26,10 +31,10 @@ _LABELS = (
 )
 _BOOKKEEPING = ("gmsh:", "skfem:", "cell_ids")
 
-Sets = dict[Any, Indices]
+Sets = dict[str | int, Indices]
 
 
-def from_meshio(mesh: Any, labels: str | None = None) -> Parts:
+def from_meshio(mesh: meshio.Mesh, labels: str | None = None) -> Parts:
     """`labels` names the cell data that numbers the subdomains, in place of the usual ones."""
     dimension = max((block.dim for block in mesh.cells if len(block)), default=0)
     if not dimension:
@@ -49,7 +54,7 @@ def from_meshio(mesh: Any, labels: str | None = None) -> Parts:
     return _merge_copies(parts) if "gmsh:physical" in mesh.cell_data else parts
 
 
-def _corner_count(block: Any) -> int:
+def _corner_count(block: meshio.CellBlock) -> int:
     name = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
     if name == "polygon":
         return block.data.shape[1]
@@ -58,19 +63,19 @@ def _corner_count(block: Any) -> int:
     return _CORNERS[name]
 
 
-def _column(mesh: Any, kept: list[int], key: str) -> Array:
+def _column(mesh: meshio.Mesh, kept: list[int], key: str) -> Array:
     column = np.concatenate([np.ravel(mesh.cell_data[key][k]) for k in kept])
     if len(column) != sum(len(mesh.cells[k]) for k in kept):
         raise ValueError(f"the cell data {key!r} needs one label for each cell")
     return column
 
 
-def _subdomains(mesh: Any, kept: list[int], dimension: int) -> Sets:
+def _subdomains(mesh: meshio.Mesh, kept: list[int], dimension: int) -> Sets:
     numbered = _numbered(mesh, kept)
     found = _cell_sets(mesh, kept) | _flattened_sets(mesh, kept) | numbered
     for key in mesh.cell_data:
-        if (name := key.removeprefix("skfem:s:")) != key:
-            found[name] = np.flatnonzero(_column(mesh, kept, key))
+        if key.startswith("skfem:s:"):
+            found[key.removeprefix("skfem:s:")] = np.flatnonzero(_column(mesh, kept, key))
     for name, entry in mesh.field_data.items():
         if np.shape(entry) == (2,) and entry[1] == dimension:
             tag = int(entry[0])
@@ -84,19 +89,19 @@ def _subdomains(mesh: Any, kept: list[int], dimension: int) -> Sets:
     return {key: cells for key, cells in (found | regroup(numbered, groups)).items() if len(cells)}
 
 
-def _numbered(mesh: Any, kept: list[int]) -> Sets:
-    if (groups := getattr(mesh, "physical_groups", None)) is not None:  # Set by `gmsh.read`.
-        return regroup(by_label(_column(mesh, kept, "gmsh:geometrical")), groups)
+def _numbered(mesh: meshio.Mesh, kept: list[int]) -> Sets:
+    if hasattr(mesh, "physical_groups"):  # `gmsh.read` has added them.
+        return regroup(by_label(_column(mesh, kept, "gmsh:geometrical")), mesh.physical_groups)
     keys = [key for key in _LABELS if key in mesh.cell_data][:1] or _integer_data(mesh)
     if len(keys) != 1:
         return {}
-    found = {int(tag): cells for tag, cells in by_label(_column(mesh, kept, keys[0])).items()}
+    found: Sets = {int(tag): cells for tag, cells in by_label(_column(mesh, kept, keys[0])).items()}
     if keys == ["gmsh:physical"]:
         found.pop(0, None)  # Gmsh writes 0 for no group.
     return found
 
 
-def _integer_data(mesh: Any) -> list[str]:
+def _integer_data(mesh: meshio.Mesh) -> list[str]:
     return [
         key
         for key, blocks in mesh.cell_data.items()
@@ -105,7 +110,7 @@ def _integer_data(mesh: Any) -> list[str]:
     ]
 
 
-def _flattened_sets(mesh: Any, kept: list[int]) -> Sets:
+def _flattened_sets(mesh: meshio.Mesh, kept: list[int]) -> Sets:
     """Where a format has no sets, meshio numbers them in data called "first-second-third"."""
     found: Sets = {}
     for key in _integer_data(mesh):
@@ -116,10 +121,11 @@ def _flattened_sets(mesh: Any, kept: list[int]) -> Sets:
     return found
 
 
-def _cell_sets(mesh: Any, kept: list[int]) -> Sets:
+def _cell_sets(mesh: meshio.Mesh, kept: list[int]) -> Sets:
     sizes = np.array([len(block) for block in mesh.cells])
     starts = dict(zip(kept, np.cumsum(sizes[kept]) - sizes[kept], strict=True))
-    found, aliases = {}, defaultdict(list)
+    found: Sets = {}
+    aliases = defaultdict(list)
     for name, blocks in mesh.cell_sets.items():
         if str(name).startswith("gmsh:"):
             continue

@@ -10,9 +10,10 @@ import re
 import shlex
 from collections import defaultdict
 from tempfile import TemporaryFile
-from typing import Any
 
+import meshio
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtrefftz.arrays import Array
 
@@ -26,22 +27,22 @@ class _Numbers:
     """The numbers of a section, one after another. Text and binary differ only here."""
 
     def __init__(self, section: bytes, binary: bool, size: int) -> None:
-        self._items: Any = section if binary else section.split()
+        self._items = section if binary else section.split()
         self._binary, self._size, self._position = binary, size, 0
+        self._types = {"size": np.dtype(f"u{size}"), "int": np.dtype("i4"), "real": np.dtype("f8")}
 
-    def _dtype(self, kind: str) -> np.dtype[Any]:
-        return np.dtype({"size": f"u{self._size}", "int": "i4", "real": "f8"}[kind])
-
-    def raw(self, kind: str, count: int) -> Any:
+    def raw(self, kind: str, count: int) -> bytes:
         start = self._position
-        self._position += count * (self._dtype(kind).itemsize if self._binary else 1)
-        return self._items[start : self._position]
+        self._position += count * (self._types[kind].itemsize if self._binary else 1)
+        items = self._items[start : self._position]
+        return items if isinstance(items, bytes) else b" ".join([*items, b""])
 
-    def decode(self, kind: str, raw: Any) -> Array:
-        return (np.frombuffer if self._binary else np.array)(raw, self._dtype(kind))
+    def decode(self, kind: str, raw: bytes) -> Array:
+        dtype = self._types[kind]
+        return np.frombuffer(raw, dtype) if self._binary else np.array(raw.split(), dtype)
 
-    def encode(self, kind: str, values: Any) -> bytes:
-        array = np.asarray(values, self._dtype(kind)).ravel()
+    def encode(self, kind: str, values: ArrayLike) -> bytes:
+        array = np.asarray(values, self._types[kind]).ravel()
         return array.tobytes() if self._binary else f"{' '.join(map(str, array))}\n".encode()
 
     def take(self, kind: str, count: int = 1) -> list[int]:
@@ -51,7 +52,7 @@ class _Numbers:
         return self.take("int", *self.take("size"))
 
 
-def read(meshio: Any, data: bytes) -> Any:
+def read(data: bytes) -> meshio.Mesh:
     """A meshio mesh. For version 4, its `physical_groups` lists the entities of each group."""
     data = data.removeprefix(codecs.BOM_UTF8).lstrip()
     if b"$EndElements" not in data:
@@ -113,11 +114,12 @@ def _names(section: bytes) -> list[tuple[int, int, str]]:
 def _physical_tags(data: bytes, version: bytes, binary: bool, size: int) -> Groups:
     groups: Groups = {}
     for name in (b"Entities", b"PartitionedEntities"):
-        if not version.startswith(b"4") or not (section := _section(data, name)):
+        section = _section(data, name)
+        if not version.startswith(b"4") or not section:
             continue
         numbers, partitioned = _Numbers(section, binary, size), name != b"Entities"
         if partitioned:
-            numbers.take("size")  # The partitions, then the ghosts with theirs.
+            numbers.take("size")  # Skip the number of partitions, and the ghost entities.
             numbers.raw("int", 2 * numbers.take("size")[0])
         for dimension, count in enumerate(numbers.take("size", 4)):
             for _ in range(count):
@@ -125,11 +127,11 @@ def _physical_tags(data: bytes, version: bytes, binary: bool, size: int) -> Grou
                 if partitioned:
                     above, parent = numbers.take("int", 2)
                     inherited = groups.get((above, parent), []) if above == dimension else []
-                    numbers.listed()  # Its partitions.
-                numbers.raw("real", 6 if dimension or version == b"4.0" else 3)  # Its box.
+                    numbers.listed()  # Skip its partitions.
+                numbers.raw("real", 6 if dimension or version == b"4.0" else 3)  # Skip its box.
                 groups[dimension, entity] = inherited + numbers.listed()
                 if dimension:
-                    numbers.listed()  # Its boundary.
+                    numbers.listed()  # Skip its boundary.
     return groups
 
 
@@ -157,5 +159,5 @@ def _plain_nodes(data: bytes, version: bytes, binary: bool, size: int) -> bytes:
     for entry, count, tags, coordinates in blocks:
         points = numbers.decode("real", coordinates).reshape(count, -1 if count else 3)[:, :3]
         pieces += [numbers.encode("int", entry), numbers.encode("size", [count])]
-        pieces += [tags if binary else b"\n".join([*tags, b""]), numbers.encode("real", points)]
+        pieces += [tags, numbers.encode("real", points)]
     return _replace(data, b"Nodes", b"$Nodes\n%s\n$EndNodes\n" % b"".join(pieces))

@@ -6,13 +6,14 @@ that ends after BEGIN BULK, skips elements in large fields, and ignores coordina
 
 import re
 from io import StringIO
-from typing import Any
+
+import meshio
 
 _ELEMENT = r"^C(?:BAR|BEAM|BUSH|ELAS1|GAP|HEXA|PENTA|PYRA|QUAD|ROD|SHEAR|TETRA|TRAX|TRIA)\w*"
 _FIELD = 8
 
 
-def read(meshio: Any, text: str) -> Any:
+def read(text: str) -> meshio.Mesh:
     if not re.search(r"^ENDDATA", text, re.MULTILINE):
         raise ValueError("it has no ENDDATA, so it is cut off or holds no mesh")
     if re.search(_ELEMENT + r"\*", text, re.MULTILINE):

@@ -1,17 +1,21 @@
 """Mesh files, through meshio."""
 
+from __future__ import annotations
+
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from os import PathLike
 from pathlib import Path
 from threading import Lock, get_ident
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from qtrefftz.errors import optional
-from qtrefftz.meshes.formats import abaqus, gmsh, nastran
 from qtrefftz.meshes.formats.from_meshio import from_meshio
 from qtrefftz.meshes.parts import Parts
+
+if TYPE_CHECKING:
+    import meshio
 
 # The standard streams are global, so only one thread at a time may swap them.
 _SWAPPING = Lock()
@@ -31,7 +35,7 @@ class _Capture(StringIO):
 
 
 def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
-    meshio = optional("meshio", "meshio")
+    optional("meshio", "meshio")
     with Path(path).open("rb") as file:
         start = file.read(4096)
     if not start.strip():
@@ -43,7 +47,7 @@ def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
             redirect_stdout(_Capture(sys.stdout)) as printed,
             redirect_stderr(_Capture(sys.stderr)) as complained,
         ):
-            mesh = _read(meshio, Path(path), start)
+            mesh = _read(Path(path), start)
     except (Exception, SystemExit) as error:
         reason = str(error)
         if isinstance(error, SystemExit):
@@ -56,11 +60,15 @@ def read_file(path: str | PathLike[str], labels: str | None) -> Parts:
     return from_meshio(mesh, labels)
 
 
-def _read(meshio: Any, path: Path, start: bytes) -> Any:
+def _read(path: Path, start: bytes) -> meshio.Mesh:
+    import meshio
+
+    from qtrefftz.meshes.formats import abaqus, gmsh, nastran
+
     if b"$MeshFormat" in start:
-        return gmsh.read(meshio, path.read_bytes())
+        return gmsh.read(path.read_bytes())
     if start.startswith(b"$NOD"):
         raise ValueError("it has Gmsh's version 1; set Mesh.MshFileVersion = 4.1")
     if path.suffix.lower() in (".bdf", ".fem", ".nas"):
-        return nastran.read(meshio, path.read_text("latin-1"))
-    return abaqus.read(meshio, path) if path.suffix.lower() == ".inp" else meshio.read(path)
+        return nastran.read(path.read_text("latin-1"))
+    return abaqus.read(path) if path.suffix.lower() == ".inp" else meshio.read(path)

@@ -6,7 +6,7 @@ import pytest
 from netgen import occ
 from ngsolve import meshes
 
-from qtrefftz.data.probes import as_probe
+from qtrefftz.data.sampled import as_probe
 from qtrefftz.meshes import Mesh, as_mesh
 
 RULE = ng.IntegrationRule([(0.2, 0.1, 0.3), (0.05, 0.6, 0.1), (0.3, 0.3, 0.3)], [1] * 3)
@@ -57,14 +57,16 @@ def test_functions_with_jumps(source):
         probe, expected = as_probe(function), at_rule(function, source)[cells]
         assert (probe.shape, probe.is_complex) == (expected.shape[2:], True)
         for where in [(mesh, cells), ()]:
-            np.testing.assert_allclose(probe(points_in(source)[cells], *where), expected, atol=1e-9)
+            np.testing.assert_allclose(
+                probe(points_in(source)[cells], *where), expected, rtol=0, atol=1e-9
+            )
 
 
 def test_formulas_need_no_mesh_and_see_new_parameters():
     k, points = ng.Parameter(1), np.random.default_rng(0).uniform(-50, 50, (3, 4, 2))
     probe = as_probe(ng.CF((k * ng.x, 1, 0, ng.y), dims=(2, 2)))
     k.Set(3)
-    np.testing.assert_allclose(probe(points)[..., [0, 1], [0, 1]], points * [3, 1])
+    np.testing.assert_allclose(probe(points)[..., [0, 1], [0, 1]], points * [3, 1], rtol=1e-11)
     np.testing.assert_array_equal(as_probe(k)(points), np.full((3, 4), 3.0), strict=True)
 
 
@@ -73,7 +75,7 @@ def test_materials_need_their_mesh():
     probe, points = as_probe(source.MaterialCF({"a": 2, "b": ng.y})), points_in(source)
     mesh, cells = as_mesh(source), np.arange(source.ne)
     expected = np.where(points[..., 0] < 1, 2, points[..., 1])
-    np.testing.assert_allclose(probe(points, mesh, cells), expected)
+    np.testing.assert_allclose(probe(points, mesh, cells), expected, rtol=1e-11)
     with pytest.raises(ValueError, match="depends on materials"):
         probe(points, Mesh(mesh.vertices, mesh.cells), cells)
 
@@ -86,7 +88,7 @@ def test_nan_where_a_grid_function_has_no_value():
         u = ng.GridFunction(space)
         u.Set(ng.y**2)
         for function in (2 * u, source.MaterialCF({"a": 2}) * u)[: 1 + (space.mesh is square)]:
-            np.testing.assert_allclose(as_probe(function)(points, *where), expected)
+            np.testing.assert_allclose(as_probe(function)(points, *where), expected, rtol=1e-11)
 
 
 def test_vertex_values_on_a_mesh_of_second_order():
@@ -94,7 +96,9 @@ def test_vertex_values_on_a_mesh_of_second_order():
     source.ngmesh.SecondOrder()
     source = ng.Mesh(source.ngmesh)
     probe, points = as_probe([v.point[1] for v in source.vertices]), points_in(source)
-    np.testing.assert_allclose(probe(points, as_mesh(source), np.arange(source.ne)), points[..., 1])
+    np.testing.assert_allclose(
+        probe(points, as_mesh(source), np.arange(source.ne)), points[..., 1], rtol=1e-11
+    )
 
 
 def test_a_product_has_no_value():

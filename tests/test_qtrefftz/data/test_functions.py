@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import interpolate as si
 
-from qtrefftz.data.probes import as_probe
+from qtrefftz.data.sampled import as_probe
 
 X, Y = np.linspace(0, 1, 6), np.linspace(0, 2, 7)
 GRID = np.stack(np.meshgrid(X, Y, indexing="ij"), axis=-1)
@@ -40,7 +40,7 @@ def test_values_inside_and_nan_outside(name):
     probe, points = as_probe(BOUNDED[name]), BEYOND[..., : 1 if "1D" in name else 2]
     expected = plane(points)
     expected[[2, 4]] = np.nan
-    np.testing.assert_allclose(probe(points), expected, atol=1e-12, strict=True)
+    np.testing.assert_allclose(probe(points), expected, rtol=0, atol=1e-12, strict=True)
     assert probe.shape == ()
 
 
@@ -53,7 +53,7 @@ def test_values_inside_and_nan_outside(name):
 )
 def test_data_that_is_meant_to_reach_further(data):
     probe = pickle.loads(pickle.dumps(as_probe(data)))
-    np.testing.assert_allclose(probe(BEYOND), plane(BEYOND), atol=1e-10)
+    np.testing.assert_allclose(probe(BEYOND), plane(BEYOND), rtol=0, atol=1e-10)
 
 
 def test_vectors_and_complex_values_are_copied():
@@ -61,10 +61,10 @@ def test_vectors_and_complex_values_are_copied():
     probe = as_probe(si.RegularGridInterpolator((X, Y), values))
     values[:] = 0
     assert (probe.shape, probe.is_complex) == ((2,), True)
-    np.testing.assert_allclose(probe(INSIDE), 1j * INSIDE)
+    np.testing.assert_allclose(probe(INSIDE), 1j * INSIDE, rtol=1e-11)
     for spline in (si.CubicSpline, si.make_interp_spline, si.interp1d):
         probe = as_probe(spline(X, np.array([X, 2 * X, 3 * X]), axis=1))
-        np.testing.assert_allclose(probe(INSIDE[..., :1]), INSIDE[..., :1] * [1, 2, 3])
+        np.testing.assert_allclose(probe(INSIDE[..., :1]), INSIDE[..., :1] * [1, 2, 3], rtol=1e-11)
 
 
 def test_functions():

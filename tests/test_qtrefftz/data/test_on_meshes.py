@@ -7,7 +7,7 @@ import pytest
 import skfem
 
 import qtrefftz as qt
-from qtrefftz.data.probes import as_probe
+from qtrefftz.data.sampled import as_probe
 from qtrefftz.meshes import Mesh, as_mesh, shapes
 from qtrefftz.skfem import Element, quadrature
 
@@ -44,7 +44,7 @@ ELL = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2), (3, 3)]
 )
 def test_vertex_values_of_a_linear_function(mesh):
     for x, values in at_gauss_points(as_probe(linear(mesh.vertices.T)), mesh):
-        np.testing.assert_allclose(values, linear(x), atol=1e-12)
+        np.testing.assert_allclose(values, linear(x), rtol=0, atol=1e-12)
 
 
 def shaken(kind):
@@ -66,7 +66,9 @@ def test_the_lowest_elements_agree_with_scikit_fem(kind, way):
     expected = np.array(basis.interpolate(vector))
     vector[:] = 0
     where = () if way == "search" else (as_mesh(source), np.arange(source.nelements))
-    np.testing.assert_allclose(probe(np.moveaxis(points, 0, 2), *where), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        probe(np.moveaxis(points, 0, 2), *where), expected, rtol=0, atol=1e-12
+    )
 
 
 def trefftz(mesh):
@@ -93,11 +95,11 @@ def test_any_element(mesh, element):
     expected = np.moveaxis(np.array(basis.interpolate(vector)), (-2, -1), (0, 1))
     probe, points = as_probe((basis, vector)), np.moveaxis(basis.global_coordinates(), 0, 2)
     assert (probe.shape, probe.is_complex) == (expected.shape[2:], element is trefftz)
-    np.testing.assert_allclose(probe(points), expected, atol=1e-11)
+    np.testing.assert_allclose(probe(points), expected, rtol=0, atol=1e-11)
     cells, own = np.arange(len(points)), as_mesh(mesh)
     with ThreadPoolExecutor(3) as pool:
         parts = pool.map(lambda some: probe(points[some], own, some), np.array_split(cells, 3))
-    np.testing.assert_allclose(np.concatenate(list(parts)), expected, atol=1e-11)
+    np.testing.assert_allclose(np.concatenate(list(parts)), expected, rtol=0, atol=1e-11)
 
 
 def test_points_outside_a_graded_mesh_or_a_subdomain():
@@ -107,7 +109,7 @@ def test_points_outside_a_graded_mesh_or_a_subdomain():
     x = np.moveaxis(points, 2, 0)
     expected = np.where((x < 1).all(axis=0) & (x[1] > 0.3), linear(x), np.nan)
     probe = pickle.loads(pickle.dumps(as_probe(basis, linear(source.p))))
-    np.testing.assert_allclose(probe(points), expected)
+    np.testing.assert_allclose(probe(points), expected, rtol=1e-11)
 
 
 def test_data_that_does_not_fit():
@@ -116,7 +118,7 @@ def test_data_that_does_not_fit():
     mixed = basis.with_element(skfem.ElementTriP1() * skfem.ElementTriP0())
     for data, kind, message in [
         ((np.ones(2),), ValueError, "each of the 4 vertices.*per_cell"),
-        ((basis, np.ones(5)), ValueError, r"expected \(4,\)"),
+        ((basis, np.ones(5)), ValueError, r"not \(4,\)"),
         ((basis,), TypeError, "and then its vector"),
         ((basis.boundary(), np.ones(4)), TypeError, "CellBasis"),
         ((mixed, mixed.ones()), TypeError, "split"),

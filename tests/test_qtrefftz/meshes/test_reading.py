@@ -21,7 +21,7 @@ def volume(mesh):
 
 
 def assert_is_halves(mesh):
-    np.testing.assert_allclose(mesh.centers, Mesh.read(HALVES).centers, atol=1e-14)
+    np.testing.assert_allclose(mesh.centers, Mesh.read(HALVES).centers, rtol=0, atol=1e-14)
     left = mesh.centers[:, 0] < 1
     assert [len(cell) for cell in mesh.cells] == [3] * 14 + [4] * 6
     assert volume(mesh) == pytest.approx(2)
@@ -66,7 +66,7 @@ def test_meshio_meshes_and_other_formats(tmp_path):
     assert {2, 7, "right half"} <= as_mesh(loaded).subdomains.keys()
     meshio.write(path := tmp_path / "a.vtu", loaded)
     basis = qt.basis(qt.Operator.parse("lap(u)", "x y"), 2, mesh=path)
-    np.testing.assert_allclose(basis.center, Mesh.read(HALVES).centers)
+    np.testing.assert_allclose(basis.center, Mesh.read(HALVES).centers, rtol=1e-11)
 
 
 def test_a_surface_is_refused():

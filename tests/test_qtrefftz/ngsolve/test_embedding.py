@@ -50,7 +50,7 @@ def assert_reproduces(basis, space, tolerance=1e-10):
     expected = np.einsum("c...i,ci->c...", basis.evaluate(points), weights)
     expected += 0 if basis.particular is None else basis.particular_solution.evaluate(points)
     values = ng.CF(function.components or function)(places)
-    np.testing.assert_allclose(values.ravel(), expected.ravel(), atol=tolerance)
+    np.testing.assert_allclose(values.ravel(), expected.ravel(), rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_every_shape(make):
     mass = ng.BilinearForm(u * v * ng.dx(bonus_intorder=4)).Assemble().mat.ToDense().NumPy()
     columns = Embedding(basis, space).matrix.toarray()
     gram = columns.conj().T @ mass @ columns
-    np.testing.assert_allclose(gram, np.eye(len(gram)), atol=max(tolerance, 1e-8))
+    np.testing.assert_allclose(gram, np.eye(len(gram)), rtol=0, atol=max(tolerance, 1e-8))
 
 
 @pytest.mark.parametrize("options", [{"order": 5}, {"order": 3, "all_dofs_together": False}])

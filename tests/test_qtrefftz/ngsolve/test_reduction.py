@@ -6,7 +6,7 @@ from scipy import sparse
 
 import qtrefftz as qt
 from qtrefftz.ngsolve import Embedding
-from qtrefftz.ngsolve.cell_matrices import congruence
+from qtrefftz.ngsolve.matrices import congruence
 
 pytestmark = pytest.mark.filterwarnings("error::qtrefftz.AccuracyWarning")
 
@@ -72,9 +72,9 @@ def test_the_reduction_is_the_dense_product(conjugate, together, multiplier):
     matrix, vector = embedding.reduce(a, f, conjugate=conjugate)
     full, trials = a.mat.ToDense().NumPy().copy(), embedding.matrix.toarray()
     tests = trials.conj().T if conjugate else trials.T
-    np.testing.assert_allclose(matrix.toarray(), tests @ full @ trials, atol=1e-10)
+    np.testing.assert_allclose(matrix.toarray(), tests @ full @ trials, rtol=0, atol=1e-10)
     expected = tests @ (f.vec.FV().NumPy() - full @ embedding.particular)
-    np.testing.assert_allclose(vector, expected, atol=1e-10)
+    np.testing.assert_allclose(vector, expected, rtol=0, atol=1e-10)
     assert matrix.format == "csr"
 
 
@@ -90,7 +90,7 @@ def test_blocks_that_are_not_stored_in_full(pattern):
     }[pattern]
     dense, columns = mask * random.random((6, 6)), sparse.block_diag(blocks).toarray()
     reduced = congruence(sparse.csr_array(dense), blocks, False)
-    np.testing.assert_allclose(reduced.toarray(), columns.T @ dense @ columns)
+    np.testing.assert_allclose(reduced.toarray(), columns.T @ dense @ columns, rtol=1e-11)
 
 
 def test_assembly_after_a_parameter_changes():
@@ -101,7 +101,7 @@ def test_assembly_after_a_parameter_changes():
     weight.Set(3)
     load.Set(3)
     np.testing.assert_allclose(
-        embedding.reduce(a, f)[1] * 3, embedding.reduce(a, f, assemble=True)[1], atol=1e-13
+        embedding.reduce(a, f)[1] * 3, embedding.reduce(a, f, assemble=True)[1], rtol=0, atol=1e-13
     )
     weight.Set(6)
     load.Set(6)
@@ -177,4 +177,6 @@ def test_waves_are_projected_onto_the_space():
     embedding = Embedding(waves, ng.L2(MESH, order=11, complex=True))
     function = embedding.extend(np.ones(embedding.matrix.shape[1]))
     expected = waves.evaluate(waves.center[:, None]).sum(axis=(1, 2))
-    np.testing.assert_allclose(function(MESH(*waves.center.T.copy()))[:, 0], expected, atol=1e-7)
+    np.testing.assert_allclose(
+        function(MESH(*waves.center.T.copy()))[:, 0], expected, rtol=0, atol=1e-7
+    )
