@@ -1,14 +1,17 @@
 """The cells of scikit-fem's and NGSolve's meshes, in their order."""
 
 from collections import defaultdict
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, by_label
 from qtrefftz.meshes.parts import NOISE, STRAIGHT, Parts, flatten, is_curved
 from qtrefftz.meshes.subdomains import distinct, regroup
+
+if TYPE_CHECKING:
+    import ngsolve
+    import skfem
 
 GENERIC_POINT = (0.1372, 0.2719, 0.3251)
 """Inside each of NGSolve's reference cells, and on none of their planes of symmetry."""
@@ -23,9 +26,10 @@ _NETGEN_NODES = {
 }
 
 
-def from_skfem(mesh: Any) -> Parts:
+def from_skfem(mesh: "skfem.Mesh") -> Parts:
     points, size = mesh.doflocs.T, mesh.refdom.nnodes
-    # On a periodic or curved mesh, `t` has the topology only. `dofs` costs a search for facets.
+    # On a periodic or curved mesh, `t` does not number the points, and `dofs` does. That is slow to
+    # build, so other meshes use `t`.
     is_plain = mesh.elem.nodal_dofs == 1 and len(mesh.elem.doflocs) == size
     nodes = (mesh.t if is_plain else mesh.dofs.element_dofs).T
     corners = nodes[:, _SKFEM_HEXAHEDRON] if size == 8 else nodes[:, :size]
@@ -39,7 +43,7 @@ def from_skfem(mesh: Any) -> Parts:
     return Parts(points, *flatten(corners), subdomains, mesh.refdom.dim(), curved)
 
 
-def require_undeformed(mesh: Any) -> None:
+def require_undeformed(mesh: "ngsolve.Mesh") -> None:
     """NGSolve integrates over the deformed cells, but reports the vertices of the others."""
     if mesh.deformation is not None:
         raise ValueError(
@@ -48,7 +52,7 @@ def require_undeformed(mesh: Any) -> None:
         )
 
 
-def from_ngsolve(mesh: Any) -> Parts:
+def from_ngsolve(mesh: "ngsolve.Mesh") -> Parts:
     require_undeformed(mesh)
     if not mesh.ne:
         raise ValueError("the mesh has no cells")
@@ -75,19 +79,27 @@ def _node_counts(table: Array, dimension: int) -> Array:
     if "np" in (table.dtype.names or ()):
         return table["np"]
     kinds, kind_of_cell = np.unique(table["type"], return_inverse=True)
-    if unknown := set(kinds.tolist()) - _NETGEN_NODES[dimension].keys():
+    unknown = set(kinds.tolist()) - _NETGEN_NODES[dimension].keys()
+    if unknown:
         raise ValueError(f"cells of Netgen's element type {min(unknown)} are not supported")
     return np.array([_NETGEN_NODES[dimension][kind] for kind in kinds])[kind_of_cell]
 
 
-def ngsolve_cell(number: Any) -> Any:
-    ngsolve = import_module("ngsolve")
+def ngsolve_cell(number: int | np.integer) -> "ngsolve.ElementId":
+    import ngsolve
+
     return ngsolve.ElementId(ngsolve.VOL, int(number))
 
 
-def ngsolve_values(function: Any, mesh: Any, cells: Indices, reference: Reals) -> Array:
+def ngsolve_values(
+    function: "ngsolve.CoefficientFunction", mesh: "ngsolve.Mesh", cells: Indices, reference: Reals
+) -> Array:
     """A CoefficientFunction at reference points ([cells,] n, d), of shape (cells, n, entries)."""
-    places = np.empty((len(cells), reference.shape[-2]), (blank := _any_place(mesh)).dtype)
+    import ngsolve
+
+    # NGSolve evaluates at records that point to the mesh, so one of its own serves as a template.
+    blank = mesh.MapToAllElements(ngsolve.IntegrationRule([(0, 0, 0)], [1]), ngsolve.VOL)[:1]
+    places = np.empty((len(cells), reference.shape[-2]), blank.dtype)
     places.view(np.uint8).reshape(-1, blank.itemsize)[:] = blank.view(np.uint8)
     places["nr"] = cells[:, None]
     for axis in range(mesh.dim):
@@ -95,22 +107,18 @@ def ngsolve_values(function: Any, mesh: Any, cells: Indices, reference: Reals) -
     return function(places.ravel()).reshape(*places.shape, -1)
 
 
-def ngsolve_points(mesh: Any, cells: Indices, reference: Reals) -> Reals:
+def ngsolve_points(mesh: "ngsolve.Mesh", cells: Indices, reference: Reals) -> Reals:
     """Where the cells take reference points ([cells,] n, d), of shape (cells, n, d)."""
-    ngsolve = import_module("ngsolve")
+    import ngsolve
+
     position = ngsolve.CF((ngsolve.x, ngsolve.y, ngsolve.z)[: mesh.dim])
     return ngsolve_values(position, mesh, cells, reference)
 
 
-def _any_place(mesh: Any) -> Array:
-    """One of NGSolve's records of a point in a cell, at the origin of the reference cell."""
-    ngsolve = import_module("ngsolve")
-    return mesh.MapToAllElements(ngsolve.IntegrationRule([(0, 0, 0)], [1]), ngsolve.VOL)[:1]
-
-
-def _bulges(mesh: Any, points: Reals) -> Array:
+def _bulges(mesh: "ngsolve.Mesh", points: Reals) -> Array:
     """Which cells are curved. Netgen's own flag marks every cell of second order."""
-    ngsolve = import_module("ngsolve")
+    import ngsolve
+
     straight = ngsolve.GridFunction(ngsolve.VectorH1(mesh, order=1))
     straight.vec.FV().NumPy()[:] = points[: mesh.nv, : mesh.dim].T.ravel()
     cells, reference = np.arange(mesh.ne), np.array([GENERIC_POINT, np.divide(GENERIC_POINT, 3)])

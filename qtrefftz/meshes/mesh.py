@@ -1,10 +1,11 @@
 """Cells given by their corners, with the centres and scales that follow from them."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.errors import CellError
@@ -13,7 +14,10 @@ from qtrefftz.meshes.formats.from_meshio import from_meshio
 from qtrefftz.meshes.formats.reading import read_file
 from qtrefftz.meshes.libraries import from_ngsolve, from_skfem
 from qtrefftz.meshes.parts import NOISE, ROUNDING, STRAIGHT, Parts, flatten, read_vertices
-from qtrefftz.meshes.subdomains import Subdomains
+from qtrefftz.meshes.subdomains import Key, Labels, Subdomains
+
+if TYPE_CHECKING:
+    import ngsolve
 
 CHUNK_VALUES = 2**18
 """Numbers in a chunk of cells, so that temporaries stay in the cache."""
@@ -46,10 +50,15 @@ class Mesh:
     centers: Reals
     scales: Reals
     _masks: dict[Hashable, Array] | None
-    _source: Any = None
+    _source: "ngsolve.Mesh | None" = None
     """The NGSolve mesh that this came from, on whose materials a coefficient may depend."""
 
-    def __init__(self, vertices: Any, cells: Any, subdomains: Any = None) -> None:
+    def __init__(
+        self,
+        vertices: ArrayLike,
+        cells: Collection[Collection[int]],
+        subdomains: Labels[Key] = None,
+    ) -> None:
         self._fill(Parts(vertices, *flatten(cells), subdomains))
 
     @classmethod
@@ -107,25 +116,26 @@ class Mesh:
         return self._masks
 
     @subdomains.setter
-    def subdomains(self, given: Any) -> None:
+    def subdomains(self, given: Labels[Key]) -> None:
         self._given = Subdomains(given, len(self))
         self._masks = None
 
     @property
     def _subdomains(self) -> Subdomains:
-        """Without a mask for each, unless the user holds the masks and may have changed them."""
+        """The subdomains in compact form. Masks that were handed out may have been changed."""
         return self._given if self._masks is None else Subdomains(self._masks, len(self))
 
     def __len__(self) -> int:
         return len(self._counts)
 
     def __repr__(self) -> str:
-        named = ", ".join(map(repr, (keys := list(self._subdomains))[:_KEYS_SHOWN]))
+        keys = list(self._subdomains)
+        named = ", ".join(map(repr, keys[:_KEYS_SHOWN]))
         named += ", ..." * (len(keys) > _KEYS_SHOWN)
         cells = f"{len(self)} cell{'s' * (len(self) != 1)} in {self.dimension}D"
         return f"<Mesh: {cells}{f', subdomains {named}' if named else ''}>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_source": None}
 
     def _fill(self, parts: Parts) -> None:
@@ -141,22 +151,21 @@ class Mesh:
         for array in (self.vertices, self.centers, self.scales, self._corners):
             array.flags.writeable = False
 
-    def _refuse(self, reason: str, vertices: Any) -> None:
-        """Name the cells that have a flagged vertex."""
-        if vertices.any() and (corners := vertices[self._corners]).any():
-            raise self._error(reason, corners)
-
-    def _error(self, reason: str, corners: Array) -> CellError:
-        return CellError(reason, np.repeat(np.arange(len(self)), self._counts)[corners])
+    def _refuse(self, reason: str, corners: Array) -> None:
+        """Name the cells that have a corner in this mask, if there are any."""
+        if corners.any():
+            raise CellError(reason, np.repeat(np.arange(len(self)), self._counts)[corners])
 
     def _own_axes(self, points: Reals, dimension: int | None) -> Reals:
         """The vertices without the trailing zero coordinates that files pad them with."""
         count, width = points.shape
         hint = "; vertices needs one row per vertex" if count <= width else ""
-        if (outside := (self._corners < 0) | (self._corners >= count)).any():
-            raise self._error(f"a vertex number is outside 0 to {count - 1}{hint}", outside)
+        outside = (self._corners < 0) | (self._corners >= count)
+        self._refuse(f"a vertex number is outside 0 to {count - 1}{hint}", outside)
         magnitudes, used = np.abs(points.T, order="C"), np.zeros(count, bool)
-        self._refuse("a vertex is NaN or infinite", ~np.isfinite(magnitudes).all(axis=0))
+        self._refuse(
+            "a vertex is NaN or infinite", ~np.isfinite(magnitudes.max(axis=0))[self._corners]
+        )
         used[self._corners] = True
         sizes = magnitudes.max(axis=1, where=used, initial=0)
         noise = NOISE * sizes.max()
@@ -170,7 +179,7 @@ class Mesh:
         self._refuse(
             "curves and surfaces are not supported (in Gmsh, if the boundary has a physical group, "
             f"give the interior one too): the cells are {dimension}D, but leave the {home}",
-            (magnitudes[dimension:] > noise).any(axis=0),
+            magnitudes[dimension:].max(axis=0, initial=0)[self._corners] > noise,
         )
         return np.ascontiguousarray(points[:, :dimension])
 
@@ -230,7 +239,7 @@ class Mesh:
         return bool((np.abs(offsets) <= tolerance).all() and (self._counts == other._counts).all())
 
 
-def as_mesh(mesh: Any) -> Mesh:
+def as_mesh(mesh: object) -> Mesh:
     """A Mesh from a path, a (vertices, cells) pair, or a scikit-fem, NGSolve or meshio mesh.
 
     >>> as_mesh(([0, 1, 3], [(0, 1), (1, 2)]))

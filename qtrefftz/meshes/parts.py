@@ -1,9 +1,11 @@
 """The raw contents of a mesh, and reading them from plain arrays."""
 
+from collections.abc import Collection
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtrefftz.arrays import Array, Indices
 
@@ -18,19 +20,19 @@ STRAIGHT = 1e-9
 class Parts(NamedTuple):
     """What a source gives, before any check."""
 
-    vertices: Any
+    vertices: ArrayLike
     counts: Indices
     """The number of corners of each cell."""
     corners: Indices
     """The vertex numbers of all cells, end to end, each cell in Gmsh's order."""
     subdomains: Any = None
     dimension: int | None = None
-    """Of the cells, where the source says."""
+    """The dimension of the cells, if the source states it."""
     curved: Array | None = None
     """Which cells had curved sides in the source."""
 
 
-def flatten(cells: Any) -> tuple[Indices, Indices]:
+def flatten(cells: Collection[Collection[int]]) -> tuple[Indices, Indices]:
     """`counts` and `corners` from rows of vertex numbers, which may differ in length."""
     try:
         if isinstance(cells, np.ndarray) and cells.ndim == 2:
@@ -47,7 +49,7 @@ def flatten(cells: Any) -> tuple[Indices, Indices]:
     return counts, corners.astype(np.intp, copy=False)
 
 
-def read_vertices(vertices: Any) -> Array:
+def read_vertices(vertices: ArrayLike) -> Array:
     try:
         points = np.asarray(vertices)
         points = points.astype(float, casting="unsafe" if points.dtype == object else "same_kind")
@@ -59,8 +61,8 @@ def read_vertices(vertices: Any) -> Array:
 
 
 def is_curved(points: Array, nodes: Indices, size: int) -> Array:
-    """By symmetry, the extra nodes of a straight cell have the mean of its `size` corners."""
-    if nodes.shape[1] == size or size in (2, 5):  # A pyramid lacks that symmetry.
+    """Which cells are curved. In a straight one, the corners and the other nodes have one mean."""
+    if nodes.shape[1] == size or size in (2, 5):  # That does not hold in a pyramid.
         return np.zeros(len(nodes), bool)
     places = points.take(nodes, axis=0, mode="clip")
     offset = places[:, size:].mean(axis=1) - places[:, :size].mean(axis=1)

@@ -13,7 +13,7 @@ from qtrefftz.series.cells import Cells
 
 # Enough points at a time to pay for NumPy's calls, and few enough to stay in the cache.
 _POINTS = 2**15
-# A rule for each cell takes a matrix of polynomials at its points.
+# Fewer where each cell has a rule of its own, since each rule stores polynomials at its points.
 _POINTS_WITH_OWN_RULES = 2**12
 
 
@@ -36,7 +36,8 @@ class Regions(NamedTuple):
 def regions_of(cells: Cells, mesh: Mesh | None, degree: int) -> Iterator[Regions]:
     """The cells in groups of bounded size, with rules that are exact up to the degree."""
     for members, rule, frames in _rules(cells, mesh, degree):
-        if (folded := rule.weights.min(axis=1) < -limits.ACCURACY).any():
+        folded = rule.weights.min(axis=1) < -limits.ACCURACY
+        if folded.any():
             raise cells.take(members).error("a cell folds over itself", folded)
         step = max(_POINTS // rule.weights.shape[1], 1)
         for first in range(0, len(members), step):

@@ -4,16 +4,17 @@ A simplex, a prism and a pyramid are multilinear images of a cube with some corn
 polygon is a union of triangles. So one tensor Gauss rule serves them all.
 """
 
+from collections.abc import Callable
 from functools import lru_cache, reduce
 from math import factorial
-from typing import Any
 
 import numpy as np
 
 from qtrefftz.arrays import Array, Reals
 from qtrefftz.meshes import polygons
 
-# By number of corners: where the corners of the cube go, with x running fastest.
+# For a solid with so many corners, the one that each corner of the cube goes to. In the cube's
+# order, x changes fastest.
 _SOLIDS = {5: [0, 1, 3, 2, 4, 4, 4, 4], 6: [0, 1, 2, 2, 3, 4, 5, 5], 8: [0, 1, 3, 2, 4, 5, 7, 6]}
 
 
@@ -58,7 +59,7 @@ def quadrature_size(dimension: int, size: int, degree: int) -> int:
 
 
 def _cubes(corners: Reals) -> Reals:
-    """Of shape (cells, pieces, 2^d, d)."""
+    """Each cell as images of the cube, by their corners (cells, pieces, 2^d, d)."""
     count, size, dimension = corners.shape
     simplex = [corner.bit_length() for corner in range(2**dimension)]
     if dimension == 2:
@@ -81,7 +82,7 @@ def _cube_rule(dimension: int, size: int, degree: int) -> tuple[Array, Array, Ar
         nodes, shares = roots_jacobi(count, power, 0)
         values.append(np.c_[1 - nodes, 1 + nodes] / 2)
         weights.append(shares / (1 - nodes) ** power)
-    kron: Any = np.kron
+    kron: Callable[[Array, Array], Array] = np.kron
     derivatives = [reduce(kron, [*values[:k], slopes, *values[k + 1 :]]) for k in range(dimension)]
     return (
         reduce(kron, values),

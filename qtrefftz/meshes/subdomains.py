@@ -1,24 +1,31 @@
 """Named sets of cells, stored in proportion to their members."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtrefftz.arrays import Array, Indices, by_label
+
+Key = TypeVar("Key", bound=Hashable)
+Name = TypeVar("Name", bound=Hashable)
+Labels: TypeAlias = Mapping[Key, ArrayLike] | ArrayLike | None
+"""A dict of Boolean masks or cell numbers, or a label for each cell."""
 
 
 class Subdomains:
     """From a label for each of `count` cells, a dict of Boolean masks or cell numbers, or None."""
 
-    def __init__(self, given: Any, count: int) -> None:
+    def __init__(self, given: Labels[Key], count: int) -> None:
         self._count = count
         self._members: dict[Hashable, Indices] = {}
         self._owners: dict[tuple[Hashable, ...], Indices] = {}
         if isinstance(given, Mapping):
             self._members = {k: _cell_numbers(k, np.asarray(v), count) for k, v in given.items()}
         elif given is not None:
-            if (labels := np.asarray(given)).shape != (count,):
+            labels = np.asarray(given)
+            if labels.shape != (count,):
                 raise ValueError(
                     f"subdomains needs a dict, or one label for each of the {count} cells, "
                     f"not the shape {labels.shape}"
@@ -31,12 +38,12 @@ class Subdomains:
         >>> Subdomains({"a": [0, 1], "b": [1, 2]}, 4).owners(("a", "b")).tolist()
         [0, -2, 1, -1]
         """
-        if (owners := self._owners.get(keys)) is None:
+        if keys not in self._owners:
             owners = np.full(self._count, -1)
             for position, cells in enumerate(map(self._members.__getitem__, keys)):
                 owners[cells] = np.where(owners[cells] == -1, position, -2)
             self._owners[keys] = owners
-        return owners
+        return self._owners[keys]
 
     def masks(self) -> dict[Hashable, Array]:
         masks = {key: np.zeros(self._count, bool) for key in self}
@@ -51,7 +58,9 @@ class Subdomains:
         return iter(self._members)
 
 
-def regroup(sets: Mapping[Any, Indices], groups: Mapping[Any, Any]) -> dict[Any, Indices]:
+def regroup(
+    sets: Mapping[Key, Indices], groups: Mapping[Name, Iterable[Key]]
+) -> dict[Name, Indices]:
     """For each group of keys, the union of their sets. Empty unions are left out."""
     found = {name: [sets[key] for key in keys if key in sets] for name, keys in groups.items()}
     return {name: distinct(np.concatenate(some)) for name, some in found.items() if some}
@@ -71,7 +80,8 @@ def _cell_numbers(key: Hashable, members: Array, count: int) -> Indices:
             f"the subdomain {key!r} needs a Boolean mask of length {count}, "
             f"or cell numbers from 0 to {count - 1}"
         )
-    if len(numbers := distinct(members.astype(np.intp).ravel())) < members.size:
+    numbers = distinct(members.astype(np.intp).ravel())
+    if len(numbers) < members.size:
         raise ValueError(
             f"the subdomain {key!r} repeats cell numbers; if it is a mask, use astype(bool)"
         )

@@ -1,6 +1,6 @@
 """scikit-fem's `asm`, by a few calls of the form and one matrix product for each cell."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from itertools import product
 from math import prod
@@ -10,25 +10,32 @@ from typing import Any, NamedTuple
 import numpy as np
 import skfem
 from scipy import sparse
+from skfem import AbstractBasis
 from skfem.assembly.form.coo_data import COOData
+from skfem.assembly.form.form import FormExtraParams
 
 from qtrefftz.arrays import Array, Indices
 from qtrefftz.skfem import kernels
-from qtrefftz.skfem.probing import Argument, Reading, probe
+from qtrefftz.skfem.probing import Argument, Features, Reading, probe
 
-# The entries of one table: enough to hide Python's overhead, and few enough for the cache.
+# A table of this many entries hides Python's overhead, and still fits in the processor's cache.
 _CHUNK_ENTRIES = 2**17
 
 
 class Integral(NamedTuple):
-    """The form on one choice of bases: trial and test, or test alone."""
+    """A form's coefficients, as `probe` finds them, on the trial and the test basis."""
 
-    bases: tuple[Any, ...]
+    bases: tuple[AbstractBasis, ...]
     values: Array
     readings: list[Reading]
 
 
-def asm(form: Any, *bases: Any, to: Any = None, **fields: Any) -> Any:
+def asm(
+    form: skfem.assembly.Form | Callable[..., object],
+    *bases: AbstractBasis | list[AbstractBasis],
+    to: Callable[[Iterator[COOData]], object] | None = None,
+    **fields: object,
+) -> Any:
     """Assemble a form, with the arguments and the result of `skfem.asm`, but faster.
 
     Args:
@@ -52,7 +59,8 @@ def asm(form: Any, *bases: Any, to: Any = None, **fields: Any) -> Any:
     """
     if not isinstance(form, skfem.assembly.Form):
         kinds = skfem.Functional, skfem.LinearForm, skfem.BilinearForm, skfem.TrilinearForm
-        if not 0 < (count := getattr(getattr(form, "__code__", 0), "co_argcount", 0)) <= len(kinds):
+        count = form.__code__.co_argcount if hasattr(form, "__code__") else 0
+        if not 0 < count <= len(kinds):
             raise TypeError(f"wrap {form!r:.60} in skfem.BilinearForm or skfem.LinearForm")
         form = kinds[count - 1](form)
     if type(form) not in (skfem.LinearForm, skfem.BilinearForm):
@@ -62,13 +70,16 @@ def asm(form: Any, *bases: Any, to: Any = None, **fields: Any) -> Any:
     dtypes |= {x.features.tabulator.dtype for each in integrals for x in each.readings}
     working = complex if np.result_type(*dtypes).kind == "c" else float
     dtype = np.result_type(form.dtype or float, working())
-    if to is None and (matrix := _block_matrix(integrals, working)) is not None:
+    matrix = _block_matrix(integrals, working) if to is None else None
+    if matrix is not None:
         return matrix.astype(dtype, copy=False)
     parts = _coo_data(integrals, working, dtype)
     return reduce(add, parts).todefault() if to is None else to(parts)
 
 
-def _integrals(form: Any, bases: Sequence[Any], fields: dict[str, Any]) -> Iterator[Integral]:
+def _integrals(
+    form: skfem.assembly.Form, bases: Sequence[AbstractBasis], fields: dict[str, object]
+) -> Iterator[Integral]:
     count = 1 + isinstance(form, skfem.BilinearForm)
     lists = [each if isinstance(each, list) else [each] for each in bases]
     given = [basis for each in lists for basis in each]
@@ -79,19 +90,20 @@ def _integrals(form: Any, bases: Sequence[Any], fields: dict[str, Any]) -> Itera
     parameters = {basis: _parameters(basis, fields) for basis in lists[0]}
     for index in product(*(range(len(each)) for each in lists)):
         chosen = (tuple(each[i] for each, i in zip(lists, index, strict=True)) * count)[:count]
-        if (shape := chosen[0].dx.shape) != (other := chosen[-1].dx.shape):
+        shape, other = chosen[0].dx.shape, chosen[-1].dx.shape
+        if shape != other:
             raise ValueError(
                 f"the trial basis has {shape} cells and points, the test basis {other}"
             )
         own, w = [arguments[basis] for basis in chosen], parameters[chosen[0]]
-        yield Integral(chosen, *probe(form.form, own, type(w)(w, idx=index)))
+        yield Integral(chosen, *probe(form.form, own, FormExtraParams(w, idx=index)))
 
 
-def _parameters(basis: Any, fields: dict[str, Any]) -> Any:
-    """The `w` that scikit-fem gives a form, with its own arrays in the memory order of ours."""
+def _parameters(basis: AbstractBasis, fields: dict[str, object]) -> FormExtraParams:
+    """The `w` that scikit-fem gives a form. Its arrays are put in C order, which is faster."""
     seen = []
 
-    def keep(w: Any) -> int:
+    def keep(w: FormExtraParams) -> int:
         seen.append(w)
         return 0
 
@@ -102,7 +114,7 @@ def _parameters(basis: Any, fields: dict[str, Any]) -> Any:
 
 
 def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, Array]]) -> None:
-    """Add the local matrices to each integral's target: the places and entries of the kernel."""
+    """Add up the local matrices. A target holds `places` and `entries` for `kernels.integrate`."""
     width = max(
         basis.Nbfun * len(reading.used) * basis.dx.shape[1]
         for each in integrals
@@ -112,13 +124,14 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
     for start in range(0, max(each.bases[0].nelems for each in integrals), step):
         rows = slice(start, start + step)
         # A side of a facet takes part in several integrals, as trial and as test function.
-        known: dict[Any, Array] = {}
+        known: dict[tuple[Features, bytes], Array] = {}
         for (bases, values, readings), (places, entries) in zip(integrals, targets, strict=True):
             form, tables = values[..., rows, :], []
             if not form.size:
                 continue
             for features, used, conjugated in readings:
-                if (key := (features, used.tobytes())) not in known:
+                key = features, used.tobytes()
+                if key not in known:
                     known[key] = features.table(rows, used)
                 tables.append(known[key].conj() if conjugated else known[key])
             if len(tables) == 1:
@@ -129,7 +142,7 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
             kernels.integrate(form, dx, *tables, places[rows], entries)
 
 
-def _coo_data(integrals: Sequence[Integral], working: type, dtype: Any) -> Iterator[Any]:
+def _coo_data(integrals: Sequence[Integral], working: type, dtype: np.dtype) -> Iterator[COOData]:
     """What scikit-fem's forms give for each choice of bases."""
     targets: list[tuple[Indices, Array]] = []
     for bases, *_ in integrals:
@@ -145,18 +158,25 @@ def _coo_data(integrals: Sequence[Integral], working: type, dtype: Any) -> Itera
         yield COOData(indices, blocks.T.astype(dtype, order="C").ravel(), *sizes)
 
 
-def _block_matrix(integrals: Sequence[Integral], dtype: type) -> Any:
-    """The sum of the integrals if each cell has a run of rows and columns to itself, or None."""
+def _block_matrix(integrals: Sequence[Integral], dtype: type) -> sparse.csr_matrix | None:
+    """The sum of the integrals, written straight into a CSR matrix.
+
+    That needs a DG numbering, in which the unknowns fall into runs of consecutive numbers, one for
+    each cell. For any other numbering the result is None.
+    """
     layouts = {tuple((basis.N, basis.Nbfun) for basis in each.bases) for each in integrals}
     if len(layouts) > 1 or len(integrals[0].bases) == 1:
         return None
-    runs = {basis: _runs(basis) for basis in {x for each in integrals for x in each.bases}}
-    if any(some is None for some in runs.values()):
-        return None
+    runs = {}
+    for basis in {x for each in integrals for x in each.bases}:
+        own = _runs(basis)
+        if own is None:
+            return None
+        runs[basis] = own
     (n_columns, width), (n_rows, height) = layouts.pop()
     keys = [runs[test] * n_columns + runs[trial] for (trial, test), *_ in integrals]
     distinct, slots = np.unique(np.concatenate(keys), return_inverse=True)
-    # The rows of a run are alike, so one of each is made and then repeated.
+    # All rows of a run have the same columns, so one row is made for each run and then repeated.
     starts = width * np.searchsorted(distinct, np.arange(n_rows // height + 1) * n_columns)
     columns = np.ravel(distinct[:, None] % n_columns * width + np.arange(width))
     shape = len(starts) - 1, n_columns
@@ -171,7 +191,7 @@ def _block_matrix(integrals: Sequence[Integral], dtype: type) -> Any:
     return matrix
 
 
-def _runs(basis: Any) -> Any:
+def _runs(basis: AbstractBasis) -> Indices | None:
     """For each cell, which of the equally long runs of numbers its functions have, or None."""
     runs = basis.element_dofs[0].astype(np.int64) // basis.Nbfun
     dofs = runs * basis.Nbfun + np.arange(basis.Nbfun)[:, None]

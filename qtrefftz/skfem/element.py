@@ -3,10 +3,10 @@
 from copy import copy
 from functools import cached_property
 from operator import index
-from typing import Any
 
 import numpy as np
 import skfem
+from numpy.typing import ArrayLike
 from scipy import sparse
 from skfem.helpers import inner
 
@@ -23,9 +23,9 @@ _LAST_NEWTON_STEP = 1e-7
 
 
 class _TolerantMapping(skfem.MappingIsoparametric):
-    """scikit-fem waits for steps of 1e-12, which never come on cells far smaller than their x."""
+    """Stops Newton's method sooner. Far from the origin, rounding keeps it from reaching 1e-12."""
 
-    def invF(self, x: Array, tind: Any = None) -> Array:
+    def invF(self, x: Array, tind: Indices | None = None) -> Array:
         return super().invF(x, tind, newton_tol=_LAST_NEWTON_STEP)
 
 
@@ -47,12 +47,12 @@ class Element(skfem.Element):
     (8, 16)
     """
 
-    def __init__(self, basis: Functions, mesh: Any, *, hessian: bool = False) -> None:
+    def __init__(self, basis: Functions, mesh: skfem.Mesh, *, hessian: bool = False) -> None:
         if not isinstance(mesh, skfem.Mesh):
             raise TypeError(f"expected a scikit-fem mesh, not {mesh!r:.60}")
         self._functions, self._has_particular = columns_on(basis, mesh)
         self._mesh, self._hessian = mesh, hessian
-        self._pending: tuple[tuple[Any, ...], LazyTabulator] | None = None
+        self._pending: tuple[tuple[object, ...], LazyTabulator] | None = None
         self.refdom, self.degree = mesh.refdom, self._functions.degree
         self.interior_dofs = self._functions._count
         self.block_size = self.interior_dofs - self._has_particular
@@ -73,7 +73,9 @@ class Element(skfem.Element):
         order = min(reference_cells.table_order(self.refdom, self._default_order), last)
         return order / 2 if order % 2 else order // 2
 
-    def bases(self, order: int | None = None) -> tuple[Any, Any, list[Any]]:
+    def bases(
+        self, order: int | None = None
+    ) -> tuple[skfem.CellBasis, skfem.FacetBasis, list[skfem.InteriorFacetBasis]]:
         """scikit-fem's bases on the cells, on the boundary, and on both sides of inner facets.
 
         Their quadrature is exact up to the degree `order`. By default it holds products of two
@@ -98,8 +100,8 @@ class Element(skfem.Element):
         shared = {
             "quadrature": reference_cells.reference_rule(mesh.brefdom, order),
             "dofs": cells.dofs,
+            "disable_doflocs": True,
         }
-        shared["disable_doflocs"] = True
         if not mesh.affine:
             shared["mapping"] = _TolerantMapping(mesh, mesh.elem(), mesh.bndelem)
         boundary = skfem.FacetBasis(mesh, self, **shared)
@@ -116,12 +118,13 @@ class Element(skfem.Element):
     def _default_order(self) -> int:
         return reference_cells.product_degree(self._functions, self._mesh)
 
-    def _cell_basis(self, order: int) -> Any:
-        return skfem.CellBasis(
-            self._mesh, self, quadrature=reference_cells.reference_rule(self.refdom, order)
-        )
+    def _cell_basis(self, order: int) -> skfem.CellBasis:
+        rule = reference_cells.reference_rule(self.refdom, order)
+        return skfem.CellBasis(self._mesh, self, quadrature=rule)
 
-    def constrain(self, matrix: Any, vector: Array) -> tuple[Any, Array, Array, Array]:
+    def constrain(
+        self, matrix: sparse.spmatrix, vector: ArrayLike
+    ) -> tuple[sparse.csr_matrix, Array, Array, Array]:
         """The arguments for `skfem.solve`, whose result then includes the particular solution.
 
         From the assembled matrix (N, N) and vector (N,), they are the matrix and the vector of the
@@ -141,7 +144,8 @@ class Element(skfem.Element):
             raise TypeError("the basis is complex, so the forms need dtype=complex")
         if np.shape(vector) != (size,):
             raise ValueError(f"the vector has the shape {np.shape(vector)}, not {(size,)}")
-        dtype = np.result_type(matrix.dtype, vector := np.asarray(vector), float)
+        vector = np.asarray(vector)
+        dtype = np.result_type(matrix.dtype, vector, float)
         matrix, vector = sparse.csr_matrix(matrix, dtype=dtype), vector.astype(dtype)
         numbers = np.full(size, -1)
         numbers[free] = np.arange(len(free))
@@ -154,7 +158,7 @@ class Element(skfem.Element):
         first = np.arange(self._mesh.nelements) * self.interior_dofs
         return np.ravel(first[:, None] + np.arange(self.block_size))
 
-    def prolongation(self, coarse: Any = None) -> Any:
+    def prolongation(self, coarse: skfem.Element | None = None) -> sparse.csr_matrix:
         """The coarse space of a multigrid method, as a CSR matrix (unknowns, coarse functions).
 
         Column j holds the unknowns, as `constrain` orders them, of the L2 projection of function j
@@ -179,19 +183,22 @@ class Element(skfem.Element):
         inverse = sparse.bsr_matrix((np.linalg.inv(mass), starts[:-1], starts)).tocsr()
         return inverse @ asm(product, cells.with_element(coarse), cells)[self._free()]
 
-    def solution(self, coefficients: Array) -> Solution:
+    def solution(self, coefficients: ArrayLike) -> Solution:
         """The function with these coefficients (N,), to evaluate anywhere or to save.
 
         See `Solution` for an example.
         """
         shape = self._mesh.nelements, self.interior_dofs
-        if np.shape(coefficients) != (size := (shape[0] * shape[1],)):
+        size = (shape[0] * shape[1],)
+        if np.shape(coefficients) != size:
             raise ValueError(
                 f"the coefficients have the shape {np.shape(coefficients)}, not {size}"
             )
         return Solution(self._functions, self._mesh, np.array(coefficients).reshape(shape))
 
-    def gbasis(self, mapping: Any, X: Array, i: int, tind: Any = None) -> LazyFunction:
+    def gbasis(
+        self, mapping: skfem.Mapping, X: Array, i: int, tind: Indices | None = None
+    ) -> LazyFunction:
         """For scikit-fem: function `i` at the reference points `X` of the cells `tind`."""
         if not 0 <= i < self.interior_dofs:
             self._index_error()

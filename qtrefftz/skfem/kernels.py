@@ -26,15 +26,17 @@ def tabulate(
 ) -> None:
     """Sums of derivatives of polynomials, into `out` (cells, features, points, functions).
 
-    Monomial k + 1 is monomial steps[k, 0] times scaled coordinate steps[k, 1]. Each derivative has
-    its `orders` (d,) and `weights` (cells,), which are overwritten. A term (row, derivative,
-    monomial, feature) says what a row of the coefficients becomes, times its factor and weight.
+    The coefficients are differentiated first, and then multiplied with the monomials' values.
+    Monomial k + 1 is monomial steps[k, 0] times the scaled coordinate steps[k, 1]. Derivative k has
+    the orders[k] along the axes and the weights[k] on the cells; `weights` is overwritten. A row
+    (r, k, m, f) of `terms` says that derivative k takes row r of the coefficients to monomial m of
+    feature f, times the term's entry in `factors`.
     """
     count = uintp(coefficients.shape[2])
     local = np.empty((points.shape[2], points.shape[1]))
     monomials = np.ones((len(steps) + 1, points.shape[1]))
     lowered = np.empty((out.shape[1], len(monomials), out.shape[3]))
-    # Derivatives need fewer monomials.
+    # A derivative has a lower degree, so its product can leave out the last monomials.
     lengths = np.ones(len(lowered), np.intp)
     for k in range(len(terms)):
         lengths[terms[k, 3]] = max(lengths[terms[k, 3]], terms[k, 2] + 1)

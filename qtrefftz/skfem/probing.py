@@ -9,36 +9,41 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from itertools import product
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from skfem import AbstractBasis, DiscreteField
 
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.skfem.tables import GRADIENT, VALUE, Tabulator, tabulator_of
 
 # A form's result may differ from the sum by this share of the size of the terms, as rounding.
 _ROUNDING = 1e-13
-# Random arguments are up to 2^20 times larger or smaller than functions, so that limiters show.
+# Random arguments are up to 2^20 times larger or smaller than the basis functions. That exposes a
+# form which is linear only within some range, as one that clips its argument is.
 _OCTAVES = 20
 # On fewer random points than this, a form with a kink could look linear by chance.
 _FEWEST_SAMPLES = 64
 # Random numbers are slow, so they repeat after this prime number of points.
 _PERIOD = 1009
-# Factors for an argument that alter every rounding, and hardly anything else.
+# Multiplying an argument by these changes how a form rounds, and so shows the size of its errors.
 _NUDGES = 1 + 1e-9, 1 + 2e-9, 1 + 3e-9, 1 + 5e-9
-# How much larger than the noise that those factors show a rounding error can be.
+# A rounding error may be this many times larger than the largest that was seen in that way.
 _NOISE_MARGIN = 100
 
 Call = Callable[..., Array]
 
 
 class Sample(NamedTuple):
-    """A random function: its channels, their size relative to the basis's, and two arguments."""
+    """A random function, by its channels and as a form's argument with either sign.
+
+    `scale` is its size at each point, relative to that of the basis functions.
+    """
 
     values: Array
     scale: Reals
-    fields: list[Any]
-    negated: list[Any]
+    fields: list[DiscreteField]
+    negated: list[DiscreteField]
 
 
 class Features:
@@ -65,7 +70,7 @@ class Features:
 class Argument:
     """Made-up functions that a form is called with, in the place of those of a basis."""
 
-    def __init__(self, basis: Any) -> None:
+    def __init__(self, basis: AbstractBasis) -> None:
         self.basis, self.tabulator = basis, tabulator_of(basis)
         self.dtype, self.magnitudes = self.tabulator.dtype, self.tabulator.magnitudes
         self._samples: dict[tuple[int, int], Sample] = {}
@@ -90,7 +95,7 @@ class Argument:
         return Features(self.tabulator, np.array(rows), self.basis.dx.shape)
 
     def sample(self, position: int, trial: int = 0) -> Sample:
-        """Independent for each position among the form's arguments, and for each trial."""
+        """A random function. Each argument of the form, and each trial, gets its own."""
         if (position, trial) not in self._samples:
             shape = self.basis.dx.shape
             drawn = _draw(len(self.magnitudes), self.dtype, position, trial)
@@ -103,7 +108,7 @@ class Argument:
 
 
 @lru_cache(maxsize=32)
-def _draw(channels: int, dtype: np.dtype[Any], position: int, trial: int) -> Array:
+def _draw(channels: int, dtype: np.dtype, position: int, trial: int) -> Array:
     """One period of random channels, and in a last row their scale."""
     random = np.random.default_rng([position, trial])
     scale = np.exp2(random.uniform(-_OCTAVES, _OCTAVES, _PERIOD))
@@ -126,11 +131,11 @@ class Coefficients(NamedTuple):
     readings: list[Reading]
 
 
-def probe(form: Callable[..., Any], arguments: Sequence[Argument], w: Any) -> Coefficients:
+def probe(form: Callable[..., object], arguments: Sequence[Argument], w: object) -> Coefficients:
     """The coefficients of a form that is linear in each argument, or else a ValueError."""
     shape = arguments[0].basis.dx.shape
 
-    def call(*fields: list[Any]) -> Array:
+    def call(*fields: list[DiscreteField]) -> Array:
         result = np.asarray(form(*(field for some in fields for field in some), w))
         if result.ndim > 2 or result.dtype.kind not in "biufc":
             raise ValueError(
@@ -145,6 +150,7 @@ def probe(form: Callable[..., Any], arguments: Sequence[Argument], w: Any) -> Co
     on_facets = all(hasattr(each.basis, "normals") for each in arguments)
     options = [(False, True) if each.dtype.kind == "c" else (False,) for each in arguments]
     with np.errstate(all="ignore"):
+        # On facets, first guess that the form reads only values and normal derivatives.
         for is_guess in (True, False) if on_facets else (False,):
             features = [each.traces if is_guess else each.channels for each in arguments]
             values, used = _coefficients(call, arguments, features)
@@ -167,7 +173,8 @@ def _coefficients(
     counts = [len(each.weights) for each in features]
     used = [np.arange(count) for count in counts]
     if prod(counts) > 2 * sum(counts):
-        # Of many features, few are read. One call for each finds those, against random partners.
+        # Forms read few of the features. Trying each against a random partner finds out which, in
+        # fewer calls than trying all pairs.
         u, v = (each.sample(position).fields for position, each in enumerate(arguments))
         used[0] = np.flatnonzero([call(unit, v).any() for unit in features[0].units])
         used[1] = np.flatnonzero([call(u, unit).any() for unit in features[1].units])
@@ -202,7 +209,8 @@ def _fits(found: Coefficients, call: Call, arguments: Sequence[Argument], strict
                 [x.fields for x in some] for some in (samples[:which], samples[which + 1 :])
             )
             result = call(*before, sample.negated, *after)
-            if ((error := np.abs(result + expected)) <= bound).all():
+            error = np.abs(result + expected)
+            if (error <= bound).all():
                 continue
             if strictly:
                 return False

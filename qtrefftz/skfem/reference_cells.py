@@ -1,12 +1,10 @@
 """Quadrature rules on scikit-fem's reference cells, exact for polynomials on the mesh's cells."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import skfem
-from scipy.special import roots_sh_jacobi
-from skfem.refdom import RefHex, RefQuad, RefTet, RefTri, RefWedge
+from skfem.refdom import Refdom, RefHex, RefQuad, RefTet, RefTri, RefWedge
 
 from qtrefftz.arrays import Reals
 from qtrefftz.meshes import shapes
@@ -17,13 +15,13 @@ from qtrefftz.results.polynomials import Polynomials
 _LAST_ORDER = {RefTri: 19, RefTet: 9, RefWedge: -1}
 # A Jacobian that varies less than this over its cell is constant but for rounding.
 _AFFINE = 1e-11
-# For other functions than polynomials, these orders are added until integrals change by less than
-# the share _SETTLED, on a sample of the cells. A singular factor never settles.
+# No rule is exact for functions that are not polynomials. Their order is raised by these amounts in
+# turn, until their integrals on a sample of the cells change by less than the share _SETTLED.
 _EXTRA_ORDERS, _SETTLED, _SAMPLE = range(4, 25, 4), 1e-10, 8
 _SECOND_ORDER = skfem.MeshTri2, skfem.MeshQuad2, skfem.MeshTet2, skfem.MeshHex2
 
 
-def quadrature(refdom: Any, degree: int) -> tuple[Reals, Reals]:
+def quadrature(refdom: Refdom, degree: int) -> tuple[Reals, Reals]:
     """A rule for scikit-fem's `quadrature=` that is exact up to any degree, on straight cells.
 
     `refdom` is a mesh's `refdom` for cells, or its `brefdom` for facets. The points have the shape
@@ -37,7 +35,7 @@ def quadrature(refdom: Any, degree: int) -> tuple[Reals, Reals]:
     return points.copy(), weights.copy()
 
 
-def product_degree(functions: Functions, mesh: Any) -> int:
+def product_degree(functions: Functions, mesh: skfem.Mesh) -> int:
     """The degree of a rule on the reference cell that integrates products of two functions."""
     least = reference_degree(mesh, 2 * functions.degree)
     if isinstance(functions, Polynomials):
@@ -48,7 +46,7 @@ def product_degree(functions: Functions, mesh: Any) -> int:
     for extra in _EXTRA_ORDERS:
         points, weights = reference_rule(mesh.refdom, least + extra)
         values = functions.evaluate(np.moveaxis(mesh.mapping().F(points, cells), 0, -1))
-        # A wave's own square oscillates fastest.
+        # Of all products of two waves, the squares oscillate fastest, so they decide.
         squares = np.tensordot(weights, values**2, (0, 1))
         if (abs(squares - before) <= _SETTLED * np.abs(values).max(axis=1) ** 2).all():
             return least + extra - _EXTRA_ORDERS.step
@@ -56,7 +54,7 @@ def product_degree(functions: Functions, mesh: Any) -> int:
     return least + extra
 
 
-def reference_degree(mesh: Any, degree: int) -> int:
+def reference_degree(mesh: skfem.Mesh, degree: int) -> int:
     """The degree on the reference cell of a polynomial on the mesh, times the Jacobian."""
     if mesh.affine or mesh.refdom is RefWedge:
         return degree
@@ -66,32 +64,26 @@ def reference_degree(mesh: Any, degree: int) -> int:
     return _pulled_back(mesh.refdom, degree, 1 + isinstance(mesh, _SECOND_ORDER))
 
 
-def _pulled_back(refdom: Any, degree: int, map_degree: int) -> int:
-    # On squares and cubes, degrees count along each axis.
+def _pulled_back(refdom: Refdom, degree: int, map_degree: int) -> int:
+    # The Jacobian determinant loses a degree for each axis. On squares and cubes, where degrees
+    # count along one axis at a time, it loses only one.
     lost = 1 if refdom in (RefQuad, RefHex) else refdom.dim()
     return (degree + refdom.dim()) * map_degree - lost
 
 
 @lru_cache(maxsize=32)
-def reference_rule(refdom: Any, degree: int) -> tuple[Reals, Reals]:
-    if (order := table_order(refdom, degree)) <= last_order(refdom):
+def reference_rule(refdom: Refdom, degree: int) -> tuple[Reals, Reals]:
+    order = table_order(refdom, degree)
+    if order <= last_order(refdom):
         return skfem.quadrature.get_quadrature(refdom, order)
-    if refdom is RefWedge:
-        points, weights = shapes.quadrature(refdom.p.T[None], degree)
-        return points[0].T, weights[0]
-    # A simplex is a cone over the one below, whose Jacobian is the weight of a Gauss-Jacobi rule.
-    points, weights = np.empty((0, 1)), np.ones(1)
-    for dimension in range(1, refdom.dim() + 1):
-        heights, shares = roots_sh_jacobi(degree // 2 + 1, dimension, 1)
-        points = np.vstack([np.kron(points, 1 - heights), np.tile(heights, len(weights))])
-        weights = np.kron(weights, shares)
-    return points, weights
+    points, weights = shapes.quadrature(refdom.p.T[None], degree)
+    return points[0].T, weights[0]
 
 
-def table_order(refdom: Any, degree: int) -> int:
+def table_order(refdom: Refdom, degree: int) -> int:
     """The order to ask scikit-fem for. On tetrahedra, its rules from order 5 are a degree short."""
     return degree + (refdom is RefTet and degree > 4)
 
 
-def last_order(refdom: Any) -> float:
+def last_order(refdom: Refdom) -> float:
     return _LAST_ORDER.get(refdom, np.inf)

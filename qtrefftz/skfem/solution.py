@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import cached_property
 from operator import index
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import skfem
+from numpy.typing import ArrayLike
 from skfem import refdom
 
 from qtrefftz import limits
@@ -16,7 +16,7 @@ from qtrefftz.data.from_skfem import SkfemCarrier
 from qtrefftz.errors import optional
 from qtrefftz.results.functions import Functions
 
-# Points at a time, so that the values of all functions at them never fill the memory.
+# So many points are evaluated at a time, so that the values of all functions never fill the memory.
 _CHUNK_POINTS = 2**11
 _STRAIGHT = {
     refdom.RefLine: skfem.MeshLine1,
@@ -43,11 +43,14 @@ class Solution:
     (128, (120,))
     """
 
-    def __init__(self, functions: Functions, mesh: Any, weights: Array) -> None:
+    def __init__(self, functions: Functions, mesh: skfem.Mesh, weights: Array) -> None:
         self._functions, self._mesh, self._weights = functions, mesh, weights
 
     def __call__(
-        self, *coordinates: Any, derivative: Sequence[int] | None = None, outside: Any = None
+        self,
+        *coordinates: ArrayLike,
+        derivative: Sequence[int] | None = None,
+        outside: complex | None = None,
     ) -> Array:
         """The values at points, given by one array for each variable. The arrays broadcast.
 
@@ -55,7 +58,8 @@ class Solution:
         each variable. On a facet, either cell may give the value. Points outside the mesh get the
         value `outside`, and raise ValueError without one.
         """
-        if len(coordinates) != len(names := self._functions.variables):
+        names = self._functions.variables
+        if len(coordinates) != len(names):
             raise TypeError(
                 f"expected an array for each of {' '.join(names)}, not {len(coordinates)}"
             )
@@ -65,7 +69,8 @@ class Solution:
         points = grid.reshape(-1, len(names)).astype(float)
         batches = np.array_split(points, len(points) // _CHUNK_POINTS + 1)
         cells = np.concatenate([self._carrier.search(batch) for batch in batches])
-        if not (is_inside := cells >= 0).all() and outside is None:
+        is_inside = cells >= 0
+        if not is_inside.all() and outside is None:
             raise ValueError(
                 f"the point {tuple(points[cells.argmin()].tolist())} is outside the mesh; "
                 "pass outside=np.nan to allow that"
@@ -76,7 +81,7 @@ class Solution:
         values[:, is_inside] = inside
         return values.reshape((len(values),) * (len(values) > 1) + grid.shape[:-1])[()]
 
-    def refined(self, times: int | None = None) -> tuple[Any, Array]:
+    def refined(self, times: int | None = None) -> tuple[skfem.Mesh, Array]:
         """A finer scikit-fem mesh, and the values at its vertices, to plot.
 
         Each cell's edges are halved `times` times, by default often enough for the degree. Cells
@@ -126,11 +131,14 @@ class Solution:
     def _carrier(self) -> SkfemCarrier:
         return SkfemCarrier(self._mesh)
 
-    def _values(self, cells: Indices, points: Reals, derivative: Any = None) -> Array:
+    def _values(
+        self, cells: Indices, points: Reals, derivative: Sequence[int] | None = None
+    ) -> Array:
         """From points (cells, n, d) to values (unknowns, cells, n)."""
         dtype = np.result_type(self._weights, self._functions.field.backend)
         values = np.empty((len(self._functions.unknowns), *points.shape[:2]), dtype)
-        for start in range(0, len(cells), step := max(_CHUNK_POINTS // points.shape[1], 1)):
+        step = max(_CHUNK_POINTS // points.shape[1], 1)
+        for start in range(0, len(cells), step):
             rows = slice(start, start + step)
             table = self._functions.select(cells[rows]).evaluate(points[rows], derivative)
             table = table.reshape(*table.shape[:2], len(values), -1)

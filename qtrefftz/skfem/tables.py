@@ -6,14 +6,14 @@ derivative. Features are given by weights with the axes feature, channel and cel
 which may have the length 1. A *table* has the axes cell, feature, point and function.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from skfem import DiscreteField
+from skfem import AbstractBasis, DiscreteField
 
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.constraints.images import derivatives_of, parents_of
@@ -22,7 +22,7 @@ from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import monomials
 from qtrefftz.skfem import kernels
 
-# Places among a DiscreteField's arrays.
+# A DiscreteField lists its arrays in a fixed order, in which these are the positions.
 VALUE, GRADIENT, HESSIAN = 0, 1, 4
 # A channel of our functions: how often to differentiate by each variable, and which unknown.
 Channel = tuple[tuple[int, ...], int]
@@ -45,7 +45,9 @@ class Tabulator:
         dtype: That of the tables, float or complex.
     """
 
-    def __init__(self, functions: Sequence[Sequence[Any]], shape: tuple[int, int]) -> None:
+    def __init__(
+        self, functions: Sequence[Sequence[DiscreteField]], shape: tuple[int, int]
+    ) -> None:
         self._arrays = [
             [
                 np.broadcast_to(array, array.shape[:-2] + shape)
@@ -92,9 +94,9 @@ class Tabulator:
             for k, index in (places[channel] for channel in channels)
         ]
 
-    def as_fields(self, channels: Array) -> list[Any]:
+    def as_fields(self, channels: Array) -> list[DiscreteField]:
         """The arguments of a form, from an array with the axes channel, cell and point."""
-        fields: list[list[Any]] = [[] for _ in range(self.parts[-1].field + 1)]
+        fields: list[list[Array | None]] = [[] for _ in range(self.parts[-1].field + 1)]
         start = 0
         for part, size in zip(self.parts, self.sizes, strict=True):
             array = channels[start : start + size].reshape(part.shape + channels.shape[1:])
@@ -132,7 +134,8 @@ class LazyTabulator(Tabulator):
         return [values[derivatives.index(order), ..., unknown, :] for order, unknown in wanted]
 
     def _combine(self, rows: slice, features: Indices, channels: Indices, weights: Reals) -> Array:
-        if type(functions := self._functions) is not Polynomials:
+        functions = self._functions
+        if type(functions) is not Polynomials:
             return super()._combine(rows, features, channels, weights)
         plan = _plan(
             np.vstack([functions.exponents.T, functions.components], dtype=np.intp).tobytes(),
@@ -155,7 +158,7 @@ class LazyTabulator(Tabulator):
         return [LazyFunction(self, number) for number in range(self._functions._count)]
 
     @cached_property
-    def fields(self) -> list[Any]:
+    def fields(self) -> list[DiscreteField]:
         """Every function on every cell, as scikit-fem's own routines need them."""
         values = self._read(slice(None), np.arange(len(self._channels)))
         table = np.array([np.moveaxis(channel, -1, 0) for channel in values])
@@ -172,16 +175,14 @@ class LazyFunction:
     def __len__(self) -> int:
         return 1
 
-    def __iter__(self) -> Iterator[Any]:
-        yield self.tabulator.fields[self.number]
-
-    def __getitem__(self, index: Any) -> Any:
-        return tuple(self)[index]
+    def __getitem__(self, index: int) -> DiscreteField:
+        return [self.tabulator.fields[self.number]][index]
 
 
-def tabulator_of(basis: Any) -> Tabulator:
+def tabulator_of(basis: AbstractBasis) -> Tabulator:
     functions = basis.basis[: basis.Nbfun]
-    if isinstance(first := functions[0], LazyFunction) and functions == first.tabulator.functions:
+    first = functions[0]
+    if isinstance(first, LazyFunction) and functions == first.tabulator.functions:
         return first.tabulator
     return Tabulator(functions, basis.dx.shape)
 

@@ -128,7 +128,9 @@ def test_coefficients_by_subdomain(make):
     pieces = qt.Operator.parse("lap(u) + k*u", "x y", parameters={"k": {"a": 2, "b": "1 + x"}})
     same = qt.Operator.parse("lap(u) + k*u", "x y", parameters={"k": lambda x, y: _k(x)})
     expected = qt.basis(same, 4, mesh=mesh).coefficients
-    np.testing.assert_allclose(qt.basis(pieces, 4, mesh=mesh).coefficients, expected, atol=1e-14)
+    np.testing.assert_allclose(
+        qt.basis(pieces, 4, mesh=mesh).coefficients, expected, rtol=0, atol=1e-14
+    )
 
 
 def _k(x):
@@ -182,7 +184,7 @@ def test_a_part_of_the_cells():
     operator = qt.Operator.parse("lap(u) + k*u", "x y", parameters={"k": {1: 1, 2: 5}})
     _, (_, part) = qt.basis_chunks(operator, 3, mesh=mesh, orthonormal=True, chunk_size=2)
     whole = qt.basis(operator, 3, mesh=mesh, orthonormal=True)
-    np.testing.assert_allclose(part.coefficients, whole.coefficients[2:], atol=1e-12)
+    np.testing.assert_allclose(part.coefficients, whole.coefficients[2:], rtol=0, atol=1e-12)
 
 
 def test_periodic_meshes_keep_their_geometry():

@@ -167,7 +167,7 @@ def test_the_other_arguments_of_skfem_asm():
         for ours, theirs in zip(*both, strict=True):
             assert (ours.shape, ours.local_shape) == (theirs.shape, theirs.local_shape)
             np.testing.assert_array_equal(ours.indices, theirs.indices)
-            np.testing.assert_allclose(ours.data, theirs.data, atol=1e-12)
+            np.testing.assert_allclose(ours.data, theirs.data, rtol=0, atol=1e-12)
 
 
 def test_nothing_to_integrate():

@@ -37,10 +37,12 @@ def test_values_on_cells_and_facets(mesh):
         points = np.moveaxis(np.asarray(where.global_coordinates()), 0, -1)
         (*_, (last,), (particular,)) = where.basis
         second = part.evaluate(points, (2, 0, 0)[:dimension])
-        np.testing.assert_allclose(last, part.evaluate(points)[..., -1], atol=1e-9)
-        np.testing.assert_allclose(last.grad, part.gradient(points)[..., -1], atol=1e-9)
-        np.testing.assert_allclose(last.hess[0, 0], second[..., -1], atol=1e-9)
-        np.testing.assert_allclose(particular, part.particular_solution.evaluate(points), atol=1e-9)
+        np.testing.assert_allclose(last, part.evaluate(points)[..., -1], rtol=0, atol=1e-9)
+        np.testing.assert_allclose(last.grad, part.gradient(points)[..., -1], rtol=0, atol=1e-9)
+        np.testing.assert_allclose(last.hess[0, 0], second[..., -1], rtol=0, atol=1e-9)
+        np.testing.assert_allclose(
+            particular, part.particular_solution.evaluate(points), rtol=0, atol=1e-9
+        )
 
 
 def test_a_projection_includes_the_particular_solution():
@@ -72,7 +74,7 @@ def test_the_mass_matrix_of_an_orthonormal_basis(mesh, degree, has_default):
     rule = None if has_default else quadrature(mesh.refdom, 2 * degree)
     cells = skfem.CellBasis(mesh, element, quadrature=rule)
     mass = skfem.BilinearForm(lambda u, v, w: u * v).assemble(cells).toarray()
-    np.testing.assert_allclose(mass, np.eye(cells.N), atol=1e-8)
+    np.testing.assert_allclose(mass, np.eye(cells.N), rtol=0, atol=1e-8)
     if not has_default:
         with pytest.raises(ValueError, match=rf"quadrature\(mesh.refdom, {2 * degree}\)"):
             skfem.CellBasis(mesh, element)
@@ -91,7 +93,7 @@ def test_a_system_is_a_vector_element():
     cells = skfem.CellBasis(MESH, Element(qt.basis(operator, (3, 3, 2), mesh=MESH), MESH))
     field = cells.interpolate(np.random.default_rng(0).random(cells.N))
     assert field.shape == (3, *cells.dx.shape)
-    np.testing.assert_allclose(field.grad[0, 0], -field.grad[1, 1], atol=1e-12)
+    np.testing.assert_allclose(field.grad[0, 0], -field.grad[1, 1], rtol=0, atol=1e-12)
 
 
 def test_functions_are_evaluated_together(monkeypatch):
@@ -123,7 +125,7 @@ def test_quadrature_is_exact_on_moved_nodes(kind, degree):
         bases.append(skfem.CellBasis(mesh, element, quadrature=quadrature(mesh.refdom, 2 * degree)))
     exact, *others = (asm(lambda u, v, w: u * v, cells).toarray() for cells in bases)
     for mass in others:
-        np.testing.assert_allclose(mass, exact, atol=1e-13)
+        np.testing.assert_allclose(mass, exact, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("mesh", [MESH, shaken(skfem.MeshHex().refined())], ids=["tri", "hex"])
@@ -134,7 +136,7 @@ def test_the_sides_are_those_of_scikit_fem(mesh):
         same = skfem.InteriorFacetBasis(mesh, element, side=number, quadrature=side.quadrature)
         vector = np.random.default_rng(0).random(side.N)
         np.testing.assert_allclose(side.interpolate(vector).grad, same.interpolate(vector).grad)
-        np.testing.assert_allclose(side.normals, same.normals, atol=1e-12)
+        np.testing.assert_allclose(side.normals, same.normals, rtol=0, atol=1e-12)
         np.testing.assert_array_equal(side.doflocs, same.doflocs)
 
 
@@ -166,7 +168,7 @@ def test_the_prolongation_keeps_the_coarse_functions_that_are_in_the_space():
     nodal = np.random.default_rng(0).random((MESH.nvertices, 2))
     coefficients[:, : element.block_size].flat = element.prolongation() @ nodal.ravel()
     values = element.solution(coefficients.ravel())(*MESH.p)
-    np.testing.assert_allclose(values, nodal.T, atol=1e-12)
+    np.testing.assert_allclose(values, nodal.T, rtol=0, atol=1e-12)
 
 
 def test_the_basis_must_belong_to_the_mesh():

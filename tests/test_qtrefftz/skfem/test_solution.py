@@ -34,8 +34,10 @@ def random_solution(mesh, equation="lap(u) + x*u = 1", unknowns="u"):
 def test_values_in_every_cell(mesh):
     cells, coefficients, u = random_solution(mesh)
     field, x = cells.interpolate(coefficients), cells.global_coordinates()
-    np.testing.assert_allclose(u(*x), field, atol=1e-9)
-    np.testing.assert_allclose(u(*x, derivative=(1, 0, 0)[: len(x)]), field.grad[0], atol=1e-9)
+    np.testing.assert_allclose(u(*x), field, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(
+        u(*x, derivative=(1, 0, 0)[: len(x)]), field.grad[0], rtol=0, atol=1e-9
+    )
 
 
 @on_meshes
@@ -87,8 +89,8 @@ def test_the_file_shows_the_degree_and_the_jumps(mesh, tmp_path, capsys):
     corners, owners = file.cells[0].data, file.cell_data["cell"][0]
     x, data = file.points[corners, 0], {k: v[corners] for k, v in file.point_data.items()}
     assert len(corners) >= 4 * mesh.nelements and capsys.readouterr().err == ""
-    np.testing.assert_allclose(data["a_real"], x**2 + owners[:, None], atol=1e-6)
-    np.testing.assert_allclose(data["b_imag"], 2 * x, atol=1e-6)
+    np.testing.assert_allclose(data["a_real"], x**2 + owners[:, None], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(data["b_imag"], 2 * x, rtol=0, atol=1e-6)
 
 
 def test_wrong_arguments():
