@@ -11,6 +11,7 @@ from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.constraints.grading import MonomialTable
 from qtrefftz.expressions.linear import Term
 from qtrefftz.series import monomials
+from qtrefftz.series.monomials import parents_of as parents_of
 
 
 def fill_images(
@@ -30,21 +31,20 @@ def fill_images(
     fill(images, coefficients, offsets, cells.start, *_tables(table, terms))
 
 
-def parents_of(exponents: Indices) -> tuple[Indices, Indices]:
-    """Each monomial but 1 is a variable times an earlier one: that axis, and that one's rank."""
-    axes = exponents.argmax(axis=1)
-    return axes, monomials.rank((exponents - np.eye(exponents.shape[1], dtype=int)[axes]).clip(0))
-
-
 def derivatives_of(
     exponents: Indices, components: Indices, terms: Iterable[tuple[int, tuple[int, ...]]]
 ) -> tuple[Indices, Reals]:
-    """Where a term (unknown, orders) takes each monomial: (row, term, power), and the factors."""
+    """What the terms (unknown, orders) make of the monomials.
+
+    A product (row, term, power) says that this term takes the monomial in this row to its factor
+    times the monomial of rank `power`.
+    """
     products, factors = [], []
     for number, (unknown, orders) in enumerate(terms):
-        (rows,) = np.nonzero((components == unknown) & (exponents >= orders).all(axis=1))
-        products.append(np.c_[rows, 0 * rows + number, monomials.rank(exponents[rows] - orders)])
-        factors.append(monomials.falling_factorial(exponents[rows], orders).astype(float))
+        rows, factor, ranks = monomials.differentiate(exponents, orders)
+        own = components[rows] == unknown
+        products.append(np.c_[rows, np.full(len(rows), number), ranks][own])
+        factors.append(factor[own].astype(float))
     return np.ascontiguousarray(np.concatenate(products)), np.concatenate(factors)
 
 

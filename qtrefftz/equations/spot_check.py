@@ -5,21 +5,20 @@ something else than for floats.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from qtrefftz.arrays import Array
-from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.vectors import Tensor
 from qtrefftz.series.cells import Cells
+from qtrefftz.series.noise import RUNS, Noisy
 from qtrefftz.series.pointwise import Points
 
 # Coordinates are drawn between zero and these, since the domain is not known.
 _RANGES = np.array([1, 1, 1, 1, 1, 1, -1, -1, 4, 4, -4, 1e-3, 0.1, 30, 1e3])
-# Above the rounding of single precision, which a callable may use.
-_NOISE = 1e-6
-_RUNS = 7
+# The first run is exact. The others have errors above those of single precision, which a callable
+# may use. They are twice as many as elsewhere, since errors that cancel would refuse a callable.
+_ERRORS = np.array([[0]] + [[1e-6]] * 2 * RUNS)
 # Below this, squares underflow, and the two ways to compute may differ.
 _TINY = 1e-150
 
@@ -29,12 +28,16 @@ class _Coordinate(np.ndarray):
 
 
 def require_same_values(
-    function: Callable[..., Any], variables: Sequence[str], traced: Tensor
+    function: Callable[..., object], variables: Sequence[str], traced: Tensor
 ) -> None:
     """Only points where both have a finite value in floating point count."""
     points = _RANGES[:, None] * np.random.default_rng(0).random((len(_RANGES), len(variables)))
+    cells = Cells(points, np.ones((1, 1)), np.arange(len(points)), len(points))
+    noisy = _NoisyPoints(tuple(variables), cells, np.zeros((len(variables), 1, 1)))
+    noisy.with_errors(_ERRORS)
     try:
-        runs = np.stack(list(map(_NoisyRuns(variables, points).evaluate, np.ravel(traced))), -1)
+        # The axes are run, point and entry. Adding zeros gives a constant a value at each point.
+        runs = np.dstack([noisy.evaluate(node) + np.zeros(len(cells)) for node in np.ravel(traced)])
     except (TypeError, ValueError, OverflowError):  # It holds a symbol or the like, not floats.
         return
     with np.errstate(all="ignore"):
@@ -51,7 +54,7 @@ def require_same_values(
         )
 
 
-def _own_values(function: Callable[..., Any], point: Array, shape: tuple[int, ...]) -> Array:
+def _own_values(function: Callable[..., object], point: Array, shape: tuple[int, ...]) -> Array:
     try:
         # A NaN along the way shows that the point is outside the domain.
         with np.errstate(all="raise", under="ignore"):
@@ -63,19 +66,7 @@ def _own_values(function: Callable[..., Any], point: Array, shape: tuple[int, ..
         return np.full(shape, np.nan).ravel()
 
 
-class _NoisyRuns(Points):
-    """Values by run and point. Noise in all runs but the first shows how rounding can matter."""
-
-    def __init__(self, variables: Sequence[str], points: Array) -> None:
-        cells = Cells(points, np.ones((1, 1)), np.arange(len(points)), len(points))
-        super().__init__(tuple(variables), cells, np.zeros((len(variables), 1, 1)))
-        self._random = np.random.default_rng(0)
-
-    def _step(self, node: Node) -> Array:
-        noise = self._random.standard_normal((_RUNS, len(self.cells)))
-        noise[0] = 0
-        return super()._step(node) * (1 + _NOISE * noise)
-
+class _NoisyPoints(Noisy, Points):
     def _tie(self, then: Array, otherwise: Array) -> Array:
-        """The graph does not tell < from <=, so such a point must not count."""
+        """The graph does not tell < from <=, so a point on the border must not count."""
         return then * np.nan

@@ -11,6 +11,7 @@ import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.meshes import shapes
+from qtrefftz.series import monomials
 
 # Corners this close to an affine image differ from it by the rounding of their coordinates.
 _AFFINE = 1e-11
@@ -34,7 +35,8 @@ class Rule:
         """The matrix that takes values at the points to coefficients in the orthonormalised
         monomials, and the triangular one that takes monomial coefficients there.
         """
-        if (key := exponents.tobytes()) not in self._factors:
+        key = exponents.tobytes()
+        if key not in self._factors:
             roots = np.sqrt(self.weights)[..., None]
             q, r = np.linalg.qr(roots * vandermonde(self.points, exponents))
             self._factors[key] = np.ascontiguousarray((roots * q).swapaxes(1, 2)), r
@@ -43,10 +45,7 @@ class Rule:
 
 def vandermonde(points: Reals, exponents: Indices) -> Reals:
     """The monomials at points (..., d), on a last axis."""
-    table = np.ones((*points.shape[:-1], len(exponents)))
-    for axis, powers in enumerate(exponents.T):
-        table *= np.polynomial.polynomial.polyvander(points[..., axis], powers.max())[..., powers]
-    return table
+    return np.moveaxis(monomials.values(points, exponents), 0, -1)
 
 
 def rules_on(corners: Reals, degree: int, batch: int) -> Iterator[tuple[Indices, Rule, Reals]]:
@@ -59,9 +58,9 @@ def rules_on(corners: Reals, degree: int, batch: int) -> Iterator[tuple[Indices,
     frames = np.linalg.pinv(reference) @ corners
     misfit = np.abs(reference @ frames - corners).max(axis=(1, 2))
     affine = misfit <= _AFFINE * np.abs(frames).max(axis=(1, 2))
-    if len(alike := np.flatnonzero(affine)):
+    alike, others = np.flatnonzero(affine), np.flatnonzero(~affine)
+    if len(alike):
         yield alike, _reference_rule(*corners.shape[1:], degree), frames[alike]
-    others = np.flatnonzero(~affine)
     for first in range(0, len(others), batch):
         some = others[first : first + batch]
         # In the frame of the QR, the corners spread equally in all directions.

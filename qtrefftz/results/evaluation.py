@@ -1,7 +1,6 @@
 """Values and derivatives of polynomials in scaled monomials, on many cells at once."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -32,7 +31,7 @@ def evaluate(
     n_cells, n_points = points.shape[:2]
     point_step = max(_CACHE_ENTRIES // size, _FEWEST_POINTS)
     cell_step = max(point_step // max(n_points, 1), 1)
-    inverse = field.reciprocal(scale)
+    inverse, one = field.reciprocal(scale), 1.0 if is_double(field) else field.convert([1])
     for first in range(0, n_cells, cell_step):
         cells = slice(first, first + cell_step)
         lowered = [
@@ -45,7 +44,7 @@ def evaluate(
                 (points[cells, some, axis] - center[cells, axis, None]) * inverse[cells, axis, None]
                 for axis in range(exponents.shape[1])
             ]
-            table = _monomials(field, local, degree)
+            table = monomials.tabulate(local, degree, one)
             for target, part, (_, _, picked) in zip(out, lowered, plans, strict=True):
                 _multiply(field, table[picked].transpose(1, 2, 0), part, target[cells, some])
 
@@ -53,17 +52,16 @@ def evaluate(
 def _differentiate(
     field: Field, exponents: Indices, orders: tuple[int, ...]
 ) -> tuple[Indices, Array, Indices | slice]:
-    """The monomials that survive, their factors, and the monomials that they become."""
-    rows = np.flatnonzero((exponents >= orders).all(axis=1))
-    factors = monomials.falling_factorial(exponents[rows], orders)
+    """As `monomials.differentiate`, with a slice for the ranks where that spares a copy."""
+    rows, factors, ranks = monomials.differentiate(exponents, orders)
     factors = factors.astype(float) if is_double(field) else field.convert(factors)
-    ranks = monomials.rank(exponents[rows] - orders)
     return rows, factors, slice(len(rows)) if (ranks == np.arange(len(rows))).all() else ranks
 
 
 def _lower(
     coefficients: Array, rows: Indices, factors: Array, inverse: Array, orders: tuple[int, ...]
 ) -> Array:
+    """The coefficients of a derivative by the physical coordinates, for the rows that it keeps."""
     if not any(orders):
         return coefficients
     for axis in np.repeat(np.arange(len(orders)), orders):
@@ -71,30 +69,6 @@ def _lower(
     lowered = coefficients.take(rows, axis=1)
     lowered *= factors[..., None]
     return lowered
-
-
-def _monomials(field: Field, local: Sequence[Array], degree: int) -> Array:
-    """All monomials up to the degree, by one multiplication each."""
-    steps, size = _recurrence(len(local), degree)
-    shape = (size, *local[0].shape)
-    table = np.empty(shape) if is_double(field) else field.zeros(shape)
-    table[0] = 1.0 if is_double(field) else field.convert([1])
-    for axis, source, target in steps:
-        np.multiply(table[source], local[axis], out=table[target])
-    return table
-
-
-@lru_cache(maxsize=64)
-def _recurrence(dimension: int, degree: int) -> tuple[list[tuple[int, slice, slice]], int]:
-    """A degree is x times all of the one before, then y times its part without x, and so on."""
-    steps, size = [], 1
-    for previous in range(degree):
-        end = size
-        for axis in range(dimension):
-            length = monomials.count(dimension - axis - 1, previous)
-            steps.append((axis, slice(end - length, end), slice(size, size + length)))
-            size += length
-    return steps, size
 
 
 def _multiply(field: Field, table: Array, coefficients: Array, out: Array) -> None:

@@ -1,11 +1,12 @@
 """Monomials in graded lexicographic order: 1, x, y, x², xy, y², ..."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import comb
 from numbers import Integral
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices
@@ -42,6 +43,53 @@ def _counts_below(dimension: int, degree: int) -> Indices:
     return np.array([[count(d + 1, n - 1) for n in range(degree + 1)] for d in range(dimension)])
 
 
+def tabulate(coordinates: Sequence[Array] | Array, degree: int, one: ArrayLike = 1) -> Array:
+    """All monomials up to the degree, on a new first axis, by one multiplication each.
+
+    The coordinates are d arrays of one shape, over the field whose unit is `one`.
+    """
+    shape = count(len(coordinates), max(degree, 0)), *coordinates[0].shape
+    table = np.empty_like(coordinates[0], shape=shape, order="C")
+    table[0] = one
+    for axis, source, target in _steps(len(coordinates), degree):
+        np.multiply(table[source], coordinates[axis], out=table[target])
+    return table
+
+
+def values(points: Array, table: ArrayLike) -> Array:
+    """The monomials with these exponents at points (..., d), on a new first axis."""
+    table = np.reshape(table, (-1, points.shape[-1])).astype(np.intp)
+    return tabulate(np.moveaxis(points, -1, 0), int(table.sum(axis=1).max(initial=0)))[rank(table)]
+
+
+@lru_cache(maxsize=64)
+def _steps(dimension: int, degree: int) -> list[tuple[int, slice, slice]]:
+    """Each degree is x times the whole degree before it, then y times its part without x, ..."""
+    steps, size = [], 1
+    for previous in range(degree):
+        end = size
+        for axis in range(dimension):
+            length = count(dimension - axis - 1, previous)
+            steps.append((axis, slice(end - length, end), slice(size, size + length)))
+            size += length
+    return steps
+
+
+def parents_of(table: Indices) -> tuple[Indices, Indices]:
+    """Each monomial but 1 is a variable times an earlier one: that axis, and that one's rank.
+
+    This is the recurrence of `tabulate`, for compiled loops that keep no whole table.
+    """
+    axes = table.argmax(axis=1)
+    return axes, rank((table - np.eye(table.shape[1], dtype=int)[axes]).clip(0))
+
+
+def differentiate(table: Indices, orders: tuple[int, ...]) -> tuple[Indices, Array, Indices]:
+    """The rows that this derivative does not annihilate, their factors, and their new ranks."""
+    rows = np.flatnonzero((table >= orders).all(axis=1))
+    return rows, falling_factorial(table[rows], orders), rank(table[rows] - orders)
+
+
 def falling_factorial(table: Indices, orders: tuple[int, ...]) -> Array:
     """The factor that this derivative puts in front of each monomial, without overflow."""
     fits = int(table.max(initial=1)) ** sum(orders) < 2**62
@@ -62,17 +110,14 @@ def ragged_range(lengths: Indices) -> Indices:
     return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
-def read_orders(orders: Any, variables: tuple[str, ...], name: str) -> tuple[int, ...]:
+def read_orders(orders: object, variables: tuple[str, ...], name: str) -> tuple[int, ...]:
     """A multi-index: how often to differentiate by each variable."""
     listed = list(orders) if isinstance(orders, tuple | list | np.ndarray) else [orders]
-    if (
-        len(listed) != len(variables)
-        or not all(isinstance(n, Integral) for n in listed)
-        or min(listed) < 0
-    ):
+    counts = [int(n) for n in listed if isinstance(n, Integral) and int(n) >= 0]
+    if not len(counts) == len(listed) == len(variables):
         raise ValueError(
             f"{name} needs a derivative order of 0 or more for each of the variables "
             f"{' '.join(variables)}, not {orders!r}"
         )
-    limits.require(sum(listed), limits.ORDER, "the order of a derivative")
-    return tuple(map(int, listed))
+    limits.require(sum(counts), limits.ORDER, "the order of a derivative")
+    return tuple(counts)

@@ -83,6 +83,8 @@ class Points(Walk):
     `unknown(position, orders)` gives a derivative of an unknown, and may add leading axes.
     """
 
+    scalars = _SCALARS
+
     def __init__(
         self,
         variables: tuple[str, ...],
@@ -93,7 +95,7 @@ class Points(Walk):
         super().__init__()
         self.variables, self.cells, self.offsets, self.unknown = variables, cells, offsets, unknown
         self._nesting = 0
-        self._frame = variables, cells, _SCALARS
+        self._frame = variables, cells, self.scalars
         self._in_full = Expansion(*self._frame, defaultdict(lambda: limits.DEGREE))
 
     def evaluate(self, node: Node) -> Array:

@@ -7,8 +7,6 @@ In a ratio of special functions, both may overflow.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -20,30 +18,16 @@ from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.series.arithmetic import Series, patched
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.expansion import Expansion, demands
+from qtrefftz.series.noise import ROUNDINGS, NoisyExpansion
 from qtrefftz.series.scalars import Scalars, scalars_for
 
+# The solver may enlarge the errors of the series, so they get only a share of the accuracy.
 _TOLERABLE = limits.ACCURACY / 100
-# Two runs that agree show that the shorter one had digits enough.
+# If runs with these many digits agree, then the shorter one had enough.
 _DIGITS = 300, 280
-# Ten factors of a coordinate this small underflow.
+# The tenth power of a smaller coordinate or scale may underflow.
 _MINUTE = 1e-30
 _DOUBLE = np.finfo(float)
-
-
-class _NoisyExpansion(Expansion):
-    """Every operation makes rounding errors of its own, and those of an underflow."""
-
-    @cached_property
-    def _random(self) -> "np.random.Generator":  # Quoted, since NumPy loads it slowly.
-        return np.random.default_rng(0)
-
-    def _step(self, node: Node) -> Series:
-        series = super()._step(node)
-        if not node.args or node.op is Op.LEVEL:
-            return series
-        noise = _DOUBLE.eps * self._random.choice([-3, -2, -1, 1, 2, 3], (len(series.data), 1))
-        underflow = _DOUBLE.tiny * (node.op in (Op.PRODUCT, Op.INTEGER_POWER))
-        return replace(series, data=series.data + (series.data + underflow) * noise)
 
 
 def refined_expansion(
@@ -53,11 +37,11 @@ def refined_expansion(
     expansion = Expansion(variables, cells, scalars, demands(roots))
     for root in roots:
         expansion.series(*root)
-    refine(expansion)
+    _refine(expansion)
     return expansion
 
 
-def refine(expansion: Expansion) -> None:
+def _refine(expansion: Expansion) -> None:
     """Correct the series of the coefficients that the expansion has been asked for so far."""
     known = {node: expansion.known[node] for node in expansion.coefficients if node.varies}
     if not (known and is_double(expansion.scalars.field)):
@@ -68,7 +52,8 @@ def refine(expansion: Expansion) -> None:
     precise, check = (_with_digits(expansion, members, digits) for digits in _DIGITS)
     for node, series in known.items():
         better, other = (_rounded(e.series(node, series.order), series) for e in (precise, check))
-        if (lost := _disagree(better, other)).any():
+        lost = _disagree(better, other, _TOLERABLE)
+        if lost.any():
             raise precise.cells.error("a coefficient has a pole too close to the centre", lost)
         parts = [(np.arange(len(expansion.cells)), series), (members, better)]
         expansion.known[node] = patched(parts, len(expansion.cells))
@@ -89,7 +74,8 @@ def require_no_underflow(
         precise = _with_digits(expansion, np.arange(len(cells)), _DOUBLE.precision)
         for root in roots:
             sizes = precise.scalars.field.magnitude(precise.series(root, 0).value)
-            if (lost := (sizes > 0) & (sizes < _DOUBLE.tiny)).any():
+            lost = (sizes > 0) & (sizes < _DOUBLE.tiny)
+            if lost.any():
                 reason = "a leading coefficient underflows at the centre; use graded.Multiprecision"
                 raise cells.error(reason, lost) from None
 
@@ -106,23 +92,32 @@ def unbounded_values(root: Node, variables: tuple[str, ...], cells: Cells) -> Ar
 
 
 def _cancelled(expansion: Expansion, known: dict[Node, Series]) -> Indices:
+    """The cells where rounding spoils a series. Only those that are steep or tiny are tried."""
     doubtful = expansion.steep
     for sizes in map(np.abs, (expansion.cells.center, expansion.cells.scale)):
         if sizes.min() < _MINUTE:
             doubtful = doubtful | ((sizes < _MINUTE) & (sizes > 0)).any(axis=1)
     members = np.flatnonzero(doubtful)
-    if len(members):
-        cells, lost = expansion.cells.take(members), np.zeros(len(members), bool)
-        noisy = _NoisyExpansion(expansion.variables, cells, expansion.scalars, expansion.orders)
-        with suppress(CellError):  # A rounding error is enough to reach a pole or a kink.
-            for node, series in known.items():
-                lost |= _disagree(series.on(members), noisy.series(node, series.order))
-            return members[lost]
-    return members
+    if not len(members):
+        return members
+    cells, lost = expansion.cells.take(members), np.zeros(len(members), bool)
+    noisy = NoisyExpansion(expansion.variables, cells, expansion.scalars, expansion.orders)
+    noisy.with_errors(ROUNDINGS * expansion.scalars.field.precision)
+    # More digits would not change the inputs or the whole numbers, so these get no errors.
+    for node, series in expansion.known.items():
+        if not node.args or node.op is Op.LEVEL:
+            noisy.known[node] = series.on(members)
+    try:
+        for node, series in known.items():
+            disturbed = noisy.series(node, series.order)
+            lost |= _disagree(series.on(members), disturbed, ROUNDINGS * _TOLERABLE)
+    except CellError:  # The errors were enough to reach a pole or a kink.
+        return members
+    return members[lost]
 
 
 def _overflowed(expansion: Expansion, known: dict[Node, Series]) -> Indices:
-    """None if the first is beyond help, so that a coefficient that does overflow fails quickly."""
+    """The cells where a series overflows, or none if more digits do not help the first of them."""
     for node, series in known.items():
         if not np.isfinite(series.data.sum()):
             members = np.flatnonzero(sum(~np.isfinite(s.data).all(axis=0) for s in known.values()))
@@ -148,11 +143,11 @@ def _rounded(precise: Series, like: Series) -> Series:
     return replace(precise, scalars=like.scalars, data=data)
 
 
-def _disagree(one: Series, other: Series) -> Any:
-    """For each cell, whether a term differs visibly, beside itself and those of lower degree."""
+def _disagree(one: Series, other: Series, tolerance: float) -> Array:
+    """For each cell, whether a term differs, relative to the largest term up to its degree."""
     gap = one - other
     sizes = np.abs((one + gap.scaled(np.zeros(1))).data)
-    # The slopes count for the value too, which may just be near a zero.
+    # The value may happen to be near a zero, so it is measured against the slopes too.
     sizes[0] = sizes[gap.support.degrees <= 1].max(axis=0)
-    allowed = _TOLERABLE * np.maximum.accumulate(sizes) + _DOUBLE.tiny / _DOUBLE.eps
-    return (np.abs(gap.data) > allowed).any(axis=0)
+    allowed = tolerance * np.maximum.accumulate(sizes) + _DOUBLE.tiny / _DOUBLE.eps
+    return np.any(np.abs(gap.data) > allowed, axis=0)
