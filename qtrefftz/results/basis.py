@@ -1,7 +1,7 @@
 """A basis of a quasi-Trefftz space, with a record of how it was found."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,16 +39,14 @@ class Basis(Polynomials):
     _BY_CELL: ClassVar[tuple[str, ...]] = (*Polynomials._BY_CELL, "particular", *_RECORDS)
     _ELEMENTS: ClassVar[tuple[str, ...]] = "coefficients", "particular"
 
+    def __post_init__(self) -> None:
+        if not self._is_batch:
+            for name in _RECORDS:
+                object.__setattr__(self, name, python_values(getattr(self, name)))
+
     @property
     def _particular(self) -> Polynomials | None:
         return None if self.particular is None else self._with(self.particular)
-
-    def select(self, cells: Any) -> Self:
-        """The basis on one cell, like a single centre, or on a slice, list or mask of cells."""
-        part = super().select(cells)
-        if part._is_batch:
-            return part
-        return replace(part, **{name: python_values(getattr(part, name)) for name in _RECORDS})
 
     def residual(self) -> Any:
         """The largest Taylor coefficient of L u - f that should vanish, over all functions.

@@ -15,7 +15,7 @@ from qtrefftz.results import composition
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.jets import taylor_table
 from qtrefftz.results.polynomials import Polynomials, rounded
-from qtrefftz.results.stored_rules import encode
+from qtrefftz.storage.steps import encode
 
 # So many values keep the steps of a rule in the processor's cache.
 _CHUNK_VALUES = 2**15

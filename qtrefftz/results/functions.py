@@ -12,9 +12,9 @@ from graded import Field, as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double
 from qtrefftz.constraints.problem import Problem
-from qtrefftz.results.saving import save
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.monomials import count, read_orders
+from qtrefftz.storage.writing import save
 
 # A notebook takes seconds to typeset more coefficients than this.
 _TYPESET = 4000

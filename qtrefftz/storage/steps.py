@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.functions import ELEMENTARY
@@ -20,7 +19,7 @@ _FUNCTIONS |= {"pow": 2, "atan2": 2}
 
 
 def encode(rule: Node) -> str:
-    steps: list[Any] = []
+    steps: list[object] = []
     places: dict[Node, int] = {}
 
     def place(node: Node) -> int:
@@ -39,7 +38,7 @@ def encode(rule: Node) -> str:
     return json.dumps(steps)
 
 
-def _plain(number: Any) -> Any:
+def _plain(number: object) -> object:
     if isinstance(number, int | Fraction):
         return "{:x}/{:x}".format(*number.as_integer_ratio())
     if not isinstance(number, float | complex):
@@ -72,7 +71,7 @@ def decode(text: str, variables: Sequence[str], inputs: int) -> Node:
 
 
 def _step(
-    operation: str, args: tuple[Node, ...], value: Any, variables: Sequence[str], inputs: int
+    operation: str, args: tuple[Node, ...], value: object, variables: Sequence[str], inputs: int
 ) -> Node:
     match operation, len(args), value:
         case "number", 0, str():

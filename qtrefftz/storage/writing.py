@@ -1,30 +1,30 @@
 """A result as named arrays, in the format that docs/files.md describes."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from os import PathLike
 from string import digits
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded import Field
 from qtrefftz.arrays import Array, is_galois
-from qtrefftz.results.archive import write_arrays
 from qtrefftz.series.scalars import sympy_domain
+from qtrefftz.storage.archive import write_arrays
 
 FORMAT, VERSION = "qtrefftz basis", 2
 FIELDS = {"float": float, "complex": complex, "rational": Fraction}
 DOMAINS = "QQ", "QQ_I"
 ELEMENTS = "coefficients", "particular", "center", "scale", "mixing", "argument", "wave_vectors"
-RECORDS = {"shift": "iu", "pivot": "iu", "orthogonal": "b", "error_estimate": "f"}
 OPTIONAL = "particular", "pivot", "mixing"
 
 
-def save(contents: dict[str, Any], field: Field, path: str | PathLike[str]) -> None:
+def save(contents: Mapping[str, ArrayLike | None], field: Field, path: str | PathLike[str]) -> None:
     """Write a .npz file to exactly this path, atomically, in the oldest format that holds it."""
-    arrays = {"format": FORMAT, "version": VERSION, **_describe(field)}
+    arrays: dict[str, ArrayLike] = {"format": FORMAT, "version": VERSION, **_describe(field)}
     if contents["kind"] == "basis":
-        contents = contents | {"version": 1, "kind": None}
+        contents = {**contents, "version": 1, "kind": None}
     for name, values in contents.items():
         if name in OPTIONAL:
             # Otherwise a file that lost the array would pass for one that never had it.
@@ -32,13 +32,13 @@ def save(contents: dict[str, Any], field: Field, path: str | PathLike[str]) -> N
         if values is None:
             continue
         if name.rstrip(digits) in ELEMENTS and not field.precision:
-            arrays[f"{name}_shape"] = values.shape
-            values = _to_text(_rationals(values, field))
+            arrays[f"{name}_shape"] = np.shape(values)
+            values = _to_text(_rationals(np.asanyarray(values), field))
         arrays[name] = values
     write_arrays(path, arrays)
 
 
-def _describe(field: Field) -> dict[str, Any]:
+def _describe(field: Field) -> dict[str, ArrayLike]:
     if field.backend in FIELDS.values():
         return {"field": next(name for name, kind in FIELDS.items() if kind is field.backend)}
     if sympy_domain(field) and str(field) in DOMAINS:
@@ -51,21 +51,21 @@ def _describe(field: Field) -> dict[str, Any]:
     kind = field.backend
     return {
         "field": "finite",
-        "characteristic": _to_text([kind.characteristic]),
+        "characteristic": _to_text(np.array(kind.characteristic, object)),
         "irreducible_poly": _to_text(kind.irreducible_poly.coeffs),
         "primitive_element": _to_text(kind.primitive_element),
     }
 
 
-def _rationals(values: Array, field: Field) -> Any:
+def _rationals(values: Array, field: Field) -> Array:
     """Exact elements as Python numbers. A Gaussian rational gives two."""
     if not sympy_domain(field):
         return values
     parts = [q for z in values.flat for q in (z.x, z.y)] if str(field) == "QQ_I" else values.flat
-    return [Fraction(int(q.numerator), int(q.denominator)) for q in parts]
+    return np.array([Fraction(int(q.numerator), int(q.denominator)) for q in parts], object)
 
 
-def _to_text(values: Any) -> Array:
+def _to_text(values: ArrayLike) -> Array:
     """In hexadecimal, because Python refuses to convert long integers to decimal."""
     ratios = (value.as_integer_ratio() for value in np.asarray(values).ravel().tolist())
     words = (f"{top:x}" if bottom == 1 else f"{top:x}/{bottom:x}" for top, bottom in ratios)

@@ -8,16 +8,16 @@ import time
 import zlib
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
-from math import prod
 from os import PathLike
 from pathlib import Path
 from stat import S_ISREG
 from tokenize import TokenError
-from typing import IO, Any
+from typing import IO
 from zipfile import BadZipFile, ZipFile
 
 import numpy as np
-from numpy.lib import format as npy
+from numpy.lib.format import read_array
+from numpy.typing import ArrayLike
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array
@@ -29,12 +29,12 @@ _DRAFT = ".qtrefftz-"
 _STARTING = 60
 
 
-def write_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
+def write_arrays(path: str | PathLike[str], arrays: Mapping[str, ArrayLike]) -> None:
     """Afterwards the path holds either the whole new file, or what it held before."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot save to {path}: it exists and is not a regular file")
-    # Not tempfile, whose files only their owner may read.
+    # A file from `tempfile` would not do, since only its owner may read it.
     draft = target.with_name(_DRAFT + secrets.token_hex(8))
     _remove_abandoned(target.parent)
     try:
@@ -42,7 +42,7 @@ def write_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
             with draft.open("xb") as stream:
                 with suppress(OSError):
                     _lock(stream, held)
-                np.savez(stream, **arrays)
+                np.savez(stream, allow_pickle=False, **arrays)
                 stream.flush()
                 os.fsync(stream.fileno())
             if target.exists():
@@ -56,16 +56,17 @@ def write_arrays(path: str | PathLike[str], arrays: Mapping[str, Any]) -> None:
 
 
 def _lock(stream: IO[bytes], held: ExitStack) -> None:
-    """Until `held` closes or the process dies. Windows itself protects a file that is open."""
+    """Lock the file until `held` closes or the process dies. Windows locks any open file itself."""
     if sys.platform != "win32":
         import fcntl
 
-        held.callback(os.close, descriptor := os.dup(stream.fileno()))
+        descriptor = os.dup(stream.fileno())
+        held.callback(os.close, descriptor)
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """The drafts of saves that were killed, which nothing locks any more."""
+    """Remove the drafts of saves that were killed. A running save holds a lock on its own."""
     for draft in folder.glob(_DRAFT + "[0-9a-f]" * 16):
         with suppress(OSError), ExitStack() as held:
             status = draft.lstat()
@@ -86,26 +87,17 @@ def read_arrays(path: str | PathLike[str], only: str | None = None) -> dict[str,
                 members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
                 members = [item for item in members if only in (None, Path(item.filename).stem)]
                 limits.require_memory(sum(item.file_size for item in members), 1, "its arrays")
-                return {
-                    item.filename.removesuffix(".npy"): _read(archive.open(item), item.file_size)
-                    for item in members
-                }
+                return {item.filename[:-4]: _read(archive.open(item)) for item in members}
         except _DAMAGE as error:
             raise ValueError("it is truncated or damaged") from error
 
 
-def _read(member: IO[bytes], size: int) -> Array:
-    """NumPy allocates whatever a header claims, so compare that with the size first."""
+def _read(member: IO[bytes]) -> Array:
     with member:
         try:
-            first = npy.read_magic(member) == (1, 0)
-            header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
-            shape, _, dtype = header(member)
-        except (TypeError, ValueError) as error:
-            raise BadZipFile from error
-        if dtype.hasobject:
-            raise ValueError("it holds pickled objects, which a saved basis never does")
-        if member.tell() + prod(shape) * dtype.itemsize != size:
+            array = read_array(member, allow_pickle=False)
+        except (MemoryError, OverflowError, TypeError, ValueError) as error:
+            raise ValueError("it is damaged, or holds pickled objects") from error
+        if member.read(1):  # The checksum is compared only at the end of a member.
             raise BadZipFile
-        member.seek(0)
-        return npy.read_array(member, allow_pickle=False)
+        return array

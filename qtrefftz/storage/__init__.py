@@ -1,0 +1,1 @@
+"""The .npz formats of docs/files.md. They hold plain arrays, and know no class of results."""
