@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals
-from graded.elimination.blocks import Sparse
-from graded.elimination.entries import Entries, cut_into_blocks
+from graded.blocks import Sparse
 from graded.elimination.splitting import (
     CANCELLATION_ROUNDINGS,
     Splitting,
@@ -17,6 +16,7 @@ from graded.elimination.splitting import (
     triangular_layers,
 )
 from graded.elimination.system import TriangularSystem
+from graded.entries import Entries, cut_into_blocks
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
 from graded.spaces import GradedSpace

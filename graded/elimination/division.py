@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.elimination.blocks import probe
+from graded.blocks import probe
 from graded.elimination.system import TriangularSystem
 from graded.errors import NoSolutionError
 from graded.fields.base import join_columns

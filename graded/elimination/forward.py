@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from graded.arrays import Array, Reals, largest
-from graded.elimination.blocks import Block
+from graded.blocks import Block
 from graded.elimination.family import Family
 from graded.elimination.splitting import Diagonal, coordinate_inverse, inverse_block, scaled_factors
 from graded.errors import NoSolutionError

@@ -8,7 +8,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.elimination.blocks import read
+from graded.blocks import read
 from graded.elimination.forward import Stage, forward
 from graded.elimination.splitting import Splitting, check_splittings, default_tolerance
 from graded.elimination.stacks import invert_stack

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals, largest
-from graded.elimination.blocks import Dense, Product, probe
+from graded.blocks import Dense, Product, probe
 from graded.elimination.forward import Stage, SweepResult, forward
 from graded.elimination.splitting import CANCELLATION_ROUNDINGS, Diagonal
 from graded.errors import NoSolutionError

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, Indices, Reals, equilibrating, largest
-from graded.elimination.blocks import Block, Dense, Product, as_block, probe, read
+from graded.blocks import Block, Dense, Product, as_block, probe, read
 from graded.fields.base import Field, eliminate
 from graded.fields.factors import Factors
 from graded.fields.scalars import short_precision

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from graded.arrays import Array, Reals, adjoint, equilibrating, largest
-from graded.elimination.blocks import Block, Dense
+from graded.blocks import Block, Dense
 from graded.elimination.splitting import (
     Diagonal,
     Splitting,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.elimination.blocks import Block, Dense, probe, read_columns
+from graded.blocks import Block, Dense, probe, read_columns
 from graded.elimination.forward import Stage, SweepResult, forward
 from graded.elimination.refinement import Refinement
 from graded.elimination.splitting import Splitting, prepare, tolerance_of_data

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.elimination.blocks import Block, as_block, read, stored_values
+from graded.blocks import Block, as_block, read, stored_values
 from graded.elimination.family import Family
 from graded.elimination.forward import Noise, Stage, Sweep
 from graded.elimination.splitting import check_splittings, default_tolerance, prepare

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Array
-from graded.elimination.blocks import Block, Dense, Sparse, Triplets, read
-from graded.elimination.entries import Entries, summed
+from graded.blocks import Block, Dense, Sparse, Triplets, read
 from graded.elimination.system import TriangularSystem
+from graded.entries import Entries, summed
 from graded.fields.base import Field
 from graded.spaces import GradedSpace
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graded.elimination.entries import summed
+from graded.entries import summed
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.operators.arithmetic import common_field, entries, require_same

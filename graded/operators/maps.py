@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from graded.elimination.blocks import read
-from graded.elimination.entries import Entries
+from graded.blocks import read
+from graded.entries import Entries
 from graded.fields import as_field, infer_field
 from graded.spaces import Element, GradedSpace
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from graded.arrays import Array, equilibrating, largest
 from graded.elimination.division import divide
-from graded.elimination.entries import Entries
 from graded.elimination.system import TriangularSystem
+from graded.entries import Entries
 from graded.fields.base import Field, join_columns
 from graded.operators.arithmetic import entries
 

@@ -5,8 +5,7 @@ from functools import cached_property, partial
 from typing import Any, Self
 
 from graded.arrays import Array
-from graded.elimination.blocks import Block, as_block, stored_values
-from graded.elimination.entries import Entries, cut_into_blocks, read_entries
+from graded.blocks import Block, as_block, stored_values
 from graded.elimination.splitting import (
     Splitting,
     check_splittings,
@@ -14,6 +13,7 @@ from graded.elimination.splitting import (
     tolerance_of_data,
 )
 from graded.elimination.system import TriangularSystem
+from graded.entries import Entries, cut_into_blocks, read_entries
 from graded.fields import as_field, infer_field
 from graded.fields.base import Field
 from graded.operators.maps import entries_of_map, tabulate

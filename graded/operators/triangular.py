@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any, Self
 
 from graded.arrays import Array
-from graded.elimination.blocks import read_columns
+from graded.blocks import read_columns
 from graded.elimination.division import divide
-from graded.elimination.entries import Entries, summed
+from graded.entries import Entries, summed
 from graded.errors import NoSolutionError
 from graded.operators.arithmetic import (
     common_field,

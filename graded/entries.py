@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graded.arrays import Array, Indices
-from graded.elimination.blocks import (
+from graded.blocks import (
     Block,
     Dense,
     Sparse,
