@@ -35,7 +35,7 @@ def narrowed(problem: Problem, cells: Cells) -> tuple[Problem, Cells] | None:
         return None
     if not any(n.op is nodes.Op.GENERIC for n in nodes.walk(problem.roots)):
         return None
-    from qtrefftz.expressions.generic import rational_functions
+    from qtrefftz.expressions.symbolic import rational_functions
 
     recorder = _Recorder(problem.scalars.field)
     center, scale = (recorder.to_sympy(recorder.convert(a)) for a in (cells.center, cells.scale))

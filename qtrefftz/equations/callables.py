@@ -15,17 +15,22 @@ from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression, require_plain_array, scalar_node
 from qtrefftz.expressions.vectors import Tensor
 
+_REMEDY = (
+    ". It gets one scalar argument for each variable, for NumPy's functions and np.where; "
+    "a function that is known only by its values needs qt.sampled"
+)
 
-def trace(function: Callable[..., Any], variables: Sequence[str]) -> Tensor:
+
+def trace(function: Callable[..., object], variables: Sequence[str]) -> Tensor:
     """What a callable returns on symbolic coordinates."""
     if is_instance(function, "sympy.core.function", "UndefinedFunction"):
-        from qtrefftz.expressions.generic import generic
+        from qtrefftz.expressions.symbolic import generic
 
         return generic(function, [Node(Op.VARIABLE, value=x) for x in variables])
     remedy = ""
     try:
         variables = in_argument_order(_argument_names(function), variables)
-        remedy = "; a function that is known only by its values needs qt.sampled"
+        remedy = _REMEDY
         traced = _returned(function(*(Expression(Node(Op.VARIABLE, value=x)) for x in variables)))
         require_same_values(function, variables, traced)
         return traced
@@ -33,21 +38,11 @@ def trace(function: Callable[..., Any], variables: Sequence[str]) -> Tensor:
         cause = error.__cause__ if isinstance(error.__cause__, TypeError) else error
         name = f"{getattr(function, '__name__', 'f')}({', '.join(variables)})"
         kind = ValueError if isinstance(cause, ValueError) else TypeError
-        reason = f"cannot expand the callable {name}: {_explained(str(cause))}"
-        raise kind(reason + remedy * ("qt.sampled" not in reason)) from error
+        reason = str(cause).partition("\n")[0]
+        raise kind(f"cannot expand the callable {name}: {reason}{remedy}") from error
 
 
-def _explained(message: str) -> str:
-    if "valid indices" in message:
-        return "it indexes an array by a coordinate or a comparison; use np.where"
-    if "incompatible function arguments" in message:
-        return "it calls compiled code, which needs floats; use NumPy's functions"
-    signs = "subscriptable", "len()", "positional", "tuple index"
-    wants_arrays = any(word in message for word in signs)
-    return message + "; it gets one scalar argument for each variable" * wants_arrays
-
-
-def _argument_names(function: Callable[..., Any]) -> list[str]:
+def _argument_names(function: Callable[..., object]) -> list[str]:
     try:
         arguments = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -76,4 +71,4 @@ def _returned(result: Any) -> Tensor:
     require_plain_array(result)
     limits.require(len(result), limits.UNKNOWNS, "the length of a vector (see per_cell)")
     entries = result.tolist() if isinstance(result, np.matrix) else result
-    return vectors.stack([_returned(entry) for entry in entries])
+    return vectors.stack(*map(_returned, entries))

@@ -1,12 +1,12 @@
 """From SymPy expressions to the expression graph."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from numbers import Real
-from typing import Any
 
 import sympy
+from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from qtrefftz import limits
@@ -14,16 +14,16 @@ from qtrefftz.equations.callables import in_argument_order
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.functions import FUNCTIONS
-from qtrefftz.expressions.generic import generic
 from qtrefftz.expressions.nodes import Node, Op
-from qtrefftz.expressions.symbolic import special
+from qtrefftz.expressions.symbolic import generic, special
+from qtrefftz.expressions.vectors import Tensor
 
 _CONSTANTS = {sympy.pi: nodes.PI, sympy.E: nodes.EULER, sympy.I: nodes.IMAGINARY}
-_OPERATIONS: dict[str, Any] = {
+_OPERATIONS: dict[str, Callable[..., Node]] = {
     **FUNCTIONS,
     "Add": nodes.add,
     "Mul": lambda *factors: reduce(nodes.multiply, factors),
-    "Pow": nodes.power,
+    "Pow": FUNCTIONS["pow"],
 }
 _LOGIC: dict[str, Callable[..., Node]] = {
     "BooleanTrue": lambda: nodes.ONE,
@@ -35,8 +35,49 @@ _LOGIC: dict[str, Callable[..., Node]] = {
 }
 
 
-def from_sympy(expression: Any, names: Mapping[str, Any], variables: Sequence[str]) -> Node:
-    """`names` holds the variables, unknowns and parameters. Other names stay as they are."""
+def names_in_sympy(
+    equations: sympy.Basic | Sequence[sympy.Basic], parameters: Iterable[str]
+) -> tuple[list[Expr], list[str], list[sympy.Symbol]]:
+    """The expressions that must vanish, the undefined functions in them, and their arguments."""
+    listed: Sequence[Expr] = equations if isinstance(equations, list | tuple) else [equations]
+    if not all(isinstance(e, sympy.Basic | sympy.MatrixBase) for e in listed):
+        raise TypeError(f"expected SymPy expressions, not {equations!r:.60}")
+    sides = [e.lhs - e.rhs if getattr(e, "is_Equality", False) else e for e in listed]
+    if any(hasattr(side, "tolist") for side in sides):
+        entries = [e for side in sides for e in (side if hasattr(side, "tolist") else [side])]
+        return names_in_sympy(entries, parameters)
+    given = set(map(spell_out, parameters))
+    applied = {f for e in sides for f in e.atoms(AppliedUndef) if spell_out(f.name) not in given}
+    if not applied:
+        raise ValueError("the operator is zero: there is no function such as u(x, y) in it")
+    by_name: dict[str, Expr] = {}
+    for function in sorted(applied, key=str):
+        if not all(arg.is_Symbol for arg in function.args):
+            raise ValueError(f"the arguments of {function} must be plain variables")
+        first = by_name.setdefault(function.name, function)
+        if first.args != function.args:
+            raise ValueError(f"{first} and {function} must have the same arguments")
+    return sides, list(by_name), list(max((f.args for f in by_name.values()), key=len))
+
+
+def require_clear_unknowns(expressions: Sequence[Expr], functions: Sequence[str]) -> None:
+    """A spare function that is never differentiated may well be a source or a coefficient."""
+    derivatives = {d for e in expressions for d in e.atoms(sympy.Derivative)}
+    differentiated = {f.name for d in derivatives for f in d.atoms(AppliedUndef)}
+    doubtful = [name for name in functions if name not in differentiated]
+    if doubtful and len(functions) > len(expressions):
+        raise ValueError(
+            f"it is ambiguous whether to solve for {', '.join(doubtful)}; name the unknowns with "
+            "unknowns=, and give each source or coefficient its value in parameters="
+        )
+
+
+def from_sympy(
+    expression: Expr, variables: Sequence[str], keys: Sequence[str], *values: Tensor | None
+) -> Node:
+    """The keys are the names in it. One that is no variable and has no value stays a symbol."""
+    names: dict[str, Tensor] = {spell_out(x): Node(Op.VARIABLE, value=x) for x in variables}
+    names |= {key: value for key, value in zip(keys, values, strict=True) if value is not None}
     if isinstance(expression, sympy.Lambda):
         if len(expression.variables) != len(variables):
             raise ValueError(f"{expression} needs one argument for each of {' '.join(variables)}")
@@ -46,11 +87,11 @@ def from_sympy(expression: Any, names: Mapping[str, Any], variables: Sequence[st
 
 
 class _Reader:
-    def __init__(self, names: Mapping[str, Any], variables: Sequence[str]) -> None:
+    def __init__(self, names: Mapping[str, Tensor], variables: Sequence[str]) -> None:
         self.names, self.variables, self.depth = names, variables, 0
-        self.known: dict[Any, Node] = {}
+        self.known: dict[Expr, Node] = {}
 
-    def scalar(self, part: Any) -> Node:
+    def scalar(self, part: Expr) -> Node:
         if isinstance(part, sympy.Poly):
             part = part.as_expr()
         if not isinstance(part, sympy.Expr) or part.is_Matrix:
@@ -62,7 +103,7 @@ class _Reader:
             self.depth -= 1
         return self.known[part]
 
-    def _convert(self, part: Any) -> Node:
+    def _convert(self, part: Expr) -> Node:
         if part.is_Symbol or isinstance(part, AppliedUndef):
             return self._named(part)
         if part.is_Atom:
@@ -82,7 +123,7 @@ class _Reader:
             return special(part.func, list(map(self.scalar, part.args)))
         raise TypeError(f"cannot expand {part!r:.60}: SymPy's {name} is not supported")
 
-    def _condition(self, part: Any) -> Node:
+    def _condition(self, part: sympy.Basic) -> Node:
         if part.has(sympy.im):
             # real_root asks whether im(x) = 0, which holds everywhere and so marks no kink.
             real = filter(self._is_real, part.free_symbols)
@@ -93,14 +134,15 @@ class _Reader:
             raise TypeError(f"the condition {part} is not made of comparisons, &, | and ~")
         return _LOGIC[type(part).__name__](*map(self._condition, part.args))
 
-    def _is_real(self, symbol: Any) -> bool:
+    def _is_real(self, symbol: Expr) -> bool:
         node = self._named(symbol)
         return node.op is Op.VARIABLE or (node.op is Op.NUMBER and isinstance(node.value, Real))
 
-    def _derivative(self, part: Any) -> Node:
+    def _derivative(self, part: Expr) -> Node:
         node = self.scalar(part.expr)
         for symbol, order in part.variable_count:
-            if (variable := self.scalar(symbol)).op is not Op.VARIABLE:
+            variable = self.scalar(symbol)
+            if variable.op is not Op.VARIABLE:
                 raise ValueError(f"{part} differentiates by {symbol}, which is not a variable")
             if not order.is_Integer:
                 raise ValueError(f"the order of {part} is not a whole number")
@@ -108,7 +150,7 @@ class _Reader:
             node = reduce(nodes.derivative, [variable.value] * order, node)
         return node
 
-    def _named(self, part: Any) -> Node:
+    def _named(self, part: Expr) -> Node:
         node = self.names.get(spell_out(part.name))
         if node is None and part.is_Symbol:
             return nodes.number(part)
@@ -126,7 +168,7 @@ class _Reader:
         return node
 
 
-def _atom(part: Any) -> Node:
+def _atom(part: Expr) -> Node:
     if part in _CONSTANTS:
         return _CONSTANTS[part]
     if part.is_Rational:

@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from typing import Any, Self
+from functools import reduce
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded import BlockTriangular
 from qtrefftz import limits
 from qtrefftz.constraints.pivots import operator_at
-from qtrefftz.equations import declarations, tables
+from qtrefftz.equations import declarations
 from qtrefftz.equations.formulas import Formula, apply, current
 from qtrefftz.equations.posing import pose
 from qtrefftz.equations.scope import Scope
 from qtrefftz.equations.text.parser import parse_equations
 from qtrefftz.equations.text.tokens import spell_out
-from qtrefftz.expressions import nodes, vectors
-from qtrefftz.expressions.linear import Form, Term, linear_form
+from qtrefftz.equations.text.vocabulary import Value
+from qtrefftz.expressions import nodes
+from qtrefftz.expressions.linear import Term, linear_form
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.tracing import Expression, scalar_node
 from qtrefftz.expressions.vectors import Tensor
+from qtrefftz.series.monomials import read_orders
+
+if TYPE_CHECKING:
+    from sympy import Basic, MatrixBase
+
+Names: TypeAlias = "str | Basic | Sequence[str | Basic]"
+Parameters: TypeAlias = Mapping[Any, object]
 
 
 class Operator:
@@ -51,12 +61,12 @@ class Operator:
 
     def __init__(
         self,
-        terms: Mapping[Any, Any] | Sequence[Sequence[Any]],
-        variables: Any = None,
-        unknowns: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        terms: Mapping[Any, object] | Sequence[Sequence[object]],
+        variables: Names | None = None,
+        unknowns: Names | None = None,
+        parameters: Parameters | None = None,
     ) -> None:
-        table = tables.as_table(terms)
+        table = _as_table(terms)
         entries = [entry for row in table for entry in row]
         if variables is None:
             variables = next((e.variables for e in entries if isinstance(e, Operator)), None)
@@ -68,16 +78,15 @@ class Operator:
         self._declare(variables, default if unknowns is None else unknowns, parameters)
         if len(self.unknowns) != width:
             raise ValueError(f"the table has {width} columns, but the unknowns are {self.unknowns}")
-        rows = ([self._terms_of(entry) for entry in row] for row in table)
-        self._finish([tables.read_row(row, self._scope) for row in rows])
+        self._finish([self._read_row(row) for row in table])
 
     @classmethod
     def parse(
         cls,
         equations: str | Sequence[str],
-        variables: Any = None,
-        unknowns: Any = "u",
-        parameters: Mapping[Any, Any] | None = None,
+        variables: Names | None = None,
+        unknowns: Names = "u",
+        parameters: Parameters | None = None,
     ) -> Self:
         r"""Read equations from plain text, Unicode or LaTeX. The text is never run.
 
@@ -104,17 +113,16 @@ class Operator:
         operator = cls.__new__(cls)
         vocabulary = operator._declare(variables, unknowns, parameters).vocabulary
         whole_system = len(texts) == 1 and len(operator._sizes) > 1
-        parsed = [e for text in texts for e in parse_equations(text, vocabulary, whole_system)]
-        operator._finish([apply(_linear_forms, e, operator.variables) for e in parsed])
+        operator._finish([e for t in texts for e in parse_equations(t, vocabulary, whole_system)])
         return operator
 
     @classmethod
     def from_sympy(
         cls,
-        equations: Any,
-        variables: Any = None,
-        unknowns: Any = None,
-        parameters: Mapping[Any, Any] | None = None,
+        equations: Basic | MatrixBase | Sequence[Basic],
+        variables: Names | None = None,
+        unknowns: Names | None = None,
+        parameters: Parameters | None = None,
     ) -> Self:
         """Read an expression or `Eq` in u(x, y), or a list or matrix of them.
 
@@ -130,10 +138,12 @@ class Operator:
         >>> Operator.from_sympy(sp.Eq(u.diff(x, 2), x * u))
         <Operator in x: u_xx - x*u = 0>
         """
+        from qtrefftz.equations.from_sympy import names_in_sympy, require_clear_unknowns
+
         parameters = declarations.read_parameters(parameters)
-        expressions, functions, arguments = declarations.names_in_sympy(equations, parameters)
+        expressions, functions, arguments = names_in_sympy(equations, parameters)
         if unknowns is None:
-            declarations.require_clear_unknowns(expressions, functions)
+            require_clear_unknowns(expressions, functions)
             unknowns = functions
         operator = cls.__new__(cls)
         variables = arguments if variables is None else variables
@@ -146,10 +156,10 @@ class Operator:
                 f"the equation is nonlinear in its unknowns {' '.join(operator.unknowns)}; "
                 "name the true ones with unknowns=, or give the others values in parameters="
             )
-        operator._finish([apply(_linear_forms, root, operator.variables) for root in roots])
+        operator._finish(roots)
         return operator
 
-    def with_parameters(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
+    def with_parameters(self, values: Parameters | None = None, /, **named: object) -> Self:
         """A new operator, as if built with these parameter values, without parsing it again.
 
         The variables and unknowns stay, and so does the shape of each parameter. Parameters that
@@ -176,17 +186,26 @@ class Operator:
         other._evaluate()
         return other
 
-    def _declare(self, variables: Any, unknowns: Any, parameters: Any) -> Scope:
+    def _declare(self, variables: Names, unknowns: Names, parameters: Parameters | None) -> Scope:
         """Set the names, and return a scope that has the unknowns too."""
         self.variables = declarations.read_variables(variables)
-        is_list = isinstance(variables, list | tuple)
-        self._symbols: tuple[Any, ...] = tuple(variables) if is_list else self.variables
+        self._symbols = tuple(variables) if isinstance(variables, list | tuple) else self.variables
         self._scope = Scope(self.variables, declarations.read_parameters(parameters))
         scope = self._scope.copy()
         self.unknowns, self._sizes = declarations.declare_unknowns(unknowns, scope)
+        self._slots = [Node(nodes.Op.UNKNOWN, value=j) for j in range(len(self.unknowns))]
         return scope
 
-    def _terms_of(self, entry: Any) -> Mapping[Any, Any]:
+    def _read_row(self, row: Sequence[object]) -> Value:
+        terms, coefficients = [], []
+        for unknown, entry in enumerate(row):
+            for key, coefficient in self._terms_of(entry).items():
+                orders = read_orders(key, self.variables, "a key of the operator")
+                terms.append(Term(unknown, orders))
+                coefficients.append(self._scope.read_scalar(coefficient))
+        return apply(_applied, self.variables, self._slots, terms, *coefficients)
+
+    def _terms_of(self, entry: object) -> Mapping[Any, object]:
         if isinstance(entry, Operator):
             if entry.variables != self.variables or entry._sources is not None:
                 raise ValueError(
@@ -198,14 +217,17 @@ class Operator:
             return entry
         return {} if entry is None else {(0,) * len(self.variables): entry}
 
-    def _finish(self, results: Sequence[Any]) -> None:
-        """Each result is a list of forms, one per equation, or the step that gave such a list."""
-        self._formulas = list(map(Formula, results))
+    def _finish(self, results: Sequence[Value]) -> None:
+        """Each result must vanish. A vector stands for one equation for each entry."""
+        self._formulas: list[Formula[Tensor]] = [Formula(result) for result in results]
         self._evaluate()
 
     def _evaluate(self) -> None:
-        forms = [form for each in self._formulas for form in each.evaluate(self._scope.names)]
-        limits.require(len(forms), limits.UNKNOWNS, "the number of equations")
+        values = [formula.evaluate(self._scope.names) for formula in self._formulas]
+        # Unlike `_equations`, these are not multiplied out, and so show what stands under a div.
+        self._written: list[Node] = [node for value in values for node in np.ravel(value)]
+        limits.require(len(self._written), limits.UNKNOWNS, "the number of equations")
+        forms = [linear_form(node, self.variables) for node in self._written]
         nonzero = [{t: c for t, c in form.items() if t and c is not nodes.ZERO} for form in forms]
         self._equations = [dict(sorted(equation.items())) for equation in nonzero]
         for number, equation in enumerate(self._equations or [{}]):
@@ -236,7 +258,7 @@ class Operator:
             raise ValueError("this needs a scalar operator, not a system")
         return {term.orders: Expression(node) for term, node in self._equations[0].items()}
 
-    def __call__(self, *unknowns: Any) -> Any:
+    def __call__(self, *unknowns: object) -> Any:
         """L u, without the right-hand side, for SymPy expressions or an ansatz's symbolic u.
 
         It takes one argument for each unknown. A system gives a list, with one entry per equation.
@@ -248,9 +270,10 @@ class Operator:
         if len(unknowns) != len(self.unknowns):
             raise TypeError(f"the operator takes one argument for each of {self.unknowns}")
         symbolic = all(isinstance(u, Expression) for u in unknowns)
-        slots = [Node(nodes.Op.UNKNOWN, value=j) for j in range(len(unknowns))]
-        arguments = list(map(scalar_node, unknowns)) if symbolic else slots
-        images: list[Any] = [self._image(equation, arguments) for equation in self._equations]
+        arguments = list(map(scalar_node, unknowns)) if symbolic else self._slots
+        images: list[Any] = [
+            _applied(self.variables, arguments, e, *e.values()) for e in self._equations
+        ]
         if symbolic:
             images = list(map(Expression, images))
         else:
@@ -259,22 +282,15 @@ class Operator:
             images = [to_sympy(image, list(map(scalar_to_sympy, unknowns))) for image in images]
         return images[0] if len(images) == 1 else images
 
-    def _image(self, equation: Mapping[Term, Node], unknowns: Sequence[Node]) -> Node:
-        summands = []
-        for (unknown, orders), coefficient in equation.items():
-            by = np.repeat(self.variables, orders).tolist()
-            summands.append(nodes.multiply(coefficient, vectors.derivative(unknowns[unknown], by)))
-        return nodes.add(*summands)
-
     def graded(
         self,
-        degree: Any,
-        center: Any = None,
-        scale: Any = None,
-        field: Any = None,
+        degree: int | Sequence[int],
+        center: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        field: object = None,
         *,
         pivot: Sequence[int] | None = None,
-        ansatz: Any = None,
+        ansatz: object = None,
     ) -> BlockTriangular:
         """D_p at one centre, graded by degree. Its `diagonal` is the principal part.
 
@@ -285,7 +301,7 @@ class Operator:
             degree: Of u; one number, or one for each unknown.
             center: Of shape (d,). By default the origin.
             scale: One number, or one for each axis. The monomials are in (x - center)/scale.
-            field: Any field of `graded`. By default float, or complex if L is.
+            field: object field of `graded`. By default float, or complex if L is.
             pivot: The derivative to solve for, such as ``(2, 0)``.
             ansatz: An `Ansatz` with a linear remainder, whose grading replaces the degree.
 
@@ -305,10 +321,28 @@ class Operator:
         return equations_text(self._equations, self._sources, self.variables, self.unknowns)
 
 
-def _linear_forms(value: Tensor, variables: tuple[str, ...]) -> list[Form]:
-    return [linear_form(node, variables) for node in np.ravel(value)]
+def _as_table(terms: Any) -> Sequence[Sequence[object]]:
+    table, rows = [[terms]] if isinstance(terms, Mapping) else terms, (list, tuple)
+    is_nested = isinstance(table, rows) and all(isinstance(row, rows) and row for row in table)
+    if not is_nested or len(set(map(len, table))) != 1:
+        raise TypeError(
+            "Operator takes a dict of coefficients or a rectangular table of operators; "
+            "for text use Operator.parse, and for SymPy Operator.from_sympy"
+        )
+    return table
 
 
-def require_operator(operator: Any) -> None:
+def _applied(
+    variables: Sequence[str], unknowns: Sequence[Node], terms: Iterable[Term], *coefficients: Node
+) -> Node:
+    summands = []
+    for (unknown, orders), coefficient in zip(terms, coefficients, strict=True):
+        by = np.repeat(variables, orders).tolist()
+        derivative = reduce(nodes.derivative, by, unknowns[unknown])
+        summands.append(nodes.multiply(coefficient, derivative))
+    return nodes.add(*summands)
+
+
+def require_operator(operator: object) -> None:
     if not isinstance(operator, Operator):
         raise TypeError(f"expected an Operator, not {operator!r:.60}; for text, see Operator.parse")

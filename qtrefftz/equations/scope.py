@@ -12,11 +12,9 @@ from qtrefftz import limits
 from qtrefftz.arrays import is_galois, is_instance
 from qtrefftz.equations.callables import trace
 from qtrefftz.equations.formulas import Formula, Step, apply, current
-from qtrefftz.equations.text.functions import stack
 from qtrefftz.equations.text.parser import parse_expression
-from qtrefftz.equations.text.tokenizer import tokenize
-from qtrefftz.equations.text.tokens import spell_out
-from qtrefftz.equations.text.vocabulary import Vocabulary
+from qtrefftz.equations.text.tokens import spell_out, tokenize
+from qtrefftz.equations.text.vocabulary import Value, Vocabulary
 from qtrefftz.errors import ParseError
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.coefficients import taylor
@@ -25,7 +23,7 @@ from qtrefftz.expressions.tracing import Expression, require_plain_array, scalar
 from qtrefftz.expressions.vectors import Tensor
 
 
-def is_sympy(value: Any) -> bool:
+def is_sympy(value: object) -> bool:
     return is_instance(value, "sympy", "Basic") or is_instance(value, "sympy", "MatrixBase")
 
 
@@ -37,26 +35,26 @@ class Scope:
         formulas: How each parameter follows from the others.
     """
 
-    def __init__(self, variables: tuple[str, ...], parameters: Mapping[str, Any]) -> None:
+    def __init__(self, variables: tuple[str, ...], parameters: Mapping[str, object]) -> None:
         self.variables = variables
         self.names: dict[str, Tensor] = {
             spell_out(x): Node(Op.VARIABLE, value=x) for x in variables
         }
-        self.formulas: dict[str, Formula] = {}
-        self._define(parameters, None)
+        self.formulas: dict[str, Formula[Tensor]] = {}
+        self._define(parameters, {})
 
     def copy(self) -> Self:
         other = copy(self)
         other.names, other.formulas = dict(self.names), dict(self.formulas)
         return other
 
-    def with_values(self, parameters: Mapping[str, Any]) -> Self:
+    def with_values(self, parameters: Mapping[str, object]) -> Self:
         """A scope with new values for some parameters, and for those that follow from them."""
         other = self.copy()
         other._define(parameters, self.names)
         return other
 
-    def _define(self, parameters: Mapping[str, Any], earlier: Mapping[str, Tensor] | None) -> None:
+    def _define(self, parameters: Mapping[str, object], earlier: Mapping[str, Tensor]) -> None:
         given = {spell_out(name): name for name in parameters}
         needs = {key: formula.names - {key} for key, formula in self.formulas.items()}
         declared = {*self.names, *given}
@@ -77,7 +75,8 @@ class Scope:
                 if key in given:
                     self.formulas[key] = Formula(self.read(parameters[name], name))
                 value = self.formulas[key].evaluate(self.names)
-            if earlier and np.shape(old := earlier.get(key, nodes.ONE)) != np.shape(value):
+            old = earlier.get(key, nodes.ONE) if earlier else value
+            if old.shape != value.shape:
                 kinds = f"{vectors.describe(old)}, and cannot become {vectors.describe(value)}"
                 raise ValueError(f"the parameter {name} is {kinds}")
             self.declare(name, value)
@@ -91,15 +90,15 @@ class Scope:
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.names, self.variables, self.formulas)
 
-    def scalar(self, value: Any) -> Node:
+    def scalar(self, value: object) -> Node:
         """A scalar coefficient. A bare array holds Taylor coefficients."""
         return current(self.read_scalar(value))
 
-    def tensor(self, value: Any) -> Tensor:
+    def tensor(self, value: object) -> Tensor:
         """A scalar, vector or matrix. Lists and arrays hold the entries."""
         return current(self.read(value))
 
-    def read_scalar(self, value: Any) -> Any:
+    def read_scalar(self, value: object) -> Node | Step[Node]:
         """As `scalar`, but a step of a formula if it depends on parameters."""
         if not (isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim)):
             return apply(vectors.scalar, self.read(value))
@@ -113,7 +112,7 @@ class Scope:
             )
         return node
 
-    def read(self, value: Any, name: str | None = None) -> Any:
+    def read(self, value: Any, name: str | None = None) -> Value:
         """As `tensor`, but a step if it depends on parameters. Sampled data gets the name."""
         if isinstance(value, str):
             return parse_expression(value, self.vocabulary)
@@ -131,13 +130,15 @@ class Scope:
             what = "the length of a vector (see per_cell and sampled)"
             limits.require(len(value), limits.UNKNOWNS, what)
             entries = value.tolist() if isinstance(value, np.matrix) else value
-            return apply(stack, *(self.read(entry, name) for entry in entries))
+            return apply(vectors.stack, *(self.read(entry, name) for entry in entries))
         node = scalar_node(value)
         return (
             Node(node.op, value=node.value.named(name)) if name and node.op is Op.SAMPLED else node
         )
 
-    def _read_sympy(self, value: Any) -> Any:
+    def _read_sympy(self, value: Any) -> Value:
+        from qtrefftz.equations.from_sympy import from_sympy
+
         if hasattr(value, "tolist"):
             return self.read(list(value) if value.shape[1:] == (1,) else value.tolist())
         if value.is_Add:  # Term by term, so that a new value repeats only the terms that have it.
@@ -145,7 +146,7 @@ class Scope:
         keys, vocabulary = tuple(set(mentioned(value, ()))), self.vocabulary
         # A symbol without a value is a parameter that may get one later.
         values = (vocabulary.value(k) if k in self.names else Step(None, None, k) for k in keys)
-        return apply(_from_sympy, value, self.variables, keys, *values)
+        return apply(from_sympy, value, self.variables, keys, *values)
 
 
 @contextmanager
@@ -160,22 +161,14 @@ def _blaming(name: str) -> Iterator[None]:
         raise kind(f"in the parameter {name}: {error}") from error.__cause__
 
 
-def _from_sympy(value: Any, variables: tuple[str, ...], keys: tuple[str, ...], *known: Any) -> Node:
-    from qtrefftz.equations.from_sympy import from_sympy
-
-    names = {spell_out(x): Node(Op.VARIABLE, value=x) for x in variables}
-    names |= {key: tensor for key, tensor in zip(keys, known, strict=True) if tensor is not None}
-    return from_sympy(value, names, variables)
-
-
-def _by_subdomain(keys: tuple[Any, ...], *pieces: Tensor) -> Tensor:
-    if len({np.shape(piece) for piece in pieces}) != 1:
+def _by_subdomain(keys: tuple[object, ...], *pieces: Tensor) -> Tensor:
+    if len({piece.shape for piece in pieces}) != 1:
         raise ValueError("a coefficient needs one or more subdomains, with one shape on all")
-    return vectors.across(lambda *args: Node(Op.SUBDOMAIN, args, keys), pieces)
+    return vectors.each(lambda *args: Node(Op.SUBDOMAIN, args, keys), *pieces)
 
 
-def _is_function(value: Any) -> bool:
-    """NGSolve's coefficients can be called too, as can field elements that are polynomials."""
+def _is_function(value: object) -> bool:
+    """NGSolve's coefficients and some fields' elements are callable, but are not to be traced."""
     if is_instance(value, "ngsolve", "CoefficientFunction"):
         return False
     is_element = is_galois(value) or type(value).__module__.startswith(("sympy.polys", "flint"))

@@ -1,8 +1,7 @@
 """Coefficients given by arrays: one value per cell, or Taylor coefficients."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graded import as_field
 from qtrefftz.arrays import Array, is_galois, is_instance
@@ -10,7 +9,7 @@ from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression, require_plain_array
 
 
-def per_cell(values: Any) -> Expression:
+def per_cell(values: ArrayLike) -> Expression:
     """A coefficient that is constant on each cell, from `values` of shape (n_cells,).
 
     >>> import qtrefftz as qt
@@ -24,7 +23,7 @@ def per_cell(values: Any) -> Expression:
     return Expression(Node(Op.PER_CELL, value=array))
 
 
-def taylor(coefficients: Any) -> Expression:
+def taylor(coefficients: ArrayLike) -> Expression:
     """The polynomial whose coefficient of (x - x0)^i (y - y0)^j is `coefficients[i, j]`.
 
     There is one axis per variable, after an optional axis for the cells. x0 and y0 are the
@@ -40,8 +39,9 @@ def taylor(coefficients: Any) -> Expression:
     return Expression(Node(Op.TAYLOR, value=_private_copy(coefficients)))
 
 
-def _private_copy(values: Any) -> Array:
-    if (element := _galois_element(values)) is not None:
+def _private_copy(values: ArrayLike) -> Array:
+    element = _galois_element(values)
+    if element is not None:
         array = as_field(type(element)).convert(values).copy()
     elif np.any(getattr(values, "_mask", False)):
         raise ValueError("a coefficient has masked entries")
@@ -52,7 +52,7 @@ def _private_copy(values: Any) -> Array:
     return array
 
 
-def _plain_array(values: Any) -> Array:
+def _plain_array(values: ArrayLike) -> Array:
     try:
         array = np.array(values)
     except ValueError:
@@ -62,8 +62,8 @@ def _plain_array(values: Any) -> Array:
     return np.array(values, object) if rounded and (np.abs(array) >= 2**63).any() else array
 
 
-def _galois_element(values: Any) -> Any:
-    """One from among nested lists, which NumPy would turn into plain integers."""
+def _galois_element(values: object) -> object:
+    """The first one in nested lists, whose field NumPy would drop without a word."""
     if isinstance(values, list | tuple):
         return next((hit for hit in map(_galois_element, values) if hit is not None), None)
     return values if is_galois(values) else None

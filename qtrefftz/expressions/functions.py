@@ -8,23 +8,8 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
-from qtrefftz.expressions.nodes import (
-    HALF,
-    IMAGINARY,
-    MINUS_ONE,
-    ONE,
-    ZERO,
-    Node,
-    Op,
-    add,
-    divide,
-    multiply,
-    negate,
-    number,
-    power,
-    subtract,
-    where,
-)  # fmt: skip
+from qtrefftz.expressions import nodes
+from qtrefftz.expressions.nodes import MINUS_ONE, ONE, Node, Op, add, divide, multiply, power, where
 
 
 class Elementary(NamedTuple):
@@ -32,22 +17,20 @@ class Elementary(NamedTuple):
 
     Attributes:
         slope: f' as the name of another function, after an optional minus sign.
-        over: Or 1/f', from the argument and a square root.
-        tangent: Or (g, s), where f' = 1/g² = 1 + s f².
+        over: Otherwise, 1/f' as a function of the argument and of a way to take square roots.
+        tangent: Otherwise, the name g and the sign s for which f' = 1/g² = 1 + s f².
         exact: A point and its value that are whole numbers, and so lie in every field.
-        sympy: The function in terms of that module, if it has none of this name.
     """
 
     slope: str = ""
     over: Callable[[Any, Callable[[Any], Any]], Any] | None = None
     tangent: tuple[str, int] | None = None
     exact: tuple[int, int] = (0, 0)
-    sympy: Callable[[Any, Any], Any] | None = None
 
 
 ELEMENTARY = {
     "exp": Elementary("exp", exact=(0, 1)),
-    "expm1": Elementary("exp", sympy=lambda sympy, u: sympy.exp(u) - 1),
+    "expm1": Elementary("exp"),
     "sin": Elementary("cos"),
     "cos": Elementary("-sin", exact=(0, 1)),
     "sinh": Elementary("cosh"),
@@ -55,7 +38,7 @@ ELEMENTARY = {
     "tan": Elementary(tangent=("cos", 1)),
     "tanh": Elementary(tangent=("cosh", -1)),
     "log": Elementary(over=lambda u, root: u, exact=(1, 0)),
-    "log1p": Elementary(over=lambda u, root: u + 1, sympy=lambda sympy, u: sympy.log(1 + u)),
+    "log1p": Elementary(over=lambda u, root: u + 1),
     "asin": Elementary(over=lambda u, root: root((-u + 1) * (u + 1))),
     "acos": Elementary(over=lambda u, root: -root((-u + 1) * (u + 1)), exact=(1, 0)),
     "atan": Elementary(over=lambda u, root: u * u + 1),
@@ -93,7 +76,7 @@ def _of_reciprocal(name: str, u: Node) -> Node:
 
 def _extreme(sign: Node, first: Node, second: Node, *others: Node) -> Node:
     def pick(a: Node, b: Node) -> Node:
-        return where(multiply(sign, subtract(a, b)), a, b)
+        return where(multiply(sign, nodes.subtract(a, b)), a, b)
 
     return reduce(pick, (second, *others), first)
 
@@ -103,22 +86,24 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     **{name: partial(_over, inverse) for name, inverse in _RECIPROCALS.items()},
     **{f"a{name}": partial(_of_reciprocal, f"a{f}") for name, f in _RECIPROCALS.items()},
     "log": _log,
-    "log2": lambda u: _log(u, number(2)),
-    "log10": lambda u: _log(u, number(10)),
-    "exp2": lambda u: power(number(2), u),
-    "expit": lambda u: divide(ONE, add(_apply("exp", negate(u)), ONE)),
+    "log2": lambda u: _log(u, nodes.number(2)),
+    "log10": lambda u: _log(u, nodes.number(10)),
+    "exp2": lambda u: power(nodes.number(2), u),
+    "expit": lambda u: divide(ONE, add(_apply("exp", nodes.negate(u)), ONE)),
     "pow": power,
-    "sqrt": lambda u: power(u, HALF),
+    "sqrt": lambda u: power(u, nodes.HALF),
     "cbrt": lambda u: multiply(
-        where(u, ONE, MINUS_ONE), power(_apply("abs", u), divide(ONE, number(3)))
+        where(u, ONE, MINUS_ONE), power(_apply("abs", u), divide(ONE, nodes.number(3)))
     ),
-    "hypot": lambda x, y: power(add(multiply(x, x), multiply(y, y)), HALF),
+    "hypot": lambda x, y: power(add(multiply(x, x), multiply(y, y)), nodes.HALF),
     "atan2": lambda y, x: Node(Op.FUNCTION, (y, x), "atan2"),
-    "re": lambda u: multiply(HALF, add(u, _apply("conjugate", u))),
-    "im": lambda u: divide(subtract(u, _apply("conjugate", u)), multiply(number(2), IMAGINARY)),
+    "re": lambda u: multiply(nodes.HALF, add(u, _apply("conjugate", u))),
+    "im": lambda u: divide(
+        nodes.subtract(u, _apply("conjugate", u)), multiply(nodes.number(2), nodes.IMAGINARY)
+    ),
     "arg": lambda u: FUNCTIONS["atan2"](FUNCTIONS["im"](u), FUNCTIONS["re"](u)),
     "sign": lambda u: where(u, ONE, MINUS_ONE),
-    "heaviside": lambda u, at_zero=None: where(u, ONE, ZERO),
+    "heaviside": lambda u, at_zero=None: where(u, ONE, nodes.ZERO),
     "max": partial(_extreme, ONE),
     "min": partial(_extreme, MINUS_ONE),
 }

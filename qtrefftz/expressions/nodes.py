@@ -6,7 +6,7 @@ import cmath
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from enum import Enum, auto
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -14,9 +14,9 @@ import numpy as np
 from qtrefftz import limits
 
 EVERY_VARIABLE = "*"
-# A sum takes in further terms up to this many; a longer one becomes a term itself.
+# Adding to a sum with fewer terms than this lengthens it. A longer sum is nested instead.
 _OPEN_SUM = 256
-# A number of 30 digits may be raised to the largest exponent.
+# The limit on a constant's size lets a number of this many bits have the largest exponent.
 _BITS_PER_FACTOR = 100
 
 
@@ -52,12 +52,14 @@ class Node:
         size: About how many operations it has when written out, derivatives included.
         exponent: The largest product of nested whole exponents.
         varies: The variables that it depends on, or `EVERY_VARIABLE`.
+        shape: Always (), so that a node can stand where an array of nodes can.
         nonlinearity: 0 without an unknown, 1 if it is affine in the unknowns, 2 otherwise.
     """
 
     __slots__ = (
         "__weakref__", "args", "depth", "exponent", "nonlinearity", "op", "size", "value", "varies",
     )  # fmt: skip
+    shape: tuple[int, ...] = ()
     op: Op
     args: tuple[Node, ...]
     value: Any
@@ -70,7 +72,8 @@ class Node:
     def __new__(cls, op: Op, args: tuple[Node, ...] = (), value: Any = None) -> Node:
         by_identity = isinstance(value, np.ndarray) or not isinstance(value, Hashable)
         key = op, args, id(type(value)), id(value) if by_identity else value
-        if (node := _INTERNED.get(key)) is not None:
+        node = _INTERNED.get(key)
+        if node is not None:
             return node
         node = super().__new__(cls)
         node.op, node.args, node.value = op, args, value
@@ -85,19 +88,23 @@ class Node:
         _INTERNED[key] = node
         return node
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    if TYPE_CHECKING:  # NumPy takes any object for an array without axes.
+
+        def __array__(self) -> np.typing.NDArray[np.object_]: ...
+
+    def __reduce__(self) -> tuple[object, ...]:
         return Node, (self.op, self.args, self.value)
 
-    def __deepcopy__(self, memo: Any) -> Node:
+    def __deepcopy__(self, memo: object) -> Node:
         return self
 
 
-_INTERNED: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+_INTERNED: WeakValueDictionary[Hashable, Node] = WeakValueDictionary()
 
 
-def _varies(op: Op, args: tuple[Node, ...], value: Any) -> frozenset[str]:
+def _varies(op: Op, args: tuple[Node, ...], value: object) -> frozenset[str]:
     if op in (Op.VARIABLE, Op.UNKNOWN, Op.TAYLOR, Op.SAMPLED):
-        return frozenset([value if op is Op.VARIABLE else EVERY_VARIABLE])
+        return frozenset([str(value) if op is Op.VARIABLE else EVERY_VARIABLE])
     inherited = () if op in (Op.FROZEN, Op.LEVEL) else (arg.varies for arg in args)
     return frozenset().union(*inherited)
 
@@ -117,7 +124,8 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
     """Each node below the roots, once."""
     stack, seen = list(roots), set()
     while stack:
-        if (node := stack.pop()) not in seen:
+        node = stack.pop()
+        if node not in seen:
             seen.add(node)
             stack.extend(node.args)
             yield node
@@ -157,7 +165,7 @@ def polynomial_degree(root: Node, dimension: int) -> int | None:
     return None if degrees[root] == np.inf else int(degrees[root])
 
 
-def number(value: Any) -> Node:
+def number(value: object) -> Node:
     """A finite scalar of any field."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -182,7 +190,7 @@ def _is_rational(node: Node) -> bool:
 
 
 def add(*terms: Node) -> Node:
-    # A sum built up in a loop grows in batches, to be neither deep nor copied in full each time.
+    # Nesting every sum would make a loop of additions too deep, and flattening it too slow.
     deepest = max(
         range(len(terms)), key=lambda k: terms[k].depth * (terms[k].op is Op.SUM), default=0
     )
@@ -226,7 +234,7 @@ def divide(left: Node, right: Node) -> Node:
 def power(base: Node, exponent: Node) -> Node:
     if base is EULER:
         return Node(Op.FUNCTION, (exponent,), "exp")
-    value: Any = exponent.value
+    value = exponent.value
     if exponent.op is not Op.NUMBER or type(value) not in (int, float, Fraction):
         return Node(Op.FUNCTION, (base, exponent), "pow")
     limits.require(int(abs(value)), limits.EXPONENT, "an exponent")
@@ -271,7 +279,7 @@ def different(left: Node, right: Node) -> Node:
     return either(subtract(left, right), subtract(right, left))
 
 
-# Equality is a kink, where there is no series, so < and <= are the same.
+# Where both sides are equal there is a kink and no series, so < and <= need not differ.
 COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
     **dict.fromkeys([">", ">="], subtract),
     **dict.fromkeys(["<", "<="], lambda left, right: subtract(right, left)),

@@ -19,12 +19,12 @@ from qtrefftz.expressions.nodes import ZERO, Node, Op, add, multiply, negate, su
 
 # Beyond exp(40), the 1 in expm1 and the smaller half of cosh are below rounding.
 _MODERATE = 40
-# These are constant in doubles once |u| is exp(300), whose square is still finite.
+# These functions are constant in doubles beyond exp(300), so a larger argument is cut to that.
 _SATURATING = "exp", "tanh", "atan"
 _SATURATED = nodes.number(300)
-# A lower power overflows only if its base is above 1e38.
+# Powers up to this one are left alone, since they overflow only if the base is above 1e38.
 _HIGH_POWER = 8
-# Levels that are compared at once, each of which takes an array.
+# Only this many levels are compared at once, since each takes an array of memory.
 _AT_ONCE = 32
 
 _KNOWN: WeakKeyDictionary[Node, Node | None] = WeakKeyDictionary()

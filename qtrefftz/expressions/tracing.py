@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from math import inf, isnan
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qtrefftz.arrays import is_galois, is_instance
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.nodes import Node
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 _SCIPY_SPECIALS = {
     "erf": "erf", "erfc": "erfc", "erfi": "erfi", "gamma": "gamma", "loggamma": "loggamma",
@@ -24,8 +28,8 @@ _REDUCTIONS = "max", "min", "amax", "amin", "ptp", "sum", "prod", "mean", "media
 _DEGREE = nodes.divide(nodes.PI, nodes.number(180))
 
 
-def _operator(ufunc: Any, reflected: bool = False) -> Callable[..., Any]:
-    def method(*operands: Any) -> Any:
+def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: object) -> Any:
         return _apply(ufunc.__name__, *(operands[::-1] if reflected else operands))
 
     return method
@@ -58,7 +62,7 @@ class Expression:
         """The constant that equals this function at the centre."""
         return Expression(nodes.frozen(scalar_node(self)))
 
-    def to_sympy(self) -> Any:
+    def to_sympy(self) -> Expr:
         """The SymPy form. What depends on the cell or its centre has none."""
         from qtrefftz.expressions.symbolic import to_sympy
 
@@ -69,7 +73,7 @@ class Expression:
 
         return f"<Expression: {coefficient_text(scalar_node(self))}>"
 
-    def astype(self, dtype: Any) -> Expression:
+    def astype(self, dtype: DTypeLike) -> Expression:
         """As for an array: a comparison becomes 0 or 1, and a float stays as it is."""
         if np.dtype(dtype).kind not in "fc" and not self._is_condition:
             raise TypeError(f"it rounds a coordinate to {np.dtype(dtype)}")
@@ -97,7 +101,7 @@ class Expression:
 
     __complex__ = __int__ = __round__ = __float__
 
-    def __setitem__(self, key: Any, value: Any) -> NoReturn:
+    def __setitem__(self, key: object, value: object) -> NoReturn:
         raise TypeError("it assigns to a part of an array; use np.where")
 
     def _sympy_(self) -> NoReturn:
@@ -118,18 +122,20 @@ class Expression:
             return partial(_apply, name, self)
         raise AttributeError(f"a symbolic coordinate has no attribute {name!r}")
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **options: object
+    ) -> Any:
         if method != "__call__" or options:
             raise TypeError(f"np.{ufunc.__name__} only works as a plain call, without out= or +=")
         return _apply(ufunc.__name__, *inputs)
 
-    def __array_function__(self, function: Any, _: Any, args: Any, options: Any) -> Any:
+    def __array_function__(self, function: Any, _: object, args: Any, options: Any) -> Any:
         if function.__name__ in _ARRAY_FUNCTIONS:
             return _ARRAY_FUNCTIONS[function.__name__](*args, **options)
         return function.__wrapped__(*args, **options)
 
 
-def scalar_node(value: Any) -> Node:
+def scalar_node(value: object) -> Node:
     """The node of an `Expression` or a number."""
     if isinstance(value, Expression):
         node = value._node
@@ -149,7 +155,7 @@ def scalar_node(value: Any) -> Node:
     return nodes.number(value)
 
 
-def require_plain_array(value: Any) -> None:
+def require_plain_array(value: object) -> None:
     """Refuse another library's array, which holds samples rather than entries or coefficients."""
     is_plain = type(value) in (np.ndarray, np.matrix, np.memmap, np.ma.MaskedArray)
     if (
@@ -163,7 +169,7 @@ def require_plain_array(value: Any) -> None:
         )
 
 
-def _condition(value: Any) -> Node:
+def _condition(value: object) -> Node:
     if isinstance(value, bool | np.bool_):
         return nodes.ONE if value else nodes.MINUS_ONE
     if not (isinstance(value, Expression) and value._is_condition):
@@ -171,12 +177,12 @@ def _condition(value: Any) -> Node:
     return value._node
 
 
-def _piece(value: Any) -> Node:
+def _piece(value: object) -> Node:
     """NaN marks a branch that must not be reached."""
     return nodes.UNDEFINED if isinstance(value, float) and isnan(value) else scalar_node(value)
 
 
-def _apply(name: str, *operands: Any) -> Any:
+def _apply(name: str, *operands: object) -> Any:
     if any(map(vectors.has_entries, operands)):
         for item in operands:
             require_plain_array(item)
@@ -198,7 +204,7 @@ def _apply(name: str, *operands: Any) -> Any:
     return _special(name, args)
 
 
-def _special(name: str, args: list[Node]) -> Any:
+def _special(name: str, args: list[Node]) -> Expression | tuple[Expression, ...]:
     from qtrefftz.expressions.symbolic import special
 
     if name == "airy":
@@ -235,31 +241,33 @@ _LOGIC: dict[str, Callable[..., Node]] = {
 }
 
 
-def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0) -> Any:
+def _select(conditions: Sequence[object], choices: Sequence[object], default: object = 0) -> object:
     for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
         default = _apply("where", condition, choice, default)
     return default
 
 
-def _piecewise(x: Any, conditions: Any, pieces: Sequence[Any]) -> Any:
+def _piecewise(x: object, conditions: Any, pieces: Sequence[object]) -> object:
     conditions = conditions if vectors.has_entries(conditions) else [conditions]
     values = [piece(x) if callable(piece) else piece for piece in pieces]
     count = len(conditions)
     return _select(conditions[::-1], values[:count][::-1], *values[count:])
 
 
-def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+def _clip(
+    x: object, a_min: object = None, a_max: object = None, *, min: object = None, max: object = None
+) -> object:
     for name, bound in (("max", a_min), ("max", min), ("min", a_max), ("min", max)):
         if not (bound is None or (isinstance(bound, float) and abs(bound) == inf)):
             x = _apply(name, x, bound)
     return x
 
 
-def _reduction(*args: Any, **options: Any) -> NoReturn:
+def _reduction(*args: object, **options: object) -> NoReturn:
     raise TypeError("it reduces over all points, as np.max(x) does, but sees one point at a time")
 
 
-_ARRAY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_ARRAY_FUNCTIONS: dict[str, Callable[..., object]] = {
     **dict.fromkeys(_REDUCTIONS, _reduction),
     "where": partial(_apply, "where"),
     "angle": lambda z, deg=False: _apply("degrees" if deg else "positive", _apply("arg", z)),

@@ -2,45 +2,39 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from functools import partial, reduce
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node
 
-Tensor = Any
+Tensor: TypeAlias = Node | NDArray[np.object_]
 """A node, or an object array of nodes with one or two axes."""
 
 
-def shape(value: Tensor) -> tuple[int, ...]:
-    """Several times faster on a node than NumPy's."""
-    return getattr(value, "shape", ())
-
-
 def describe(value: Tensor) -> str:
-    if len(lengths := shape(value)) == 1:
-        return f"a vector of length {lengths[0]}"
-    return f"a {' x '.join(map(str, lengths))} matrix" if lengths else "a scalar"
+    if len(value.shape) == 1:
+        return f"a vector of length {value.shape[0]}"
+    return f"a {' x '.join(map(str, value.shape))} matrix" if value.shape else "a scalar"
 
 
-def has_entries(value: Any) -> bool:
+def has_entries(value: object) -> bool:
     return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
 
 
 def nonlinearity(value: Tensor) -> int:
-    """That of the worst entry; 0 for anything without nodes."""
-    entries = value.flat if isinstance(value, np.ndarray) else [value]
-    return max((getattr(entry, "nonlinearity", 0) for entry in entries), default=0)
+    return value.nonlinearity if isinstance(value, Node) else max(map(nonlinearity, value))
 
 
 def varies(value: Tensor) -> bool:
     return any(entry.varies for entry in np.ravel(value))
 
 
-def stack(items: Sequence[Tensor]) -> Tensor:
-    if len({shape(item) for item in items}) != 1 or len(shape(items[0])) > 1:
+def stack(*items: Tensor) -> NDArray[np.object_]:
+    if len({item.shape for item in items}) != 1 or len(items[0].shape) > 1:
         raise ValueError(
             "a vector needs one or more scalar entries, and a matrix rows of one length"
         )
@@ -48,49 +42,49 @@ def stack(items: Sequence[Tensor]) -> Tensor:
 
 
 def each(function: Callable[..., Node], *values: Tensor) -> Tensor:
-    if not any(map(shape, values)):
+    """The function applied entry by entry, with NumPy's broadcasting."""
+    if not any(value.shape for value in values):
         return function(*values)
-    return np.frompyfunc(function, len(values), 1)(*values)
+    arrays = np.broadcast_arrays(*values)
+    entries = map(function, *(array.flat for array in arrays))
+    return np.array(list(entries)).reshape(arrays[0].shape)
 
 
 def scalar(value: Tensor) -> Node:
-    if shape(value):
+    if not isinstance(value, Node):
         raise ValueError(f"expected a scalar, not {describe(value)}")
     return value
-
-
-def across(function: Callable[..., Node], values: Any) -> Tensor:
-    """As `each`, for any number of values of one shape."""
-    if isinstance(values[0], Node):
-        return function(*values)
-    return stack([across(function, parts) for parts in zip(*values, strict=True)])
 
 
 def add(*terms: Tensor) -> Tensor:
     shaped = [term for term in terms if term is not nodes.ZERO] or [nodes.ZERO]
     for term in shaped:
-        if shape(term) != shape(shaped[0]):
+        if term.shape != shaped[0].shape:
             raise ValueError(f"cannot add {describe(shaped[0])} and {describe(term)}")
-    return across(nodes.add, shaped)
+    return each(nodes.add, *shaped)
 
 
 def negate(value: Tensor) -> Tensor:
     return each(nodes.negate, value)
 
 
+def subtract(left: Tensor, right: Tensor) -> Tensor:
+    return add(left, negate(right))
+
+
 def multiply(left: Tensor, right: Tensor) -> Tensor:
-    if len(shape(left)) == len(shape(right)) == 1:
+    if len(left.shape) == len(right.shape) == 1:
         raise ValueError("a product of two vectors is ambiguous; use dot, cross or outer")
-    if shape(left) and shape(right):
+    if left.shape and right.shape:
         return dot(left, right)
     return each(nodes.multiply, left, right)
 
 
 def dot(left: Tensor, right: Tensor) -> Tensor:
-    if not (shape(left) and shape(right)):
+    if isinstance(left, Node) or isinstance(right, Node):
         # In one dimension, people give a velocity as a number.
         product = multiply(left, right)
-        return product[0] if shape(product) == (1,) else product
+        return np.ravel(product)[0] if product.shape == (1,) else product
     if left.shape[-1] != right.shape[0]:
         raise ValueError(f"cannot multiply {describe(left)} by {describe(right)}")
     if left.ndim < right.ndim and nonlinearity(right):
@@ -100,13 +94,14 @@ def dot(left: Tensor, right: Tensor) -> Tensor:
             "as in dot(grad(u), b) for (b·∇)u"
         )
     spread = left if right.ndim == 1 else left[..., None]
-    return across(nodes.add, np.moveaxis(each(nodes.multiply, spread, right), left.ndim - 1, 0))
+    products = np.asarray(each(nodes.multiply, spread, right))
+    return each(nodes.add, *np.moveaxis(products, left.ndim - 1, 0))
 
 
 def outer(left: Tensor, right: Tensor) -> Tensor:
-    if not len(shape(left)) == len(shape(right)) == 1:
+    if not len(left.shape) == len(right.shape) == 1:
         raise ValueError("outer needs two vectors")
-    return each(nodes.multiply, left[:, None], right)
+    return each(nodes.multiply, np.ravel(left)[:, None], right)
 
 
 def cross(left: Tensor, right: Tensor) -> Tensor:
@@ -114,15 +109,15 @@ def cross(left: Tensor, right: Tensor) -> Tensor:
 
 
 def _antisymmetric(matrix: Tensor, name: str) -> Tensor:
-    pairs = {(2, 2): [(0, 1)], (3, 3): [(1, 2), (2, 0), (0, 1)]}.get(matrix.shape)
-    if pairs is None:
+    if isinstance(matrix, Node) or matrix.shape not in ((2, 2), (3, 3)):
         raise ValueError(f"{name} needs vectors of length 2 in 2D, or 3 in 3D")
+    pairs = [(0, 1)] if len(matrix) == 2 else [(1, 2), (2, 0), (0, 1)]
     entries = [nodes.subtract(matrix[i, j], matrix[j, i]) for i, j in pairs]
-    return entries[0] if len(entries) == 1 else stack(entries)
+    return entries[0] if len(entries) == 1 else stack(*entries)
 
 
-def _square(matrix: Tensor) -> Tensor:
-    if len(shape(matrix)) != 2 or matrix.shape[0] != matrix.shape[1]:
+def _square(matrix: Tensor) -> NDArray[np.object_]:
+    if isinstance(matrix, Node) or matrix.shape != (len(matrix), len(matrix)):
         raise ValueError(f"expected a square matrix, not {describe(matrix)}")
     return matrix
 
@@ -134,7 +129,7 @@ def diagonal(*entries: Tensor) -> Tensor:
 
 
 def derivative(value: Tensor, variables: Sequence[str]) -> Tensor:
-    return each(lambda node: reduce(nodes.derivative, variables, node), value)
+    return each(partial(reduce, nodes.derivative, variables), value)
 
 
 @dataclass(frozen=True)
@@ -143,25 +138,25 @@ class Calculus:
 
     space: tuple[str, ...]
 
-    def grad(self, value: Tensor) -> Tensor:
+    def grad(self, value: Tensor) -> NDArray[np.object_]:
         if not self.space:
             raise ValueError("there is no spatial variable here; name the variables")
-        return stack([derivative(value, [name]) for name in self.space]).T
+        return stack(*(derivative(value, [name]) for name in self.space)).T
 
     def div(self, value: Tensor) -> Tensor:
-        if not shape(value) and len(self.space) == 1:
+        if isinstance(value, Node) and len(self.space) == 1:
             return derivative(value, self.space)
-        if shape(value)[-1:] != (len(self.space),):
+        if isinstance(value, Node) or value.shape[-1:] != (len(self.space),):
             raise ValueError(f"cannot take div of {describe(value)} in {len(self.space)}D")
         return add(*(derivative(part, [x]) for part, x in zip(value.T, self.space, strict=True)))
 
     def lap(self, value: Tensor) -> Tensor:
-        return self.div(self.grad(value)) if len(shape(value)) < 2 else each(self.lap, value)
+        return each(lambda node: scalar(self.div(self.grad(node))), value)
 
     def curl(self, value: Tensor) -> Tensor:
         gradient = self.grad(value)
         if gradient.shape == (2,):
-            return stack([gradient[1], nodes.negate(gradient[0])])
+            return stack(gradient[1], nodes.negate(gradient[0]))
         return _antisymmetric(gradient.T, "curl")
 
     def functions(self) -> dict[str, Callable[..., Tensor]]:

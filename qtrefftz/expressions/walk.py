@@ -6,9 +6,9 @@ from typing import Any
 
 from qtrefftz.expressions.nodes import Node, Op
 
-# With more arguments than this, a node keeps no values of one while it works on the next.
+# To save memory, a node with more arguments than this forgets the parts of each once it is done.
 MANY = 16
-# A larger node is computed twice at most; a smaller one whenever such an argument needs it.
+# A part with more operations than this is forgotten only once, so it is computed twice at most.
 _SMALL = 200
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import sympy
 
 from qtrefftz.equations.text.tokens import spell_out
-from qtrefftz.expressions.notation import LATEX, TEXT, Notation
-from qtrefftz.expressions.printing import with_whole_numbers
+from qtrefftz.expressions.printing import LATEX, TEXT, Notation, with_whole_numbers
 from qtrefftz.series.scalars import scalars_for
 
 

@@ -44,7 +44,7 @@ def special(function: Any, u: Series) -> Series:
 
 def generic(function: Any, *args: Series) -> Series:
     """An undefined SymPy function of series, by Taylor's formula in its derivatives."""
-    from qtrefftz.expressions.generic import derivative_at
+    from qtrefftz.expressions.symbolic import derivative_at
 
     scalars, table = args[0].scalars, monomials.exponents((1,) * len(args), args[0].order).tolist()
     if sympy_domain(scalars.field) is None:

@@ -2,26 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from qtrefftz import limits
 from qtrefftz.equations.formulas import apply, current
-from qtrefftz.equations.text.latex.items import parse_error
-from qtrefftz.equations.text.tokenizer import tokenize
-from qtrefftz.equations.text.tokens import Token
-from qtrefftz.equations.text.vocabulary import Vocabulary
+from qtrefftz.equations.text.latex import parse_error
+from qtrefftz.equations.text.tokens import Token, tokenize
+from qtrefftz.equations.text.vocabulary import Value, Vocabulary
 from qtrefftz.errors import ParseError
 from qtrefftz.expressions import vectors
+from qtrefftz.expressions.vectors import Tensor
 
 DEPTHS = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
-def has_unknown(value: Any) -> bool:
+def has_unknown(value: Value) -> bool:
     return vectors.nonlinearity(current(value)) > 0
 
 
-def shape(value: Any) -> tuple[int, ...]:
-    return vectors.shape(current(value))
+def shape(value: Value) -> tuple[int, ...]:
+    return current(value).shape
 
 
 class Cursor:
@@ -73,18 +72,15 @@ class Cursor:
         for index in range(self.index, len(self.tokens) - 1):
             depth += DEPTHS.get(self.tokens[index].text, 0)
             if depth <= 0:
-                break
-        else:
-            return len(self.tokens) - 1 - self.index
-        return index + 1 - self.index
+                return index + 1 - self.index
+        return len(self.tokens) - 1 - self.index
 
     def take_letter(self, letter: str) -> bool:
         """Pass over a lone letter, with or without braces."""
-        for spelling in ([letter], ["(", letter, ")"]):
-            if [self.ahead(k).text for k in range(len(spelling))] == spelling:
-                self.index += len(spelling)
-                return True
-        return False
+        texts = [self.ahead(k).text for k in range(3)]
+        length = 3 if texts == ["(", letter, ")"] else int(texts[0] == letter)
+        self.index += length
+        return length > 0
 
     def finish(self) -> None:
         if self.next.kind != "end":
@@ -95,7 +91,7 @@ class Cursor:
     def error(self, reason: str, token: Token | None = None) -> ParseError:
         return parse_error(reason, self.text, (token or self.next).position)
 
-    def at(self, token: Token, operation: Callable[..., Any], *args: Any) -> Any:
+    def at(self, token: Token, operation: Callable[..., Tensor], *args: object) -> Value:
         """Apply an operation, blaming this token for what goes wrong."""
         try:
             result = apply(operation, *args)
@@ -111,6 +107,6 @@ class Cursor:
     def nested(self) -> Iterator[None]:
         self.nesting += 1
         if self.nesting > limits.NESTING:
-            self.at(self.next, limits.require, self.nesting, limits.NESTING, "the nesting")
+            raise self.error(f"too large: the nesting is deeper than {limits.NESTING}")
         yield
         self.nesting -= 1

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
 
 from qtrefftz import limits
 from qtrefftz.expressions import nodes, vectors
@@ -13,9 +10,9 @@ from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.vectors import Tensor
 
 _SPECIAL_FUNCTIONS = (
-    *("airyai", "airybi", "airyaiprime", "airybiprime", "erf", "erfc", "erfi", "gamma"),
-    *("besselj", "bessely", "besseli", "besselk", "hankel1", "hankel2", "Ei", "Si", "Ci"),
-)
+    "airyai", "airybi", "airyaiprime", "airybiprime", "erf", "erfc", "erfi", "gamma",
+    "besselj", "bessely", "besseli", "besselk", "hankel1", "hankel2", "Ei", "Si", "Ci",
+)  # fmt: skip
 _ORDERS = range(1, limits.ORDER + 1)
 ON_SCALARS = frozenset([*FUNCTIONS, *_SPECIAL_FUNCTIONS])
 NAMES = ON_SCALARS | {*vectors.Calculus(()).functions(), "diff"}
@@ -29,16 +26,16 @@ def call(name: str, calculus: vectors.Calculus, *args: Tensor) -> Tensor:
         from qtrefftz.expressions.symbolic import special
 
         return special(name, list(map(vectors.scalar, args)))
-    return (_diff if name == "diff" else calculus.functions()[name])(*args)
+    return _diff(*args) if name == "diff" else calculus.functions()[name](*args)
 
 
-def _diff(value: Tensor, first: Any, *others: Any) -> Tensor:
+def _diff(value: Tensor, first: Tensor, *others: Tensor) -> Tensor:
     """diff(f, x, y) and diff(f, x, 2), as in SymPy."""
     names: list[str] = []
     for arg in (first, *others):
-        if not np.ndim(arg) and arg.op is Op.VARIABLE:
+        if isinstance(arg, Node) and arg.op is Op.VARIABLE:
             names.append(arg.value)
-        elif names and not np.ndim(arg) and arg.op is Op.NUMBER and arg.value in _ORDERS:
+        elif names and isinstance(arg, Node) and arg.op is Op.NUMBER and arg.value in _ORDERS:
             names += names[-1:] * (int(arg.value) - 1)
         else:
             raise ValueError("diff takes an expression and variables, each with an optional order")
@@ -59,7 +56,7 @@ def power(base: Tensor, exponent: Tensor) -> Node:
 
 
 def where(condition: Node, then: Tensor, otherwise: Tensor) -> Tensor:
-    if np.shape(then) != np.shape(otherwise) and otherwise is not nodes.UNDEFINED:
+    if then.shape != otherwise.shape and otherwise is not nodes.UNDEFINED:
         raise ValueError("both branches of where need the same shape")
     return vectors.each(nodes.where, condition, then, otherwise)
 
@@ -70,14 +67,11 @@ def compare(sign: str, left: Tensor, right: Tensor) -> Node:
 
 def entry(value: Tensor, *indices: Tensor) -> Tensor:
     for index in map(vectors.scalar, indices):
-        if not np.ndim(value) or index.op is not Op.NUMBER or index.value not in range(len(value)):
+        number = index.value if index.op is Op.NUMBER else None
+        if isinstance(value, Node) or number not in range(len(value)):
             raise ValueError(f"no such entry in {vectors.describe(value)}; indices start at 0")
         value = value[int(index.value)]
     return value
-
-
-def stack(*entries: Tensor) -> Tensor:
-    return vectors.stack(entries)
 
 
 def divide(left: Tensor, right: Tensor) -> Tensor:
@@ -85,11 +79,11 @@ def divide(left: Tensor, right: Tensor) -> Tensor:
 
 
 def _cross(left: Tensor, right: Tensor) -> Tensor:
-    return (vectors.cross if np.ndim(left) and np.ndim(right) else vectors.multiply)(left, right)
+    return (vectors.cross if left.shape and right.shape else vectors.multiply)(left, right)
 
 
 def _entrywise(left: Tensor, right: Tensor) -> Tensor:
-    if np.ndim(left) and np.ndim(right) and left.shape != right.shape:
+    if left.shape and right.shape and left.shape != right.shape:
         raise ValueError(f".* cannot take {vectors.describe(left)} and {vectors.describe(right)}")
     return vectors.each(nodes.multiply, left, right)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import TypeAlias
 
 from qtrefftz import limits
 from qtrefftz.equations.formulas import Step
@@ -11,6 +11,9 @@ from qtrefftz.equations.text import functions
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions import nodes, vectors
 from qtrefftz.expressions.vectors import Tensor
+
+Value: TypeAlias = Tensor | Step[Tensor]
+"""What a piece of text stands for. It is a step if it depends on parameters."""
 
 TIME = "t"
 _CONSTANTS = {"pi": nodes.PI, "i": nodes.IMAGINARY, "I": nodes.IMAGINARY}
@@ -32,13 +35,13 @@ class Vocabulary:
     def has_value(self, name: str) -> bool:
         return name in self.declared or name in _CONSTANTS or name == "eye"
 
-    def value(self, name: str) -> Any:
-        """A tensor, or for a parameter a step."""
+    def value(self, name: str) -> Value:
         if name in self.declared:
             value = self.declared[name]
             return Step(value, None, name) if name in self.parameters else value
-        return _CONSTANTS.get(name) or self.identity()
+        return _CONSTANTS.get(name) or self.identity
 
+    @property
     def identity(self) -> Tensor:
         return vectors.diagonal(*[nodes.ONE] * len(self.calculus.space))
 
@@ -55,7 +58,7 @@ class Vocabulary:
         spellings |= self.variables
         for word in spell_out(text).replace(",", " ").split() or [""]:
             limits.require(len(word), 10 * limits.ORDER, "the length of a subscript")
-            # For each prefix of the word, the ways to read it. Two are enough to refuse it.
+            # readings[k] lists the ways to read the first k letters, of which two are enough.
             readings: list[list[list[str]]] = [[[]], *([] for _ in word)]
             for start in range(len(word)):
                 for spelled, name in spellings.items():
@@ -75,17 +78,20 @@ class Vocabulary:
         """Whether this is a parameter or an unknown."""
         return name in self.declared and name not in self.variables
 
+    def is_unknown(self, name: str) -> bool:
+        return vectors.nonlinearity(self.declared.get(name, nodes.ZERO)) > 0
+
     def may_be_stem(self, name: str) -> bool:
         """Whether k_y or k' is more likely a forgotten parameter than a derivative of k."""
         if not (self.is_given(name) and vectors.varies(self.declared[name])):
             return True
         has_siblings = any(f"{name}_{x}" in self.declared for x in self.variables)
-        return has_siblings and not vectors.nonlinearity(self.declared[name])
+        return has_siblings and not self.is_unknown(name)
 
     def hides_derivative(self, name: str) -> bool:
         """Whether a given name such as u_x also reads as a derivative of an unknown."""
         head, _, tail = name.partition("_")
-        return vectors.nonlinearity(self.declared.get(head)) > 0 and self._is_subscript(tail)
+        return self.is_unknown(head) and self._is_subscript(tail)
 
     def _is_subscript(self, text: str) -> bool:
         try:
@@ -105,7 +111,7 @@ class Vocabulary:
             return "leave out domains and boundary conditions"
         if name[0] == "d" and (name == "d" or name[1:] in self.declared):
             return "give it as a parameter, or write a whole derivative, as du/dx or u_x"
-        if vectors.nonlinearity(self.declared.get(name[0])) and self._is_subscript(name[1:]):
+        if self.is_unknown(name[0]) and self._is_subscript(name[1:]):
             return f"for a derivative, write {name[0]}_{name[1:]}"
         if len(name) <= 8 and all(map(self.has_value, name)):
             return f"for a product, write {'*'.join(name)}"

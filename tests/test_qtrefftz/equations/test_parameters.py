@@ -124,7 +124,7 @@ def test_thousands_of_subdomains():
     pieces = {k: [[k + 1 if k % 2 else f"{k} + c"]] for k in range(count)}
     L = qt.Operator.parse("div(A*grad(u)) = 2", "x", parameters={"A": pieces, "c": 0.5})
     second = qt.basis(L.with_parameters(c=1), 2, mesh=mesh, scale=1).particular[:, 2]
-    assert np.allclose(second, 1 / np.arange(1, count + 1))
+    assert np.allclose(second, 1 / np.arange(1, count + 1), rtol=1e-14, atol=0)
 
 
 def test_foreign_arrays_are_no_coefficients():

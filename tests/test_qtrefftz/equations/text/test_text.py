@@ -213,7 +213,8 @@ def test_other_variables():
 def test_the_right_hand_side_is_the_source():
     typed = qt.basis(qt.Operator.parse("u_xx + 1 = sin(x) - u"), 5, 0.5)
     given = qt.basis(qt.Operator.parse("u_xx + u"), 5, 0.5, source=lambda x: np.sin(x) - 1)
-    assert np.allclose(typed.particular, given.particular, atol=1e-15) and typed.particular.any()
+    assert np.allclose(typed.particular, given.particular, rtol=0, atol=1e-15)
+    assert typed.particular.any()
 
 
 def test_vector_unknowns():

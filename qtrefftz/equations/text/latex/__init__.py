@@ -1,1 +1,0 @@
-"""LaTeX, which is rewritten in the plain notation before it is parsed."""
