@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from qtrefftz.results.files import load
     from qtrefftz.results.functions import Functions
     from qtrefftz.results.polynomials import Polynomials
-    from qtrefftz.spaces.ansatz import Ansatz
+    from qtrefftz.spaces.ansatz.ansatz import Ansatz
+    from qtrefftz.spaces.ansatz.conformance import check_ansatz
     from qtrefftz.spaces.basis import basis, basis_chunks
-    from qtrefftz.spaces.conditions import impose
-    from qtrefftz.spaces.conformance import check_ansatz
     from qtrefftz.spaces.exact import monomial_solutions, polynomial_solution, trefftz_basis
-    from qtrefftz.spaces.waves import plane_wave_chunks, plane_waves
+    from qtrefftz.spaces.imposed.conditions import impose
+    from qtrefftz.spaces.waves.waves import plane_wave_chunks, plane_waves
 
 __version__ = "0.2.0"
 
@@ -58,13 +58,13 @@ _DEFERRED = {
     "results.files": "load",
     "results.functions": "Functions",
     "results.polynomials": "Polynomials",
-    "spaces.ansatz": "Ansatz",
+    "spaces.ansatz.ansatz": "Ansatz",
     "spaces.basis": "basis basis_chunks",
-    "spaces.conditions": "impose",
-    "spaces.conformance": "check_ansatz",
+    "spaces.imposed.conditions": "impose",
+    "spaces.ansatz.conformance": "check_ansatz",
     "spaces.exact": "monomial_solutions polynomial_solution trefftz_basis",
     "data.sampled": "sampled",
-    "spaces.waves": "plane_wave_chunks plane_waves",
+    "spaces.waves.waves": "plane_wave_chunks plane_waves",
 }
 
 if not TYPE_CHECKING:  # A type checker would accept any name.

@@ -1,27 +1,22 @@
 """Reading and checking a user's centres and scales."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.scalars import Scalars
 
 
 def read_cells(
-    center: Any,
-    scale: Any,
-    variables: tuple[str, ...],
-    scalars: Scalars,
-    start: int = 0,
-    total: int | None = None,
+    problem: Problem, center: object, scale: object, start: int = 0, total: int | None = None
 ) -> Cells:
     """Check and copy a user's centres and scales. They may be a chunk of a larger batch."""
-    dimension = len(variables)
+    variables, scalars, dimension = problem.variables, problem.scalars, len(problem.variables)
     points = _read([0] * dimension if center is None else center, "center", scalars)
     if not points.ndim and dimension == 1:
         points = points.reshape(1)
@@ -59,7 +54,7 @@ def shape_scale(scale: Array, count: int | None, dimension: int) -> Array:
     return shaped
 
 
-def _read(values: Any, name: str, scalars: Scalars) -> Array:
+def _read(values: object, name: str, scalars: Scalars) -> Array:
     limits.require_memory(getattr(values, "size", 0), 8, f"a copy of {name}")
     try:
         if is_double(scalars.field):

@@ -1,6 +1,6 @@
 """Polynomials as graded spaces, and the matrix of a differential operator between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice, product
@@ -10,11 +10,13 @@ import numpy as np
 from graded import GradedSpace
 from graded.batch import Pattern
 from qtrefftz import limits
-from qtrefftz.arrays import Indices
+from qtrefftz.arrays import Array, Indices
 from qtrefftz.expressions.linear import Term
 from qtrefftz.series import monomials
+from qtrefftz.series.arithmetic import Series
 from qtrefftz.series.supports import Support
 
+# A system can pair its equations with its unknowns in very many ways, so the search is cut short.
 _MATCHINGS_TRIED, _MATCHINGS_KEPT = 4096, 8
 
 
@@ -40,6 +42,15 @@ class Grading:
     def monomials(self, degrees: tuple[int, ...]) -> "MonomialTable":
         return _monomial_table(self.weights, degrees, max(self.degrees))
 
+    def coefficients(self, series: Sequence[Series], degrees: tuple[int, ...], count: int) -> Array:
+        """The series cut to these degrees, one below the other, on `count` cells."""
+        table = self.monomials(degrees)
+        coefficients = series[0].scalars.field.zeros((len(table), count))
+        for component, (one, degree) in enumerate(zip(series, degrees, strict=True)):
+            kept = np.flatnonzero(one.support.exponents @ self.weights <= degree)
+            coefficients[table.find(component, one.support.exponents[kept])] = one.data[kept]
+        return coefficients
+
 
 @dataclass(frozen=True, eq=False)
 class MonomialTable:
@@ -49,6 +60,9 @@ class MonomialTable:
     components: Indices
     grades: Indices
     """Degrees, raised so that each polynomial's highest one has the same grade."""
+
+    def __len__(self) -> int:
+        return len(self.exponents)
 
     @cached_property
     def _ranks(self) -> Indices:
@@ -108,7 +122,7 @@ class Layout:
         return [self._owners[value] for values in self.diagonal for value in values]
 
     @cached_property
-    def blocks(self) -> dict[tuple[int, int], slice]:
+    def couplings(self) -> Mapping[tuple[int, int], slice | Indices]:
         """The values that belong to each equation and unknown."""
         owners = [(equation, term.unknown) for equation, term in self._owners]
         starts = {owner: owners.index(owner) for owner in dict.fromkeys(owners)}
@@ -170,11 +184,9 @@ layout_for = lru_cache(maxsize=32)(Layout)
 
 
 @dataclass(frozen=True, eq=False)
-class DenseLayout:
+class DenseLayout(Layout):
     """A matrix on the same monomials with no structure. Each entry is a value, row by row."""
 
-    grading: Grading
-    truncations: tuple[int, ...]
     dropped: tuple[int, ...]
     """The monomials of the equations that have no row."""
 
@@ -184,8 +196,7 @@ class DenseLayout:
         return np.delete(self.grading.monomials(self.truncations).components, list(self.dropped))
 
     @cached_property
-    def blocks(self) -> dict[tuple[int, int], Indices]:
-        """The values that belong to each equation and unknown."""
+    def couplings(self) -> Mapping[tuple[int, int], Indices]:
         unknowns = self.grading.monomials(self.grading.degrees).components
         pairs = np.ndindex(len(self.truncations), len(self.grading.degrees))
         return {
@@ -194,10 +205,7 @@ class DenseLayout:
 
     @cached_property
     def pattern(self) -> Pattern:
-        height, width = (
-            len(self.equations),
-            len(self.grading.monomials(self.grading.degrees).grades),
-        )
+        height, width = len(self.equations), len(self.grading.monomials(self.grading.degrees))
         limits.require(height * width, limits.SUMMANDS, "the number of terms in one cell's matrix")
         terms, spaces = np.arange(height * width), (GradedSpace([width]), GradedSpace([height]))
         return Pattern(*spaces, *np.divmod(terms, width), terms, np.ones_like(terms))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ def infer_field(roots: Iterable[Node], exact: bool) -> Field:
     return as_field(complex if is_complex else float)
 
 
-def _is_inexact(value: Any) -> bool:
+def _is_inexact(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return (
             any(map(_is_inexact, value.flat)) if value.dtype == object else value.dtype.kind in "fc"
@@ -39,7 +38,7 @@ def _is_inexact(value: Any) -> bool:
     return isinstance(value, float | complex) or hasattr(value, "context")
 
 
-def _is_complex(value: Any) -> bool:
+def _is_complex(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return (
             any(map(_is_complex, value.flat)) if value.dtype == object else value.dtype.kind == "c"

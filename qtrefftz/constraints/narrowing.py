@@ -5,7 +5,6 @@ in SymPy's field of all expressions. A field of rational functions is tens of ti
 """
 
 from dataclasses import replace
-from typing import Any
 
 from graded import Field, as_field
 from qtrefftz.arrays import Array
@@ -20,28 +19,29 @@ class _Recorder(Scalars):
 
     def __init__(self, field: Field) -> None:
         super().__init__(field)
-        self.seen: set[Any] = set()
+        self.seen: set[object] = set()
 
-    def convert(self, values: Any) -> Array:
+    def convert(self, values: object) -> Array:
         elements = super().convert(values)
         self.seen.update(self.to_sympy(elements).flat)
         return elements
 
 
-def narrowed(problem: Problem, cells: Cells) -> tuple[Problem, Cells] | None:
+def narrowed(problem: Problem, cells: Cells) -> tuple[Problem, Cells]:
     """The same over rational functions, if the batch is whole and no relation can get lost."""
-    domain = sympy_domain(problem.scalars.field)
+    domain = sympy_domain(problem.field)
     if not (domain and domain.is_EX and len(cells) == (cells.total or 1)):
-        return None
+        return problem, cells
     if not any(n.op is nodes.Op.GENERIC for n in nodes.walk(problem.roots)):
-        return None
+        return problem, cells
     from qtrefftz.expressions.symbolic import rational_functions
 
-    recorder = _Recorder(problem.scalars.field)
+    recorder = _Recorder(problem.field)
     center, scale = (recorder.to_sympy(recorder.convert(a)) for a in (cells.center, cells.scale))
     list(replace(problem, scalars=recorder).groups(cells))
-    if (smaller := rational_functions(recorder.seen)) is None:
-        return None
+    smaller = rational_functions(recorder.seen)
+    if smaller is None:
+        return problem, cells
     scalars = Scalars(as_field(smaller))
     cells = replace(cells, center=scalars.convert(center), scale=scalars.convert(scale))
     return replace(problem, scalars=scalars), cells

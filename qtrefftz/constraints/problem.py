@@ -3,16 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Self
 
 import numpy as np
 
-from graded import as_field
+from graded import Field, as_field, batch
 from qtrefftz import limits
-from qtrefftz.arrays import Array, Indices, Reals, largest
+from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.constraints import noise
-from qtrefftz.constraints.cells import read_cells
-from qtrefftz.constraints.grading import Grading, Layout, layout_for
+from qtrefftz.constraints.grading import Grading, Layout, MonomialTable, layout_for
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node
@@ -24,55 +23,61 @@ from qtrefftz.series.refinement import refined_expansion, require_no_underflow
 from qtrefftz.series.scalars import Scalars
 
 Equation = Mapping[Term, Node]
-INCOMPATIBLE = "the source is incompatible: no polynomial solves the equations"
-# Entries of dense matrices at a time, which bounds the memory.
-_MATRIX_ENTRIES = 2**20
 
 
-class CellGroup(NamedTuple):
-    """The cells at `members` share a layout. The arrays have one column for each of them."""
+@dataclass(frozen=True)
+class CellGroup:
+    """The constraints of the cells at `members`. Each array has one column for each cell."""
 
     members: Indices
-    layout: Any
-    """A `Layout` or a `DenseLayout`."""
+    layout: Layout
     values: Array
     rhs: Array | None
-    row_sizes: Reals | None = None
-    """Where the values are integrals, how large their integrands were."""
     term_sizes: Reals | None = None
-    """Where a rank is in question, what `Problem.term_sizes` gives."""
+    """What `Problem.term_sizes` gives. It is only measured where a rank is in question."""
 
-    def take(self, some: Indices) -> "CellGroup":
+    def take(self, some: Indices) -> Self:
         if len(some) == len(self.members):
             return self
-        arrays = (None if array is None else array[:, some] for array in self[2:])
-        return CellGroup(self.members[some], self.layout, *arrays)  # type: ignore[arg-type]
+        rhs, sizes = (None if a is None else a[:, some] for a in (self.rhs, self.term_sizes))
+        return type(self)(self.members[some], self.layout, self.values[:, some], rhs, sizes)
+
+    def row_sizes(self, field: Field) -> Reals:
+        """How large the terms of each constraint are, of shape (rows, cells)."""
+        terms = self.layout.pattern.matrices(field.magnitude(self.values), as_field(float))
+        return terms.sum(axis=2).T
+
+    def solve(
+        self, into: batch.Solutions, at: Indices, pivots: Indices, fixed: bool, compiled: bool
+    ) -> Indices:
+        arguments = self.layout.pattern, self.values, self.rhs, into, at, pivots
+        return batch.solve(*arguments, fixed=fixed, compiled=compiled, sizes=self.term_sizes)
 
 
 @dataclass(frozen=True)
 class Problem:
+    """Equations for polynomials of a grading, and the Taylor constraints that they put on cells."""
+
     variables: tuple[str, ...]
     equations: Sequence[Equation]
     sources: Sequence[Node] | None
     grading: Grading
     scalars: Scalars
-    pivot: tuple[int, ...] | None = None
-    fit: Any = None
-    """What turns sampled data into polynomials; see `Cells`."""
 
-    def read_cells(
-        self, center: Any, scale: Any, start: int = 0, total: int | None = None
-    ) -> Cells:
-        cells = read_cells(center, scale, self.variables, self.scalars, start, total)
-        return replace(cells, fit=self.fit)
+    @property
+    def field(self) -> Field:
+        return self.scalars.field
+
+    @property
+    def monomials(self) -> MonomialTable:
+        """Those of the unknowns."""
+        return self.grading.monomials(self.grading.degrees)
 
     @property
     def roots(self) -> list[Node]:
         """All coefficients and sources."""
-        return [
-            *(node for terms in self.equations for node in terms.values()),
-            *(self.sources or ()),
-        ]
+        coefficients = [node for terms in self.equations for node in terms.values()]
+        return coefficients + list(self.sources or ())
 
     @property
     def truncations(self) -> tuple[int, ...]:
@@ -80,7 +85,10 @@ class Problem:
         return tuple(self.grading.truncation(list(equation)) for equation in self.equations)
 
     def groups(self, cells: Cells) -> Iterator[CellGroup]:
-        """Where the whole diagonal of an equation vanishes, its next terms take over."""
+        """The constraints of the cells, in groups that share a layout.
+
+        Where the whole diagonal of an equation vanishes, its next terms take over.
+        """
         regular = self.truncations
         pending = [(np.arange(len(cells)), regular)]
         while pending:
@@ -90,14 +98,14 @@ class Problem:
                 reason = f"the operator is zero, or vanishes to an order above {limits.VANISHING}"
                 # Not a CellError, which would make a batch go on to look for more such cells.
                 raise ValueError(str(part.error(reason, True)))
-            layout, values, rhs = self.expand(part, truncations)
-            magnitude = self.scalars.field.magnitude
-            alive = np.array([magnitude(values[rows]).any(axis=0) for rows in layout.diagonal])
+            group = self.expand(part, truncations)
+            diagonals = [group.values[rows] for rows in group.layout.diagonal]
+            alive = np.array([self.field.magnitude(d).any(axis=0) for d in diagonals])
             if alive.all():
-                yield CellGroup(members, layout, values, rhs)
+                yield replace(group, members=members)
                 continue
             if truncations == regular:
-                leading = [self.equations[i][term] for i, term in layout.leading]
+                leading = [self.equations[i][term] for i, term in group.layout.leading]
                 dead = part.take(np.flatnonzero(~alive.all(axis=0)))
                 require_no_underflow(self.variables, dead, self.scalars, leading)
             for kind in np.unique(alive, axis=1).T:
@@ -105,9 +113,9 @@ class Problem:
                 raised = np.add(truncations, self.grading.direction * ~kind)
                 pending.append((members[alike], tuple(raised.tolist())))
 
-    def expand(
-        self, cells: Cells, truncations: tuple[int, ...]
-    ) -> tuple[Layout, Array, Array | None]:
+    def expand(self, cells: Cells, truncations: tuple[int, ...] | None = None) -> CellGroup:
+        """The constraints up to these degrees, by default those of a regular point."""
+        truncations = truncations or self.truncations
         grading = self.grading
         grading.monomials(grading.degrees)  # Refuses too many monomials, before any are computed.
         roots = self._orders(truncations)
@@ -120,10 +128,10 @@ class Problem:
             keys = ((*term, one.support) for term, one in zip(terms, series, strict=False))
             layout = layout_for(grading, truncations, tuple(keys))
             values, rhs = self._fill(layout, series, expansion)
-            self.require_finite(values, cells, "a coefficient")
+            require_finite(values, self.field, cells, "a coefficient")
             if rhs is not None:
-                self.require_finite(rhs, cells, "the source")
-        return layout, values, rhs
+                require_finite(rhs, self.field, cells, "the source")
+        return CellGroup(np.arange(len(cells)), layout, values, rhs)
 
     def _orders(self, truncations: tuple[int, ...]) -> list[tuple[Node, int]]:
         """Each of the `roots`, and the order to which its series is needed."""
@@ -139,26 +147,20 @@ class Problem:
         self, layout: Layout, series: Sequence[Series], expansion: Expansion
     ) -> tuple[Array, Array | None]:
         count, first = len(expansion.cells), 0
-        values = self.scalars.field.zeros((sum(len(s) for _, _, s in layout.coefficients), count))
+        values = self.field.zeros((sum(len(s) for _, _, s in layout.coefficients), count))
         for (_, term, support), one in zip(layout.coefficients, series, strict=False):
-            data = (
-                one.data
-                if support == one.support
-                else one.data[one.support.find(support.exponents)]
-            )
-            rows = values[first : (first := first + len(support))]
-            np.multiply(data, expansion.inverse_power(term.orders), out=rows)
+            kept = slice(None) if support == one.support else one.support.find(support.exponents)
+            rows = values[first : first + len(support)]
+            np.multiply(one.data[kept], expansion.inverse_power(term.orders), out=rows)
+            first += len(support)
         if self.sources is None:
             return values, None
-        return values, self.stacked(series[len(layout.coefficients) :], layout.truncations, count)
+        sources = series[len(layout.coefficients) :]
+        return values, self.grading.coefficients(sources, layout.truncations, count)
 
-    def term_sizes(self, group: CellGroup, cells: Cells) -> Reals:
+    def term_sizes(self, group: CellGroup, cells: Cells) -> Reals | None:
         """The size of the terms that made each value of a group, and each entry of its rhs."""
-        field, layout, roots = (
-            self.scalars.field,
-            group.layout,
-            self._orders(group.layout.truncations),
-        )
+        field, layout, roots = self.field, group.layout, self._orders(group.layout.truncations)
         absent = field.zeros((layout.pattern.shape[0], len(cells)))
 
         def joined(values: Array, rhs: Array | None) -> Array:
@@ -182,39 +184,14 @@ class Problem:
                 )
         return sizes
 
-    def residual(self, cells: Cells, table: Array) -> Reals:
-        """By cell, the largest relative defect of the columns, of which the last has the source."""
-        field, residual = self.scalars.field, np.zeros(len(cells))
-        step = max(_MATRIX_ENTRIES // table.shape[1] ** 2, 1)
-        for start in range(0, len(cells), step):
-            for group in self.groups(cells.take(slice(start, start + step))):
-                members, layout, values, rhs, row_sizes, _ = group
-                columns = table[start + members]
-                image = field.matmul(layout.pattern.matrices(values, field), columns)
-                terms = layout.pattern.matrices(field.magnitude(values), as_field(float))
-                sizes = terms.sum(axis=2) if row_sizes is None else row_sizes.T
-                sizes = sizes[..., None] * largest(field.magnitude(columns), axis=1)[:, None]
-                if rhs is not None:
-                    image[..., -1] -= rhs.T
-                    sizes[..., -1] += field.magnitude(rhs.T)
-                relative = field.magnitude(image) / np.where(sizes > 0, sizes, 1)
-                residual[start + members] = largest(relative, axis=(1, 2))
-        return residual
 
-    def stacked(self, series: Sequence[Series], degrees: tuple[int, ...], count: int) -> Array:
-        """The coefficients of polynomials of these degrees, one column per cell."""
-        table = self.grading.monomials(degrees)
-        coefficients = self.scalars.field.zeros((len(table.exponents), count))
-        for component, (one, degree) in enumerate(zip(series, degrees, strict=True)):
-            kept = np.flatnonzero(one.support.exponents @ self.grading.weights <= degree)
-            coefficients[table.find(component, one.support.exponents[kept])] = one.data[kept]
-        return coefficients
-
-    def require_finite(self, values: Array, cells: Cells, name: str) -> None:
-        if self.scalars.field.precision:
-            sizes = self.scalars.field.magnitude(values) if values.dtype == object else values
-            if not np.isfinite(sizes.sum()) and not (finite := np.isfinite(sizes).all(0)).all():
-                raise cells.error(f"{name} is NaN, has a pole or overflows at the centre", ~finite)
+def require_finite(values: Array, field: Field, cells: Cells, name: str) -> None:
+    if field.precision:
+        sizes = field.magnitude(values) if values.dtype == object else values
+        # The sum is a quick first test, but can overflow by itself.
+        if not np.isfinite(sizes.sum()) and not np.isfinite(sizes).all():
+            reason = f"{name} is NaN, has a pole or overflows at the centre"
+            raise cells.error(reason, ~np.isfinite(sizes).all(axis=0))
 
 
 def _without_zeros(series: Series) -> Series:

@@ -1,12 +1,14 @@
 """Units for the unknowns of a system, in which each equation sees all of them at one size."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from graded import Field, batch
 from qtrefftz.arrays import Array, Indices, Reals, is_double, largest
+from qtrefftz.constraints.grading import Layout
 from qtrefftz.constraints.problem import CellGroup
 
 ALIKE = 2.0**10
@@ -20,7 +22,7 @@ def block_sizes(group: CellGroup, field: Field) -> Reals:
     """The largest term of each equation in each unknown, of shape (equations, unknowns, cells)."""
     layout, magnitudes = group.layout, field.magnitude(group.values)
     sizes = np.zeros((len(layout.truncations), len(layout.grading.degrees), len(group.members)))
-    for block, values in layout.blocks.items():
+    for block, values in layout.couplings.items():
         sizes[block] = largest(magnitudes[values], axis=0)
     return sizes
 
@@ -33,8 +35,8 @@ def is_unbalanced(sizes: Reals) -> Array:
 def balancing_units(sizes: Reals) -> Reals:
     """Factors up to 1, of shape (unknowns, cells). They undo any change of units.
 
-    Least squares on the logarithms would let one negligible term spoil the units of the others.
-    So that is only the start for Sinkhorn's iteration, which brings the means to 1.
+    Least squares on the logarithms of the sizes give a first guess, which one negligible term
+    can spoil. Sinkhorn's iteration then scales equations and unknowns in turn to a mean size of 1.
     """
     (height, width, count), present = sizes.shape, sizes > 0
     logarithms = np.log2(sizes, out=np.zeros_like(sizes), where=present).reshape(-1, count)
@@ -53,7 +55,8 @@ def balancing_units(sizes: Reals) -> Reals:
         scaled = scaled / _means(scaled, present, axis=1)
         means = _means(scaled, present, axis=0)
         units[:, moving] -= np.log2(means[0])
-        if not (kept := means.max(axis=(0, 1)) > _SETTLED).any():
+        kept = means.max(axis=(0, 1)) > _SETTLED
+        if not kept.any():
             break
         scaled, present, moving = (scaled / means)[..., kept], present[..., kept], moving[kept]
     return np.exp2(units - units.max(axis=0))
@@ -64,21 +67,50 @@ def _means(sizes: Reals, present: Array, axis: int) -> Reals:
     return np.where(counts, sizes.sum(axis=axis, keepdims=True) / np.maximum(counts, 1), 1)
 
 
-def in_units(group: CellGroup, units: Reals, sizes: Reals, field: Field) -> CellGroup:
+def in_units(group: CellGroup, units: Reals, field: Field) -> CellGroup:
     """The same equations, for the unknowns divided by their units."""
-    values, row_sizes, term_sizes = group.values.copy(), group.row_sizes, group.term_sizes
-    term_sizes = None if term_sizes is None else term_sizes.copy()
-    for (_, unknown), terms in group.layout.blocks.items():
+    values = group.values.copy()
+    term_sizes = None if group.term_sizes is None else group.term_sizes.copy()
+    for (_, unknown), terms in group.layout.couplings.items():
         values[terms] *= field.convert(units[unknown])
         if term_sizes is not None:
             term_sizes[terms] *= units[unknown]
-    if row_sizes is not None:
-        row_sizes = (sizes * units).max(axis=1)[group.layout.equations]
-    return group._replace(values=values, row_sizes=row_sizes, term_sizes=term_sizes)
+    return replace(group, values=values, term_sizes=term_sizes)
+
+
+def _largest_by_unknown(table: Array, components: Indices) -> Reals:
+    """The largest coefficients, of shape (functions, unknowns, cells)."""
+    starts = np.unique(components, return_index=True)[1]
+    return np.maximum.reduceat(np.abs(table), starts, axis=1).T
+
+
+def balanced_norms(table: Array, components: Indices) -> Reals:
+    """The size of each function (cells, functions), in units that make the unknowns alike."""
+    sizes = _largest_by_unknown(table, components)
+    norms = (sizes * balancing_units(sizes)).max(axis=1).T
+    return np.exp2(np.log2(np.where(norms > 0, norms, 1)).round())
+
+
+def separate_sizes(table: Array, components: Indices) -> None:
+    """Recombine in place, so that no function needs a large unknown to cancel in it.
+
+    Otherwise the rounding error of that unknown would swamp the others. The coefficients become
+    a staircase, with the largest rows first and exact zeros behind them.
+    """
+    if not components.any():
+        return
+    sizes = _largest_by_unknown(table, components).max(axis=0, keepdims=True)
+    cells = np.flatnonzero(is_unbalanced(sizes))
+    if len(cells):
+        from scipy.linalg import qr
+
+        for cell, norms in zip(cells, balanced_norms(table[cells], components), strict=True):
+            upper, order = qr((table[cell] / norms).T, mode="r", pivoting=True)
+            table[cell, order] = upper.T
 
 
 def restore(
-    solutions: batch.Solutions, at: Indices, units: Reals, layout: Any, pivots: Indices
+    solutions: batch.Solutions, at: Indices, units: Reals, layout: Layout, pivots: Indices
 ) -> None:
     """Back to the user's units. A function keeps its free coefficient 1, or else the size 1."""
     field, kernel = solutions.field, solutions.kernel
@@ -115,5 +147,5 @@ def _rescale(kernel: Array, at: Indices, rows: Array, free: Indices) -> None:
 
 
 @cache
-def _compiled() -> Any:
+def _compiled() -> Callable[[Array, Indices, Array, Indices], None]:
     return batch.jit(_rescale, fallback=_rescale_with_numpy)

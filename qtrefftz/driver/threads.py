@@ -7,7 +7,6 @@ from functools import cache
 from math import ceil
 from numbers import Integral
 from threading import Thread
-from typing import Any
 
 import numpy as np
 
@@ -33,9 +32,9 @@ def thread_count(threads: int | None) -> int:
 
 @cache
 def keep_freed_memory() -> None:
-    """glibc keeps freed memory up to twice the largest block that it has seen freed.
+    """Make glibc reuse the memory of one chunk for the next, which halves the time.
 
-    Without this untouched block, each chunk pays for fresh pages, which doubles the time.
+    It keeps freed memory up to twice the largest block that it has seen freed, so we free one.
     """
     np.empty(30 * 2**20, np.uint8)
 
@@ -64,14 +63,17 @@ def for_each_chunk(work: Callable[[slice], None], count: int, size: int, threads
         outcomes = list(map(attempt, chunks))
     else:
         outcomes = _on_threads(attempt, chunks, min(threads, len(chunks)))
-    if errors := [error for error in outcomes if error]:
+    errors = [error for error in outcomes if error]
+    if errors:
         alike = [e.cells for e in errors if e.reason == errors[0].reason and e.cells is not None]
         raise CellError(errors[0].reason, np.concatenate(alike) if alike else None)
 
 
-def _on_threads(function: Callable[[slice], Any], chunks: Sequence[slice], count: int) -> list[Any]:
+def _on_threads(
+    function: Callable[[slice], CellError | None], chunks: Sequence[slice], count: int
+) -> list[CellError | None]:
     """Like an executor's map, but Ctrl-C or a failure also stops the chunks that have begun."""
-    results: list[Any] = [None] * len(chunks)
+    results: list[CellError | None] = [None] * len(chunks)
     failures: list[BaseException] = []
     pending = enumerate(chunks)
 

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from graded import BlockTriangular
 from qtrefftz import limits
-from qtrefftz.constraints.pivots import operator_at
+from qtrefftz.constraints.cells import read_cells
+from qtrefftz.constraints.solving import operator_at
 from qtrefftz.equations import declarations
 from qtrefftz.equations.formulas import Formula, apply, current
 from qtrefftz.equations.posing import pose
@@ -309,8 +310,8 @@ class Operator:
         >>> D.to_matrix().shape, D.kernel().shape
         ((6, 15), (15, 9))
         """
-        problem = pose(self, degree, field=field, pivot=pivot, ansatz=ansatz)
-        return operator_at(problem, problem.read_cells(center, scale))
+        problem = pose(self, degree, field=field, ansatz=ansatz)
+        return operator_at(problem, read_cells(problem, center, scale), pivot)
 
     def __repr__(self) -> str:
         return f"<Operator in {' '.join(self.variables)}: {self}>"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from qtrefftz.equations.scope import Scope
 from qtrefftz.expressions.linear import Term
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.expressions.tracing import Expression
-from qtrefftz.series.monomials import read_orders
 from qtrefftz.series.scalars import scalars_for
 
 
@@ -32,13 +31,13 @@ class Equations(Protocol):
 
 def pose(
     operator: Equations,
-    degree: Any,
-    source: Any = None,
-    field: Any = None,
-    pivot: Any = None,
-    ansatz: Any = None,
+    degree: object,
+    source: object = None,
+    field: object = None,
+    ansatz: object = None,
     stay_exact: bool = False,
 ) -> Problem:
+    """The field is inferred if none is given: an exact one if `stay_exact` and the input allow."""
     equations, sources = operator._equations, read_sources(operator, source)
     grading = Grading((1,) * len(operator.variables), read_degrees(degree, operator))
     if ansatz is not None:
@@ -52,15 +51,10 @@ def pose(
         )
     if field is None:
         field = infer_field([*coefficients, *(sources or ())], stay_exact)
-    if pivot is not None:
-        if len(equations) > 1:
-            raise ValueError("a pivot can only be fixed for a single equation")
-        pivot = read_orders(pivot, operator.variables, "pivot")
-    scalars = scalars_for(as_field(field))
-    return Problem(operator.variables, equations, sources, grading, scalars, pivot)
+    return Problem(operator.variables, equations, sources, grading, scalars_for(as_field(field)))
 
 
-def read_degrees(degree: Any, operator: Equations) -> tuple[int, ...]:
+def read_degrees(degree: object, operator: Equations) -> tuple[int, ...]:
     count = len(operator.unknowns)
     listed = list(degree) if isinstance(degree, tuple | list | np.ndarray) else [degree] * count
     if not all(isinstance(n, Integral) and not isinstance(n, bool) for n in listed):
@@ -77,7 +71,7 @@ def read_degrees(degree: Any, operator: Equations) -> tuple[int, ...]:
     return tuple(map(int, listed))
 
 
-def read_sources(operator: Equations, source: Any) -> Sequence[Node] | None:
+def read_sources(operator: Equations, source: object) -> Sequence[Node] | None:
     """One right-hand side for each equation, from the argument or from the operator's text."""
     if source is None:
         return operator._sources

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from qtrefftz.arrays import Array
+from qtrefftz.constraints.residual import residuals
 from qtrefftz.results.polynomials import Polynomials
 
 _RECORDS = "shift", "pivot", "orthogonal", "error_estimate"
@@ -58,7 +59,7 @@ class Basis(Polynomials):
         True
         """
         problem, cells = self._require_origin()
-        residual = problem.residual(cells, self._with_particular()._table)
+        residual = residuals(problem, cells, self._with_particular()._table)
         return residual if self._is_batch else float(residual[0])
 
     def _mixed(self, weights: Array, shift: Array | None = None) -> Polynomials:

@@ -9,6 +9,7 @@ import numpy as np
 from graded import as_field
 from qtrefftz.arrays import Array, is_double
 from qtrefftz.constraints.inference import infer_field
+from qtrefftz.constraints.residual import residuals
 from qtrefftz.errors import CellError
 from qtrefftz.expressions.nodes import Node
 from qtrefftz.results import composition
@@ -100,7 +101,7 @@ class Composed(Functions):
         True
         """
         problem, cells = self._require_origin()
-        residual = problem.residual(cells, taylor_table(self._unmixed, self.polynomials))
+        residual = residuals(problem, cells, taylor_table(self._unmixed, self.polynomials))
         return residual if self._is_batch else float(residual[0])
 
     def _with_particular(self) -> "Composed":

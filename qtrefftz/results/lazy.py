@@ -1,6 +1,6 @@
 """A basis whose chunks Dask computes when they are needed, and the joining of chunks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, cast
 
@@ -12,6 +12,7 @@ from qtrefftz.constraints.problem import Problem
 from qtrefftz.errors import CellError
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import Functions, read_selection
+from qtrefftz.series.cells import Cells
 
 _F = TypeVar("_F", bound=Functions)
 
@@ -41,6 +42,7 @@ class LazyBasis(Functions):
     particular: Any
     _chunks: list[tuple[slice, Any]]
     _problem: Problem
+    _read_cells: Callable[[object, object, int, int], Cells]
 
     @property
     def degree(self) -> int:
@@ -102,7 +104,7 @@ class LazyBasis(Functions):
         bounds = np.cumsum([0, *(cells.stop - cells.start for cells, _ in chunks)]).tolist()
         parts = dask.compute(*(task for _, task in chunks), **options)
         whole = join(zip(map(slice, bounds, bounds[1:]), parts, strict=True), len(numbers))
-        cells = self._problem.read_cells(whole.center, whole.scale, 0, len(self.center))
+        cells = self._read_cells(whole.center, whole.scale, 0, len(self.center))
         return replace(whole, _origin=(self._problem, replace(cells, numbers=numbers)))
 
 

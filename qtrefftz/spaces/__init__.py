@@ -1,1 +1,1 @@
-"""Each kind of space, and the driver that they share."""
+"""One module or folder for each kind of space. The driver runs any of them over cells."""

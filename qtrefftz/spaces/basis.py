@@ -1,37 +1,76 @@
 """The main job: the quasi-Trefftz basis of an operator, at once or chunk by chunk."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from typing import Any, Literal
+from typing import Literal, TypedDict, Unpack, overload
 
 from qtrefftz.arrays import is_instance
+from qtrefftz.constraints.solving import read_pivot
 from qtrefftz.data.sampled import has_complex_data
-from qtrefftz.equations.operators import Operator
+from qtrefftz.driver.chunks import first_cell, in_chunks, lazy_basis
+from qtrefftz.driver.plan import Plan, read_mesh
+from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.posing import pose
 from qtrefftz.results.basis import Basis
-from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.chunks import first_cell, in_chunks, lazy_basis
-from qtrefftz.spaces.factors import with_factor
-from qtrefftz.spaces.plan import Plan
+from qtrefftz.results.factored import FactoredBasis
+from qtrefftz.results.functions import Functions
+from qtrefftz.spaces.ansatz.ansatz import Ansatz
+from qtrefftz.spaces.ansatz.factors import factored, with_factor
+from qtrefftz.spaces.polynomials import PolynomialSpace
 from qtrefftz.spaces.projected import projected
 
+Constraints = Literal["taylor", "projected"]
 
+
+class _Options(TypedDict, total=False):
+    mesh: object
+    constraints: Constraints
+    orthonormal: bool
+    pivot: Sequence[int] | None
+    ansatz: Ansatz | None
+    threads: int | None
+
+
+@overload
+def basis(  # type: ignore[overload-overlap]
+    operator: Operator,
+    degree: int | Sequence[int],
+    center: object = None,
+    scale: object = None,
+    source: object = None,
+    field: object = None,
+    *,
+    factor: None = None,
+    **options: Unpack[_Options],
+) -> Basis: ...
+@overload
 def basis(
     operator: Operator,
     degree: int | Sequence[int],
-    center: Any = None,
-    scale: Any = None,
-    source: Any = None,
-    field: Any = None,
+    center: object = None,
+    scale: object = None,
+    source: object = None,
+    field: object = None,
     *,
-    mesh: Any = None,
-    constraints: Literal["taylor", "projected"] = "taylor",
+    factor: object,
+    **options: Unpack[_Options],
+) -> FactoredBasis: ...
+def basis(
+    operator: Operator,
+    degree: int | Sequence[int],
+    center: object = None,
+    scale: object = None,
+    source: object = None,
+    field: object = None,
+    *,
+    mesh: object = None,
+    constraints: Constraints = "taylor",
     orthonormal: bool = False,
     pivot: Sequence[int] | None = None,
     ansatz: Ansatz | None = None,
-    factor: Any = None,
+    factor: object = None,
     threads: int | None = None,
-) -> Basis:
+) -> Functions:
     """The polynomials of a degree that solve L u = 0 up to a Taylor remainder.
 
     Args:
@@ -63,10 +102,8 @@ def basis(
     1 + x**3/6
     x + x**4/12
     """
-    request = partial(
-        Plan.of, operator, degree, source, pivot=pivot, ansatz=with_factor(ansatz, factor)
-    )
-    plan = _plan(request, field, center, scale, mesh, constraints, orthonormal)
+    options = mesh, constraints, orthonormal, pivot, ansatz, factor
+    plan = _plan(operator, degree, center, scale, source, field, *options)
     if is_instance(center, "dask.array", "Array") and mesh is None:
         return lazy_basis(plan, center, scale)
     return plan.build(plan.cells(center, scale), threads)
@@ -75,17 +112,17 @@ def basis(
 def basis_chunks(
     operator: Operator,
     degree: int | Sequence[int],
-    center: Any = None,
-    scale: Any = None,
-    source: Any = None,
-    field: Any = None,
+    center: object = None,
+    scale: object = None,
+    source: object = None,
+    field: object = None,
     *,
-    mesh: Any = None,
-    constraints: Literal["taylor", "projected"] = "taylor",
+    mesh: object = None,
+    constraints: Constraints = "taylor",
     orthonormal: bool = False,
     pivot: Sequence[int] | None = None,
     ansatz: Ansatz | None = None,
-    factor: Any = None,
+    factor: object = None,
     threads: int | None = None,
     chunk_size: int | None = None,
 ) -> Iterator[tuple[slice, Basis]]:
@@ -101,29 +138,36 @@ def basis_chunks(
     0 (2, 15, 9)
     2 (1, 15, 9)
     """
-    request = partial(
-        Plan.of, operator, degree, source, pivot=pivot, ansatz=with_factor(ansatz, factor)
-    )
-    plan = _plan(request, field, center, scale, mesh, constraints, orthonormal)
-    return in_chunks(plan, center, scale, chunk_size, threads)
+    options = mesh, constraints, orthonormal, pivot, ansatz, factor
+    plan = _plan(operator, degree, center, scale, source, field, *options)
+    return in_chunks(plan, center, scale, chunk_size, threads)  # type: ignore[return-value]
 
 
 def _plan(
-    request: Callable[..., Plan],
-    field: Any,
-    center: Any,
-    scale: Any,
-    mesh: Any,
-    constraints: str,
+    operator: Operator,
+    degree: int | Sequence[int],
+    center: object,
+    scale: object,
+    source: object,
+    field: object,
+    mesh: object,
+    constraints: Constraints,
     orthonormal: bool,
-) -> Plan:
-    """The first cell settles what the equations alone do not, alike for all chunks."""
+    pivot: Sequence[int] | None,
+    ansatz: Ansatz | None,
+    factor: object,
+) -> Plan[Functions]:
     if constraints not in ("taylor", "projected"):
         raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")
-    plan = request(field).on(mesh, orthonormal)
-    model = cache(partial(first_cell, plan, center, scale))
-    if field is None and has_complex_data(plan.problem.roots, model, plan.mesh):
-        plan = request(complex).on(plan.mesh, orthonormal)
-    if constraints == "taylor":
-        return plan
-    return replace(plan, problem=projected(plan.problem, plan.mesh, model))
+    require_operator(operator)
+    ansatz = with_factor(ansatz, factor)
+    problem, mesh = pose(operator, degree, source, field, ansatz), read_mesh(mesh, operator)
+    # The first cell settles what the equations alone do not, alike for all chunks.
+    plain = Plan(PolynomialSpace(operator, problem), mesh)
+    model = cache(partial(first_cell, plain, center, scale))
+    if field is None and has_complex_data(problem.roots, model, mesh):
+        problem = pose(operator, degree, source, complex, ansatz)
+    space = PolynomialSpace(operator, problem, read_pivot(pivot, problem))
+    if constraints == "projected":
+        space = projected(space, mesh, model)
+    return Plan(factored(space, ansatz, factor), mesh, orthonormal)

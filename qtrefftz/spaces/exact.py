@@ -7,23 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from graded import BlockTriangular, NoSolutionError
+from graded import BlockTriangular, Field, NoSolutionError
 from graded.batch import Solutions
 from qtrefftz import limits
 from qtrefftz.arrays import Array, is_double, largest
-from qtrefftz.constraints.pivots import split_operator
-from qtrefftz.constraints.problem import CellGroup
+from qtrefftz.constraints.cells import read_cells
+from qtrefftz.constraints.problem import CellGroup, Problem
 from qtrefftz.constraints.rational import exact_kernel, exact_solutions
+from qtrefftz.constraints.solving import split_operator
 from qtrefftz.constraints.units import ALIKE
-from qtrefftz.equations.operators import Operator
+from qtrefftz.driver.plan import Plan
+from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.posing import pose
 from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import has_floats
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.ansatz import Ansatz
-from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.ansatz.ansatz import Ansatz
+from qtrefftz.spaces.polynomials import PolynomialSpace
 
 # A defect this large beside the right-hand side is more than rounding.
 _UNMET = 1e-6
@@ -38,26 +41,27 @@ class _Elementary(Ansatz):
         return (-1,) * len(operator.variables)
 
 
-class _ExactPlan(Plan):
-    def _judge(self, solutions: Solutions, cells: Cells) -> None:
-        """Cells that doubles cannot do are done again exactly."""
+class _TrefftzSpace(PolynomialSpace):
+    def judge(self, solutions: Solutions, cells: Cells) -> None:
+        """Cells on which doubles were inaccurate are first solved again, in rational numbers."""
         field, found = solutions.field, {}
         for cell in np.flatnonzero(is_double(field) & ~(solutions.error <= limits.ACCURACY)):
             (group,) = self.problem.groups(cells.take(slice(cell, cell + 1)))
-            if (key := group.values.tobytes()) not in found:
+            key = group.values.tobytes()
+            if key not in found:
                 found[key] = exact_kernel(group, field)
             kernel, solutions.error[cell] = found[key]
             solutions.store(np.array([cell]), kernel[None], None)
             solutions.orthogonal[cell] = False
-        super()._judge(solutions, cells)
+        super().judge(solutions, cells)
 
 
 def trefftz_basis(
     operator: Operator,
     degree: int | Sequence[int],
-    center: Any = None,
-    scale: Any = None,
-    field: Any = None,
+    center: object = None,
+    scale: object = None,
+    field: object = None,
 ) -> Basis:
     """All polynomials up to this degree with L u = 0 exactly, for constant coefficients.
 
@@ -71,12 +75,14 @@ def trefftz_basis(
     1
     """
     exact = not (has_floats(center) or has_floats(scale))
-    plan = _ExactPlan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=exact)
-    plan = replace(plan, problem=replace(plan.problem, sources=None))
+    problem = replace(_pose(operator, degree, None, field, exact), sources=None)
+    plan = Plan(_TrefftzSpace(operator, problem))
     return plan.build(plan.cells(center, scale))
 
 
-def polynomial_solution(operator: Operator, source: Any = None, field: Any = None) -> Polynomials:
+def polynomial_solution(
+    operator: Operator, source: object = None, field: object = None
+) -> Polynomials:
     """A polynomial u with L u = f exactly, for constant coefficients and a polynomial f.
 
     `source` is f, by default the equation's right-hand side. The field defaults to an exact one
@@ -86,19 +92,18 @@ def polynomial_solution(operator: Operator, source: Any = None, field: Any = Non
     >>> print(qt.polynomial_solution(qt.Operator.parse("u_xx + u_yy + 4*u"), "x^2*y"))
     -y/8 + x**2*y/4
     """
-    plan = Plan.of(operator, 0, source, field, ansatz=_Elementary(), stay_exact=True)
-    if plan.problem.sources is None:
+    problem = _pose(operator, 0, source, field)
+    if problem.sources is None:
         raise ValueError("there is no right-hand side; for solutions of L u = 0 use trefftz_basis")
-    degrees: list[Any] = [
-        nodes.polynomial_degree(f, len(operator.variables)) for f in plan.problem.sources
-    ]
-    if None in degrees:
+    found = [nodes.polynomial_degree(f, len(operator.variables)) for f in problem.sources]
+    degrees = [degree for degree in found if degree is not None]
+    if None in found:
         raise ValueError("the right-hand side is not a polynomial; for other sources, use basis")
-    solution = _solve(plan, degrees, lambda group: group.rhs)
+    solution = _solve(operator, problem, degrees, lambda group: group.rhs)
     return replace(solution, coefficients=solution.coefficients[:, 0])
 
 
-def monomial_solutions(operator: Operator, degree: int, field: Any = None) -> Polynomials:
+def monomial_solutions(operator: Operator, degree: int, field: object = None) -> Polynomials:
     """Exact solutions for all monomial right-hand sides up to a degree, at once.
 
     Function k solves for the k-th monomial, which is `exponents[k]`. In a system, the monomials
@@ -110,8 +115,7 @@ def monomial_solutions(operator: Operator, degree: int, field: Any = None) -> Po
     x**2/2
     x**3/6
     """
-    plan = Plan.of(operator, degree, field=field, ansatz=_Elementary(), stay_exact=True)
-    plan = replace(plan, problem=replace(plan.problem, sources=None))
+    problem = replace(_pose(operator, degree, None, field), sources=None)
     if np.ndim(degree):
         raise TypeError(f"degree must be one whole number, not {degree!r}")
 
@@ -122,28 +126,37 @@ def monomial_solutions(operator: Operator, degree: int, field: Any = None) -> Po
         sources[chosen, np.arange(len(chosen))] = 1
         return sources
 
-    return _solve(plan, [degree] * len(plan.problem.equations), monomials)
+    return _solve(operator, problem, [degree] * len(problem.equations), monomials)
+
+
+def _pose(
+    operator: Operator, degree: object, source: object, field: object, stay_exact: bool = True
+) -> Problem:
+    require_operator(operator)
+    return pose(operator, degree, source, field, _Elementary(), stay_exact)
 
 
 def _solve(
-    plan: Plan, source_degrees: Sequence[int], rhs: Callable[[CellGroup], Any]
+    operator: Operator,
+    problem: Problem,
+    source_degrees: Sequence[int],
+    rhs: Callable[[CellGroup], Any],
 ) -> Polynomials:
     """Start with the degree that is enough for a scalar equation, and raise it if need be."""
-    problem, cells = plan.problem, plan.cells(None, None)
+    cells = read_cells(problem, None, None)
     orders = [[sum(term.orders) for term in equation] for equation in problem.equations]
     first = max(n + min(row) for n, row in zip(source_degrees, orders, strict=True))
     # For a square system, u = adj(L) det(L)^-1 f needs no more than this.
     last = max(source_degrees) + sum(map(max, orders))
     for degree in range(first, last + 1):
-        grading = replace(problem.grading, degrees=(degree,) * len(plan.operator.unknowns))
-        attempt = replace(plan, problem=replace(problem, grading=grading))
+        grading = replace(problem.grading, degrees=(degree,) * len(operator.unknowns))
+        attempt = PolynomialSpace(operator, replace(problem, grading=grading))
         (group,) = attempt.problem.groups(cells)
         if np.less(group.layout.truncations, source_degrees).any():
             continue
         try:
-            return Polynomials(
-                **attempt.frame(cells), coefficients=_solutions(group, rhs(group), plan)
-            )
+            coefficients = _solutions(group, rhs(group), problem.field)
+            return Polynomials(**attempt.frame(cells), coefficients=coefficients)
         except NoSolutionError as error:
             grade = error.grade
     raise NoSolutionError(
@@ -152,20 +165,18 @@ def _solve(
     )
 
 
-def _solutions(group: CellGroup, source: Array, plan: Plan) -> Array:
-    field, pivot = plan.problem.scalars.field, _pivot(group, plan)
+def _solutions(group: CellGroup, source: Array, field: Field) -> Array:
+    pivot = _pivot(group, field)
     operator, sizes = split_operator(group, field, pivot), field.magnitude(group.values)
     if pivot < 0 and is_double(field) and sizes.max() > ALIKE * sizes[sizes > 0].min():
         with suppress(ValueError):
-            if _is_accurate(group, operator, solution := operator.solve(source), source):
+            solution = operator.solve(source)
+            if _is_accurate(group, operator, solution, source):
                 return solution
         return exact_solutions(group, source, field)
     solution = operator.solve(source)
-    if (
-        field.precision
-        and operator.rank() < operator.shape[0]
-        and _is_unmet(operator, solution, source)
-    ):
+    may_be_unmet = field.precision and operator.rank() < operator.shape[0]
+    if may_be_unmet and _is_unmet(operator, solution, source):
         reason = "rounding hides whether the right-hand side is compatible; use an exact field"
         warn_inaccurate(CellError(reason))
     return solution
@@ -191,9 +202,9 @@ def _is_accurate(
     return holds and not _is_unmet(operator, solution, source)
 
 
-def _pivot(group: CellGroup, plan: Plan) -> int:
+def _pivot(group: CellGroup, field: Field) -> int:
     """In floating point, substitution is only stable on a pivot that dominates the diagonal."""
-    layout, field = group.layout, plan.problem.scalars.field
+    layout = group.layout
     (number,) = layout.pattern.choose(group.values, field)
     if number < 0:
         return -1

@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from graded import batch
-from qtrefftz.arrays import Array, Reals, is_double
+from graded import Field, batch
+from qtrefftz.arrays import Array, Indices, Reals, is_double
 from qtrefftz.constraints import units
 from qtrefftz.constraints.grading import DenseLayout, dense_layout
 from qtrefftz.constraints.images import fill_images
-from qtrefftz.constraints.problem import INCOMPATIBLE, CellGroup, Problem
+from qtrefftz.constraints.problem import CellGroup, Problem, require_finite
+from qtrefftz.driver.soundness.survey import warn_if_unsound
 from qtrefftz.driver.threads import keep_freed_memory
 from qtrefftz.errors import CellError
 from qtrefftz.expressions import nodes
@@ -24,6 +25,7 @@ from qtrefftz.meshes.regions import Regions, regions_of
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.pointwise import values_at
+from qtrefftz.spaces.polynomials import INCOMPATIBLE, PolynomialSpace
 
 # Cells at a time: enough to fill the vector loops, while their images stay in the cache.
 _IMAGE_CELLS, _IMAGE_VALUES = 128, 2**21
@@ -31,36 +33,73 @@ _IMAGE_CELLS, _IMAGE_VALUES = 128, 2**21
 _OFF_CENTER = 1e-2
 
 
-def projected(problem: Problem, mesh: Mesh | None, model: Callable[[], Cells]) -> Problem:
-    """The same equations with projected constraints. The `model` cell shows which are redundant."""
-    if not is_double(field := problem.scalars.field):
-        raise ValueError(f"projected constraints need the field float or complex, not {field}")
-    if problem.pivot is not None:
+def projected(
+    space: PolynomialSpace, mesh: Mesh | None, model: Callable[[], Cells]
+) -> PolynomialSpace:
+    """The same with projected constraints. The `model` cell shows which are redundant."""
+    problem = space.problem
+    if not is_double(problem.field):
+        raise ValueError(
+            f"projected constraints need the field float or complex, not {problem.field}"
+        )
+    if space.pivot is not None:
         raise ValueError("projected constraints have no pivot; leave it out")
     if problem.grading.direction < 0:
         raise ValueError("projected constraints need a grading with positive weights")
     if max(problem.truncations) < 0:
         # Below the order there is no constraint, whatever the coefficients are.
-        return replace(problem, equations=[dict.fromkeys(e, nodes.ONE) for e in problem.equations])
+        equations = [dict.fromkeys(equation, nodes.ONE) for equation in problem.equations]
+        return replace(space, problem=replace(problem, equations=equations))
     redundant: tuple[int, ...] = ()
     if len(problem.equations) > 1:
         with suppress(CellError):  # A coefficient may have values where it has no series.
             redundant = tuple(np.flatnonzero(_dependence(problem, model())[0][:, 0]).tolist())
     shared = {item.name: getattr(problem, item.name) for item in fields(Problem)}
-    return Projected(**shared, mesh=mesh, redundant=redundant)
+    return _ProjectedSpace(space.operator, Projected(**shared, mesh=mesh, redundant=redundant))
+
+
+class _ProjectedSpace(PolynomialSpace):
+    def warn_if_unsound(self, cells: Cells, mesh: Mesh) -> None:
+        warn_if_unsound(self.problem, cells, mesh, uses_series=False)
+
+    def if_dimensions_differ(self) -> str:
+        return "build those separately"
+
+    def if_inaccurate(self) -> str:
+        advice = "the cell is too thin across the axes for this degree"
+        if len(self.problem.equations) > 1:
+            advice += ", or the equations hide a weak one, such as div E = 0; add that"
+        return advice
+
+
+class _Integrals(CellGroup):
+    """Constraints whose values are the entries of a dense matrix, row by row."""
+
+    layout: DenseLayout
+
+    def row_sizes(self, field: Field) -> Reals:
+        """The tests are orthonormal, so all rows of an equation are rounded alike."""
+        (height, width), count = self.layout.pattern.shape, len(self.members)
+        sizes = np.empty((height, count))
+        for equation in np.unique(self.layout.equations):
+            rows = monomials.rows_of(self.layout.equations, equation)
+            sizes[rows] = _largest_entries(self.values[rows.start * width : rows.stop * width])
+        return sizes
+
+    def solve(
+        self, into: batch.Solutions, at: Indices, pivots: Indices, fixed: bool, compiled: bool
+    ) -> Indices:
+        arguments = self.layout.pattern, self.values, self.rhs, into, at, pivots
+        return batch.solve(*arguments, compiled=compiled, row_sizes=self.row_sizes(into.field))
 
 
 def _dependence(problem: Problem, cells: Cells) -> tuple[Array, Array]:
     """That of the Taylor constraints, at a point of each cell that lies on no singular line."""
     step = _OFF_CENTER * np.cos(np.arange(1, len(problem.variables) + 1))
     cells = replace(cells, center=cells.center + step * cells.scale)
-    group = CellGroup(np.arange(len(cells)), *problem.expand(cells, problem.truncations))
-    group, field = (
-        group._replace(term_sizes=problem.term_sizes(group, cells)),
-        problem.scalars.field,
-    )
-    sizes = units.block_sizes(group, field)
-    group = units.in_units(group, units.balancing_units(sizes), sizes, field)
+    group, field = problem.expand(cells), problem.field
+    group = replace(group, term_sizes=Problem.term_sizes(problem, group, cells))
+    group = units.in_units(group, units.balancing_units(units.block_sizes(group, field)), field)
     return batch.dependence(group.layout.pattern, group.values, group.rhs, field, group.term_sizes)
 
 
@@ -76,7 +115,7 @@ class Projected(Problem):
 
     @property
     def layout(self) -> DenseLayout:
-        return dense_layout(self.grading, self.truncations, self.redundant)
+        return dense_layout(self.grading, self.truncations, (), self.redundant)
 
     @cached_property
     def _rule_degree(self) -> int:
@@ -101,7 +140,7 @@ class Projected(Problem):
         layout = self.layout
         if self.mesh is not None:
             keep_freed_memory()
-        (height, width), dtype = layout.pattern.shape, self.scalars.field.backend
+        (height, width), dtype = layout.pattern.shape, self.field.backend
         if self.redundant:
             self._require_redundancy(cells)
         for regions in regions_of(cells, self.mesh, self._rule_degree):
@@ -109,21 +148,24 @@ class Projected(Problem):
             found = values_at(self.roots, self.variables, part, offsets, self.scalars)
             values = dict(zip(self.roots, found, strict=True))
             matrix, rhs = np.empty((height, width, len(part)), dtype), None
-            sizes = np.empty((height, len(part)))
             if self.sources is not None:
                 rhs = np.empty((height, len(part)), dtype)
             for number in np.flatnonzero(np.array(self.truncations) >= 0).tolist():
                 tests = self._tests(regions, number)
-                rows = slice(first, first := first + tests.shape[1])
+                rows = slice(first, first + tests.shape[1])
+                first = rows.stop
                 with np.errstate(all="ignore"):
                     self._integrate(number, part, offsets, values, tests, matrix[rows])
-                # The tests are orthonormal, so all rows of an equation round alike.
-                sizes[rows] = _largest_entries(matrix[rows].reshape(-1, len(part)))
                 if self.sources is not None and rhs is not None:
                     source = np.broadcast_to(values[self.sources[number]], offsets.shape[1:])
                     rhs[rows] = _tested(tests, source[:, None], slice(None))[:, 0]
-            self.require_finite(sizes, part, "a coefficient")
-            yield CellGroup(regions.members, layout, matrix.reshape(-1, len(part)), rhs, sizes)
+            entries = matrix.reshape(-1, len(part))
+            with np.errstate(all="ignore"):
+                require_finite(entries, self.field, part, "a coefficient")
+            yield _Integrals(regions.members, layout, entries, rhs)
+
+    def term_sizes(self, group: CellGroup, cells: Cells) -> None:
+        """Integrals are judged by the sizes of their rows instead."""
 
     def _require_redundancy(self, cells: Cells) -> None:
         redundant, solvable = _dependence(self, cells)
@@ -159,7 +201,7 @@ class Projected(Problem):
         matrix: Array,
     ) -> None:
         """Fill the rows of one equation, of shape (tests, monomials, cells)."""
-        table, terms = self.grading.monomials(self.grading.degrees), self.equations[equation]
+        table, terms = self.monomials, self.equations[equation]
         (n_points, count), width = offsets.shape[1:], matrix.shape[1]
         coefficients = np.empty((len(terms), n_points, count), matrix.dtype)
         for target, (term, node) in zip(coefficients, terms.items(), strict=True):
@@ -184,7 +226,7 @@ def _tested(tests: Reals, functions: Array, cells: slice) -> Array:
 
 
 def _largest_entries(columns: Array) -> Reals:
-    """Of the real and imaginary parts, which takes no array of magnitudes."""
-    parts = columns.view(float)
+    """The largest real or imaginary part in each column, which is quicker than the modulus."""
+    parts = np.ascontiguousarray(columns).view(float)
     sizes = np.maximum(parts.max(axis=0, initial=0), -parts.min(axis=0, initial=0))
     return sizes.reshape(columns.shape[1], -1).max(axis=1)

@@ -7,10 +7,12 @@ import numpy as np
 from graded import BlockTriangular, Field, as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, adjoint, largest
+from qtrefftz.driver.plan import Plan, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.posing import pose
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.polynomials import PolynomialSpace
 
 # What rounding leaves of a singular value that is 0, in a matrix with rows or columns of length 1.
 _NOISE = 16 * np.finfo(float).eps
@@ -71,8 +73,10 @@ def check_basis(
         degree = [int(totals[owners == j].max()) for j in range(len(operator.unknowns))]
     if field is None and np.iscomplexobj(basis):
         field = complex
-    plan = Plan.of(operator, degree, source, field).on(mesh)
-    problem, cells = plan.problem, origin[1] if origin else plan.cells(center, scale)
+    require_operator(operator)
+    space = PolynomialSpace(operator, pose(operator, degree, source, field))
+    plan = Plan(space, read_mesh(mesh, operator))
+    problem, cells = plan.space.problem, origin[1] if origin else plan.cells(center, scale)
     field, ours = problem.scalars.field, problem.grading.monomials(problem.grading.degrees)
     position = {tuple(label): k for k, label in enumerate(np.c_[ours.components, ours.exponents])}
     if strangers := [label for label in map(tuple, labels.tolist()) if label not in position]:
@@ -117,15 +121,15 @@ def _read_monomials(operator: Operator, exponents: Any, components: Any) -> Indi
     return labels
 
 
-def _equations(plan: Plan, cell: Cells) -> tuple[Array, Array]:
+def _equations(plan: Plan[Any], cell: Cells) -> tuple[Array, Array]:
     """D_p, and the source as a column."""
-    (group,), field = plan.problem.groups(cell), plan.problem.scalars.field
+    (group,), field = plan.space.problem.groups(cell), plan.space.problem.scalars.field
     matrix = group.layout.pattern.matrices(group.values, field)[0]
     return matrix, field.zeros((len(matrix), 1)) if group.rhs is None else group.rhs
 
 
-def _fault(plan: Plan, cell: Cells, functions: Array, solution: Array | None) -> str | None:
-    (matrix, rhs), field = _equations(plan, cell), plan.problem.scalars.field
+def _fault(plan: Plan[Any], cell: Cells, functions: Array, solution: Array | None) -> str | None:
+    (matrix, rhs), field = _equations(plan, cell), plan.space.problem.scalars.field
     if len(wrong := np.flatnonzero(field.magnitude(field.matmul(matrix, functions)).any(axis=0))):
         return f"function {wrong[0]} is not in the space"
     nullity = matrix.shape[1] - _rank(field, matrix)
@@ -139,7 +143,7 @@ def _rank(field: Field, matrix: Array) -> int:
 
 
 def _inexact_fault(
-    plan: Plan, cell: Cells, functions: Array, solution: Array | None, tolerance: float
+    plan: Plan[Any], cell: Cells, functions: Array, solution: Array | None, tolerance: float
 ) -> str | None:
     """Compare angles: nearly parallel functions have small residuals, and still miss the space."""
     (kernel, ours), doubles = _reference(plan, cell, tolerance), as_field(complex)
@@ -165,7 +169,7 @@ def _inexact_fault(
     return _other_fault(functions.shape[1], span.shape[1], kernel.shape[1], solved)
 
 
-def _reference(plan: Plan, cell: Cells, tolerance: float) -> tuple[Array, Array]:
+def _reference(plan: Plan[Any], cell: Cells, tolerance: float) -> tuple[Array, Array]:
     """An orthonormal kernel and a solution, from LAPACK where D_p is clearly onto."""
     doubles = as_field(complex)
     matrix, rhs = map(doubles.convert, _equations(plan, cell))

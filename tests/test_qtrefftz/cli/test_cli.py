@@ -12,7 +12,7 @@ import sympy as sp
 
 import qtrefftz as qt
 from qtrefftz.cli import main
-from qtrefftz.spaces import chunks
+from qtrefftz.driver import chunks
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from brute_force import t, x
 
 import graded
 import qtrefftz as qt
-from qtrefftz.spaces import waves
+from qtrefftz.spaces.waves import waves
 
 L = qt.Operator.parse("u_xx + (1 + x)*u_yy + u")
 

@@ -2,32 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
-from typing import Any
+from math import lcm
+from numbers import Real
 
 import numpy as np
 
+from graded import as_field
 from qtrefftz.constraints.grading import Grading
+from qtrefftz.constraints.inference import infer_field
 from qtrefftz.constraints.problem import Equation
 from qtrefftz.data.sampled import has_complex_data
+from qtrefftz.driver.plan import Plan, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.posing import read_degrees
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Term, linear_form
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.expressions.tracing import Expression, scalar_node
-from qtrefftz.results.basis import Basis
 from qtrefftz.results.composed import Composed
-from qtrefftz.results.composition import localize
-from qtrefftz.results.factored import FactoredBasis
-from qtrefftz.series.cells import Cells
+from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.monomials import read_orders
-from qtrefftz.spaces.composing import ComposedPlan
-from qtrefftz.spaces.conjugation import conjugate
-from qtrefftz.spaces.lifting import UNKNOWN, Lifting
-from qtrefftz.spaces.plan import Plan
-from qtrefftz.spaces.soundness import warn_if_unsound
-from qtrefftz.spaces.weights import read_grading, read_weights
+from qtrefftz.spaces.ansatz.conjugation import conjugate
+from qtrefftz.spaces.ansatz.lifting import UNKNOWN, LiftedSpace, TracedAnsatz
 
+# The sweep takes a step for each multiple of 1/denominator, up to the degree.
+_DENOMINATOR = 100
 _NO_BASIS = "a nonlinear ansatz has no basis; use its lift method"
 
 Restated = tuple[Sequence[Equation], Sequence[Node] | None, Grading]
@@ -47,7 +48,7 @@ class Ansatz:
     (9, 5)
     """
 
-    def grading(self, operator: Operator) -> Sequence[Any]:
+    def grading(self, operator: Operator) -> Sequence[float | Fraction]:
         """How much each variable counts in the degree, as whole numbers or fractions.
 
         Negative weights sweep from the highest degree down, which needs constant coefficients.
@@ -68,7 +69,7 @@ class Ansatz:
 
     def diagonal(self, operator: Operator, u: Expression) -> Expression:
         """The linear part that maps each grade of u to one grade of the equation."""
-        terms, (weights, _) = operator.terms, read_weights(self.grading(operator), operator)
+        terms, (weights, _) = operator.terms, _read_weights(self.grading(operator), operator)
         top = max(np.dot(weights, orders) for orders in terms)
         return sum(
             coefficient.frozen() * u.diff(*np.repeat(operator.variables, orders).tolist())
@@ -85,17 +86,17 @@ class Ansatz:
     def lift(
         self,
         operator: Operator,
-        start: Sequence[Any],
+        start: Sequence[object],
         degree: int,
-        center: Any = None,
-        scale: Any = None,
-        field: Any = None,
+        center: object = None,
+        scale: object = None,
+        field: object = None,
         *,
-        mesh: Any = None,
+        mesh: object = None,
         orthonormal: bool = False,
         pivot: Sequence[int] | None = None,
         threads: int | None = None,
-    ) -> Any:
+    ) -> Polynomials | Composed:
         """Correct each polynomial in `start`, grade by grade, until it solves the equation.
 
         This also works for a nonlinear remainder, which has no basis. A correction has the least
@@ -114,38 +115,23 @@ class Ansatz:
         if not isinstance(start, list | tuple) or not start:
             raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
         starts, sources = list(map(operator._scope.scalar, start)), operator._sources or []
-        lifting = lifting_for(self, operator, degree, field, *starts, *sources)
-        problem = replace(lifting.problem, equations=operator._equations, sources=operator._sources)
-        plan, rule = Plan(operator, problem).on(mesh, orthonormal), self._rule(operator)
-        cells, roots = plan.cells(center, scale), [lifting.remainder, *starts, *sources]
-        if field is None and has_complex_data(roots, lambda: cells.take(slice(1)), plan.mesh):
-            own: Any = {"mesh": plan.mesh, "orthonormal": orthonormal, "pivot": pivot}
-            return self.lift(
-                operator, start, degree, center, scale, complex, **own, threads=threads
-            )
-        source = sources[0] if sources and rule is UNKNOWN else nodes.ZERO
+        rule, mesh = self._rule(operator), read_mesh(mesh, operator)
         orders = None if pivot is None else read_orders(pivot, operator.variables, "pivot")
         if orthonormal and rule is UNKNOWN:
             raise ValueError("orthonormal=True needs an ansatz with a function; or use basis")
 
-        def functions(cells: Cells, threads: int | None) -> Any:
-            def solve(chunk: slice, u: Any) -> None:
-                part = cells.take(chunk)
-                u[...] = lifting.sweep(part, lifting.start(starts, part), source, orders)
-                lifting.require_solved(part, u, source)
+        def space_over(field: object) -> LiftedSpace:
+            traced = trace(self, operator, degree, field, starts + list(sources))
+            problem = replace(traced.problem, equations=operator._equations)
+            problem = replace(problem, sources=operator._sources)
+            return LiftedSpace(operator, problem, traced, starts, rule, orders)
 
-            polynomials = lifting.in_chunks(solve, cells, len(starts), threads)
-            if rule is UNKNOWN:
-                return polynomials
-            local, arguments = localize(rule, cells, polynomials)
-            return Composed._of(polynomials, local, _arguments=arguments)
-
-        if rule is not UNKNOWN:
-            return ComposedPlan.around(plan, functions, len(starts)).build(cells, threads)
-        polynomials = functions(cells, threads)
-        if plan.mesh is not None:
-            warn_if_unsound(problem, cells, plan.mesh)
-        return polynomials
+        space = space_over(field)
+        cells = Plan(space, mesh).cells(center, scale)
+        roots = [space.ansatz.remainder, *starts, *sources]
+        if field is None and has_complex_data(roots, lambda: cells.take(slice(1)), mesh):
+            space = space_over(complex)
+        return Plan(space, mesh, orthonormal).build(cells, threads)
 
     def _rule(self, operator: Operator) -> Node:
         rule = scalar_node(self.function(operator, Expression(UNKNOWN)))
@@ -155,25 +141,31 @@ class Ansatz:
 
     @property
     def _has_own_remainder(self) -> bool:
-        """One that is inherited from above the `function` cannot know of it, and does not count."""
+        """A remainder from a base class does not count if a subclass has changed `function`."""
         owner = next(c for c in type(self).__mro__ if {"remainder", "function"} & vars(c).keys())
         return owner is not Ansatz and "remainder" in vars(owner)
 
-    def _restate(self, operator: Operator, sources: Sequence[Node] | None, degree: Any) -> Restated:
+    def _restate(
+        self, operator: Operator, sources: Sequence[Node] | None, degree: object
+    ) -> Restated:
         """The linear equations, right-hand sides and grading that this ansatz stands for."""
-        grading, rule = read_grading(self.grading(operator), operator, degree), self._rule(operator)
+        grading, rule = (
+            _read_grading(self.grading(operator), operator, degree),
+            self._rule(operator),
+        )
         equations, variables = operator._equations, operator.variables
         if rule is UNKNOWN and not self._has_own_remainder:
             return equations, sources, grading
-        if rule.nonlinearity > 1 or None in (form := linear_form(rule, variables)):
+        if rule.nonlinearity > 1 or None in linear_form(rule, variables):
             raise ValueError(_NO_BASIS)
+        form, plain = linear_form(rule, variables), Term(0, (0,) * len(variables))
         if self._has_own_remainder:
             if sources and rule is not UNKNOWN:
                 raise ValueError(
                     "with a source, an ansatz with a function needs the default remainder"
                 )
-            equation = nodes.add(*traced(self, operator))
-        elif form.keys() == {plain := Term(0, (0,) * len(variables))}:
+            equation = nodes.add(*_parts(self, operator))
+        elif form.keys() == {plain}:
             return *conjugate(form[plain], equations, sources, variables), grading
         else:
             _require_scalar(operator)
@@ -185,30 +177,20 @@ class Ansatz:
             sources = [nodes.subtract(sources[0] if sources else nodes.ZERO, form.pop(None))]
         return [{term: node for term, node in form.items() if term}], sources, grading
 
-    def _finish(self, operator: Operator, basis: Basis) -> Any:
-        """The functions that the polynomials of a new basis stand for."""
-        if (rule := self._rule(operator)) is UNKNOWN:
-            return basis
-        cells = basis._require_origin()[1]
-        if not basis._count and basis.particular is None:
-            reason = (
-                "the factor admits no solution of this degree; at a singular point, its exponent "
-                "has to be a root of the indicial equation"
-            )
-            raise cells.error(reason, True)
-        rule, arguments = localize(rule, cells, basis)
-        return replace(FactoredBasis._of(basis, rule, _arguments=arguments), _origin=basis._origin)
 
-
-def lifting_for(
-    ansatz: Ansatz, operator: Operator, degree: int, field: Any, *others: Node
-) -> Lifting:
+def trace(
+    ansatz: Ansatz, operator: Operator, degree: int, field: object, others: Sequence[Node] = ()
+) -> TracedAnsatz:
+    """If no field is given, it is one that also holds the `others`."""
     require_operator(operator)
-    parts = *traced(ansatz, operator), *others
-    return Lifting(operator, parts, read_grading(ansatz.grading(operator), operator, degree), field)
+    diagonal, remainder = _parts(ansatz, operator)
+    grading = _read_grading(ansatz.grading(operator), operator, degree)
+    if field is None:
+        field = infer_field([diagonal, remainder, *others], exact=False)
+    return TracedAnsatz(operator.variables, diagonal, remainder, grading, as_field(field))
 
 
-def traced(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:
+def _parts(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:
     """The diagonal and the remainder of a scalar operator, as expressions in `UNKNOWN`."""
     _require_scalar(operator)
     u, owner = Expression(UNKNOWN), type(ansatz) if ansatz._has_own_remainder else Ansatz
@@ -218,13 +200,35 @@ def traced(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:
     return diagonal, scalar_node(owner.remainder(ansatz, operator, u))
 
 
+def _read_weights(given: Sequence[object], operator: Operator) -> tuple[list[int], int]:
+    """The weights as numerators, and their common denominator."""
+    given = tuple(given)
+    numbers = [float(w) for w in given if isinstance(w, Real) and np.isfinite(float(w))]
+    weights = [Fraction(w).limit_denominator(_DENOMINATOR) for w in numbers]
+    simple = list(map(float, weights)) == numbers and len(weights) == len(given)
+    if not simple or len(given) != len(operator.variables) or min(weights) * max(weights) <= 0:
+        raise ValueError(
+            f"a grading needs a whole weight or a simple fraction for each of "
+            f"{' '.join(operator.variables)}, all positive or all negative, not {given}"
+        )
+    denominator = lcm(*(weight.denominator for weight in weights))
+    return [int(weight * denominator) for weight in weights], denominator
+
+
+def _read_grading(given: Sequence[object], operator: Operator, degree: object) -> Grading:
+    """In units of the weights' common denominator, so that all grades are whole."""
+    weights, denominator = _read_weights(given, operator)
+    degrees = tuple(denominator * n for n in read_degrees(degree, operator))
+    return Grading(tuple(map(abs, weights)), degrees, 1 if weights[0] > 0 else -1)
+
+
 def _require_scalar(operator: Operator) -> None:
     if len(operator.unknowns) > 1 or len(operator._equations) > 1:
         raise ValueError("an ansatz with its own diagonal or remainder needs a scalar operator")
 
 
 def _slope(function: Node, u: Node, variable: str) -> Node:
-    """The derivative of a function by u, at the centre: let u alone vary, along one axis."""
+    """The derivative of a function by u at the centre, found by freezing all but u."""
     if function is u:
         return nodes.ONE
     axis = Node(Op.VARIABLE, value=variable)

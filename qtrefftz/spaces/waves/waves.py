@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array
+from qtrefftz.driver.chunks import in_chunks
+from qtrefftz.driver.plan import Plan, Run, Space, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
+from qtrefftz.equations.posing import pose
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.functions import FUNCTIONS
@@ -18,17 +21,21 @@ from qtrefftz.expressions.tracing import Expression
 from qtrefftz.meshes import Mesh
 from qtrefftz.results.composed import PlaneWaves
 from qtrefftz.results.composition import as_argument, unknown
+from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.scalars import scalars_for
-from qtrefftz.spaces.amplitudes import amplitudes
-from qtrefftz.spaces.ansatz import Ansatz, lifting_for
-from qtrefftz.spaces.chunks import in_chunks
-from qtrefftz.spaces.composing import ComposedPlan
-from qtrefftz.spaces.directions import spread
-from qtrefftz.spaces.dispersion import powers_of, symbol_of, wave_vectors_along
-from qtrefftz.spaces.lifting import Lifting, require_diagonal
-from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.ansatz.ansatz import Ansatz, trace
+from qtrefftz.spaces.ansatz.lifting import (
+    TracedAnsatz,
+    chunk_size,
+    require_diagonal,
+    with_particular,
+)
+from qtrefftz.spaces.polynomials import PolynomialSpace
+from qtrefftz.spaces.waves.amplitudes import amplitudes
+from qtrefftz.spaces.waves.directions import spread
+from qtrefftz.spaces.waves.dispersion import powers_of, symbol_of, wave_vectors_along
 
 Kind = Literal["amplitude", "phase"]
 
@@ -43,14 +50,14 @@ _GROWTH = 10
 def plane_waves(
     operator: Operator,
     degree: int,
-    center: Any = None,
-    directions: Any = None,
+    center: object = None,
+    directions: object = None,
     kind: Kind = "amplitude",
     *,
-    wave_vectors: Any = None,
-    scale: Any = None,
-    source: Any = None,
-    mesh: Any = None,
+    wave_vectors: object = None,
+    scale: object = None,
+    source: object = None,
+    mesh: object = None,
     orthonormal: bool = False,
     threads: int | None = None,
 ) -> PlaneWaves:
@@ -81,18 +88,18 @@ def plane_waves(
 def plane_wave_chunks(
     operator: Operator,
     degree: int,
-    center: Any = None,
-    directions: Any = None,
+    center: object = None,
+    directions: object = None,
     kind: Kind = "amplitude",
     *,
-    wave_vectors: Any = None,
-    scale: Any = None,
-    source: Any = None,
-    mesh: Any = None,
+    wave_vectors: object = None,
+    scale: object = None,
+    source: object = None,
+    mesh: object = None,
     orthonormal: bool = False,
     threads: int | None = None,
     chunk_size: int | None = None,
-) -> Iterator[tuple[slice, Any]]:
+) -> Iterator[tuple[slice, PlaneWaves]]:
     """`plane_waves` for one slice of the cells after another, as `basis_chunks` is for `basis`.
 
     >>> import qtrefftz as qt
@@ -107,7 +114,7 @@ def plane_wave_chunks(
 class _Phase(Ansatz):
     def remainder(self, operator: Operator, u: Expression) -> Expression:
         """exp(-u) L exp(u) is L 1, with ∂ + ∂u for each ∂."""
-        total: Any = 0
+        total = Expression(nodes.ZERO)
         for orders, coefficient in operator.terms.items():
             image = Expression(nodes.ONE)
             for name in np.repeat(operator.variables, orders).tolist():
@@ -119,13 +126,13 @@ class _Phase(Ansatz):
 def _plan(
     operator: Operator,
     degree: int,
-    directions: Any,
+    directions: object,
     kind: Kind,
-    wave_vectors: Any,
-    source: Any,
-    mesh: Any,
+    wave_vectors: object,
+    source: object,
+    mesh: object,
     orthonormal: bool,
-) -> ComposedPlan:
+) -> Plan[PlaneWaves]:
     require_operator(operator)
     if kind not in ("amplitude", "phase"):
         raise ValueError(f"kind must be 'amplitude' or 'phase', not {kind!r}")
@@ -133,16 +140,16 @@ def _plan(
         raise ValueError("give either directions or wave_vectors")
     if len(operator.unknowns) > 1 or len(operator._equations) > 1:
         raise ValueError("plane waves need a scalar operator, not a system")
-    lifting = lifting_for(_Phase(), operator, degree, complex)
+    phase = trace(_Phase(), operator, degree, complex)
     if kind == "phase" and not degree:
         raise ValueError("the phase form needs a degree of 1 or more")
     if not operator.order:
         raise ValueError("plane waves need an equation with a derivative")
-    plan, dimension = Plan.of(operator, degree, source, complex), len(operator.variables)
+    problem, dimension = pose(operator, degree, source, complex), len(operator.variables)
     if wave_vectors is not None:
         name, vectors = "wave_vectors", wave_vectors
     elif directions is None or (type(directions) is not bool and isinstance(directions, Integral)):
-        count = plan.shape[1] if directions is None else int(directions)
+        count = PolynomialSpace(operator, problem).count if directions is None else int(directions)
         name, vectors = "spread", spread(count, dimension)
     else:
         name, vectors = "directions", directions
@@ -151,9 +158,8 @@ def _plan(
         raise ValueError(_wrong_shape(name, vectors, dimension))
     if not np.isfinite(vectors).all():
         raise ValueError(f"{name} has entries that are NaN or infinite")
-    plan = plan.on(mesh, orthonormal)
-    waves = _Waves(plan, lifting, kind, name, vectors)
-    return ComposedPlan.around(plan, waves.build, vectors.shape[-2])
+    mesh = read_mesh(mesh, operator)
+    return Plan(_WaveSpace(operator, problem, phase, kind, name, vectors, mesh), mesh, orthonormal)
 
 
 def _require_distinct(vectors: Array) -> None:
@@ -173,56 +179,64 @@ def _wrong_shape(name: str, vectors: Array, dimension: int) -> str:
 
 
 @dataclass(frozen=True)
-class _Waves:
-    plan: Plan
-    lifting: Lifting
+class _WaveSpace(Space[PlaneWaves]):
+    phase: TracedAnsatz
     kind: Kind
     given: str
     """Whether `vectors` holds "directions", an even "spread" of them, or "wave_vectors"."""
     vectors: Array
+    mesh: Mesh | None
 
-    def build(self, cells: Cells, threads: int | None) -> PlaneWaves:
+    @property
+    def count(self) -> int:
+        return self.vectors.shape[-2]
+
+    def build(self, cells: Cells, run: Run) -> PlaneWaves:
         count, dimension = self.vectors.shape[-2:]
         if self.vectors.ndim == 3 and len(self.vectors) != cells.total:
             raise ValueError(_wrong_shape(self.given, self.vectors, dimension))
         limits.require_memory(len(cells) * count * dimension, 16, "the wave vectors")
         vectors = np.empty((len(cells), count, dimension), complex)
+        table = np.zeros((len(cells), len(self.problem.monomials), count), complex)
         large = np.zeros(len(cells), bool)
-        exponents = monomials.exponents((1,) * dimension, 1)
-        problem = replace(self.plan.problem, sources=None)
+        problem = replace(self.problem, sources=None)
 
         def phases(chunk: slice, width: int) -> Array:
             """Λ·ξ in the scaled monomials."""
-            table = np.zeros((len(vectors[chunk]), width, count), complex)
-            table[:, 1 : dimension + 1] = vectors[chunk].swapaxes(1, 2)
-            table[:, 1 : dimension + 1] *= cells.full_scale[chunk, :, None]
-            return table
+            linear = np.zeros((len(vectors[chunk]), width, count), complex)
+            linear[:, 1 : dimension + 1] = vectors[chunk].swapaxes(1, 2)
+            linear[:, 1 : dimension + 1] *= cells.full_scale[chunk, :, None]
+            return linear
 
-        def solve(chunk: slice, table: Array) -> None:
+        def work(chunk: slice) -> None:
             part = cells.take(chunk)
-            layout, values, _ = problem.expand(part, problem.truncations)
-            values = values if values.imag.any() else values.real
+            group = problem.expand(part)
+            values = group.values if group.values.imag.any() else group.values.real
             given = self.vectors[part.numbers] if self.vectors.ndim == 3 else self.vectors[None]
             if self.given != "wave_vectors":
-                given = wave_vectors_along(symbol_of(layout, values), part, given)
+                given = wave_vectors_along(symbol_of(group.layout, values), part, given)
             vectors[chunk] = given
             if self.kind == "phase":
-                table[...] = self.lifting.sweep(part, phases(chunk, table.shape[1]))
+                table[chunk] = self.phase.sweep(part, phases(chunk, table.shape[1]))
             else:
-                require_diagonal(layout, values, part, problem.scalars.field)
+                require_diagonal(group, part, problem.field)
+                scaled = vectors[chunk] * part.full_scale[:, None]
                 with np.errstate(all="ignore"):
-                    amplitudes(layout, values, vectors[chunk] * part.full_scale[:, None], table)
-                if not (finite := np.isfinite(table.sum(axis=(1, 2)))).all():
+                    amplitudes(group.layout, values, scaled, table[chunk])
+                    finite = np.isfinite(table[chunk].sum(axis=(1, 2)))
+                if not finite.all():
                     raise part.error("the coefficients overflow; try another scale", ~finite)
-            if self.plan.mesh is not None:
-                large[chunk] = self._outgrow(table, part, self.plan.mesh)
+            if self.mesh is not None:
+                large[chunk] = self._outgrow(table[chunk], part, self.mesh)
 
-        polynomials = self.lifting.in_chunks(solve, cells, count, threads)
+        run(work, chunk_size(table))
+        polynomials = Polynomials(**self.frame(cells), coefficients=cells.as_given(table))
         if self.given == "spread":
             _require_distinct(vectors[0])
-        members: dict[str, Any] = {"kind": self.kind, "wave_vectors": cells.as_given(vectors)}
+        members: dict[str, object] = {"kind": self.kind, "wave_vectors": cells.as_given(vectors)}
         if self.kind == "amplitude":
             linear = cells.as_given(phases(slice(None), dimension + 1))
+            exponents = monomials.exponents((1,) * dimension, 1)
             members["_arguments"] = (as_argument(polynomials, exponents, linear),)
         if large.any():
             reason = (
@@ -230,11 +244,12 @@ class _Waves:
                 f"{_GROWTH} in it; refine the mesh there, or lower the degree"
             )
             warn_inaccurate(cells.error(reason, large))
-        return PlaneWaves._of(polynomials, _RULES[self.kind], **members)
+        waves = PlaneWaves._of(polynomials, _RULES[self.kind], **members)
+        return with_particular(waves, self, cells, run)
 
     def _outgrow(self, table: Array, cells: Cells, mesh: Mesh) -> Array:
         """By cell, whether the terms that make a wave more than plane are large at a corner."""
-        exponents = self.lifting.domain.exponents
+        exponents = self.problem.monomials.exponents
         plane = 1 if self.kind == "amplitude" else exponents.shape[1] + 1
         limit = _GROWTH if self.kind == "amplitude" else np.log(_GROWTH)
         large = np.zeros(len(cells), bool)

@@ -1,22 +1,23 @@
 """The sweep for an ansatz whose remainder may be nonlinear, on a batch of cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 import graded
-from qtrefftz import limits
-from qtrefftz.arrays import Array, Indices, is_double, largest
-from qtrefftz.constraints.grading import Grading, Layout
-from qtrefftz.constraints.inference import infer_field
-from qtrefftz.constraints.problem import Problem
-from qtrefftz.driver.threads import for_each_chunk, thread_count
-from qtrefftz.equations.operators import Operator
+from qtrefftz.arrays import Array, Indices, adjoint, is_double, largest
+from qtrefftz.constraints.grading import Grading
+from qtrefftz.constraints.problem import CellGroup, Problem, require_finite
+from qtrefftz.driver.plan import Run, Space
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import linear_form
 from qtrefftz.expressions.nodes import Node, Op
+from qtrefftz.results.composed import Composed
+from qtrefftz.results.composition import localize
+from qtrefftz.results.functions import Functions
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import supports
 from qtrefftz.series.arithmetic import Series
@@ -24,46 +25,53 @@ from qtrefftz.series.cells import Cells
 from qtrefftz.series.expansion import Expansion, demands
 from qtrefftz.series.refinement import refined_expansion
 from qtrefftz.series.scalars import scalars_for
-from qtrefftz.spaces.plan import Plan
+from qtrefftz.spaces.polynomials import PolynomialSpace
 
+C = TypeVar("C", bound=Composed)
 UNKNOWN = Node(Op.UNKNOWN, value=0)
 _PIECEWISE = Op.WHERE, Op.SUBDOMAIN
 # Chunks with fewer coefficients spend their time in Python, and those with more outside the cache.
 _CHUNK_VALUES = 3 * 2**17
 
 
-def require_diagonal(layout: Layout, values: Array, cells: Cells, field: graded.Field) -> None:
-    if not (alive := field.magnitude(values[layout.diagonal[0]]).any(axis=0)).all():
+def require_diagonal(group: CellGroup, cells: Cells, field: graded.Field) -> None:
+    alive = field.magnitude(group.values[group.layout.diagonal[0]]).any(axis=0)
+    if not alive.all():
         raise cells.error("the diagonal vanishes at the centre", ~alive)
 
 
-class Lifting:
+def chunk_size(table: Array) -> int:
+    """For a table of the shape (cells, monomials, functions)."""
+    return max(_CHUNK_VALUES // table[0].size, 1)
+
+
+class TracedAnsatz:
     """An ansatz for one operator and degree, on arrays (cells, monomials, functions)."""
 
     def __init__(
-        self, operator: Operator, parts: Sequence[Node], grading: Grading, field: Any
+        self,
+        variables: tuple[str, ...],
+        diagonal: Node,
+        remainder: Node,
+        grading: Grading,
+        field: graded.Field,
     ) -> None:
-        """`parts` are the diagonal, the remainder, and all else that the field has to hold."""
-        self.diagonal, self.remainder = parts[:2]
-        form = linear_form(self.diagonal, operator.variables)
         if grading.direction < 0:
             raise ValueError("lifting needs a grading with positive weights")
-        self.field = graded.as_field(infer_field(parts, exact=False) if field is None else field)
-        terms = {term: node for term, node in form.items() if term}
-        self.problem = Problem(operator.variables, [terms], None, grading, scalars_for(self.field))
-        self.plan = Plan(operator, self.problem)
-        self.domain, self.codomain = map(
-            grading.monomials, (grading.degrees, self.problem.truncations)
-        )
+        self.diagonal, self.remainder, self.field = diagonal, remainder, field
+        terms = {term: node for term, node in linear_form(diagonal, variables).items() if term}
+        self.problem = Problem(variables, [terms], None, grading, scalars_for(field))
+        self.domain = self.problem.monomials
+        self.codomain = grading.monomials(self.problem.truncations)
         self.grades: list[tuple[Indices, Indices]] = [
             (np.flatnonzero(self.codomain.grades == k), np.flatnonzero(self.domain.grades == k))
             for k in range(grading.degrees[0] + 1)
         ]
 
     def diagonal_matrices(self, cells: Cells) -> Array:
-        layout, values, _ = self.problem.expand(cells, self.problem.truncations)
-        require_diagonal(layout, values, cells, self.field)
-        return layout.pattern.matrices(values, self.field)
+        group = self.problem.expand(cells)
+        require_diagonal(group, cells, self.field)
+        return group.layout.pattern.matrices(group.values, self.field)
 
     def expansion(self, root: Node, cells: Cells, count: int) -> Expansion:
         """For `count` functions on each cell, side by side, with the coefficients expanded."""
@@ -71,7 +79,8 @@ class Lifting:
         orders = demands([(root, max(*self.problem.truncations, 0))])
         owners = np.repeat(np.arange(len(cells)), count)
         lanes = Expansion(variables, cells.take(owners), scalars, orders)
-        # A coefficient is the same for all functions. A piece waits for the cells that it is on.
+        # A coefficient is the same for all functions of a cell, so it is expanded only once. The
+        # pieces of a piecewise one are left out, since each may be singular where it is not used.
         outer = (node for node in orders if node.nonlinearity and node.op not in _PIECEWISE)
         shared = {arg: orders[arg] for node in outer for arg in node.args if not arg.nonlinearity}
         with np.errstate(all="ignore"):
@@ -92,40 +101,30 @@ class Lifting:
         expansion.known[UNKNOWN] = whole.truncated(expansion.orders.get(UNKNOWN, 0))
         with np.errstate(all="ignore"):
             series = expansion.series(root, order)
-        image = self.problem.stacked([series], self.problem.truncations, cells * count)
-        self.problem.require_finite(image, expansion.cells, "the remainder")
+        image = grading.coefficients([series], self.problem.truncations, cells * count)
+        require_finite(image, self.field, expansion.cells, "the remainder")
         return image.reshape(len(image), cells, count).transpose(1, 0, 2)
-
-    def in_chunks(
-        self, solve: Callable[[slice, Array], None], cells: Cells, count: int, threads: int | None
-    ) -> Polynomials:
-        """The `count` polynomials on each cell that `solve(slice, zeros)` fills in."""
-        width, itemsize = len(self.domain.exponents), self.field.zeros((0,)).itemsize
-        limits.require_memory(len(cells) * count * width, itemsize, "the coefficients")
-        result = self.field.zeros((len(cells), width, count))
-
-        def work(chunk: slice) -> None:
-            solve(chunk, result[chunk])
-
-        workers = thread_count(threads) if is_double(self.field) else 1
-        for_each_chunk(work, len(cells), max(_CHUNK_VALUES // (width * count), 1), workers)
-        return Polynomials(**self.plan.frame(cells), coefficients=cells.as_given(result))
 
     def start(self, functions: Sequence[Node], cells: Cells) -> Array:
         """The Taylor polynomials of expressions."""
         problem, (degree,) = self.problem, self.problem.grading.degrees
-        u = self.field.zeros((len(cells), len(self.domain.exponents), len(functions)))
+        u = self.field.zeros((len(cells), len(self.domain), len(functions)))
         wanted = [(node, degree) for node in functions]
         with np.errstate(all="ignore"):
             expansion = refined_expansion(problem.variables, cells, problem.scalars, wanted)
             for number, node in enumerate(functions):
-                values = problem.stacked([expansion.series(node, degree)], (degree,), len(cells))
-                problem.require_finite(values, cells, "a start")
+                series = expansion.series(node, degree)
+                values = problem.grading.coefficients([series], (degree,), len(cells))
+                require_finite(values, self.field, cells, "a start")
                 u[..., number] = values.T
         return u
 
     def sweep(
-        self, cells: Cells, start: Array, source: Node = nodes.ZERO, pivot: Any = None
+        self,
+        cells: Cells,
+        start: Array,
+        source: Node = nodes.ZERO,
+        pivot: tuple[int, ...] | None = None,
     ) -> Array:
         """Correct the start by the least in each grade, or in the monomials of the pivot alone."""
         field, matrices = self.field, self.diagonal_matrices(cells)
@@ -175,13 +174,14 @@ class Lifting:
         size = largest(field.magnitude(self.diagonal_matrices(cells)), axis=(1, 2))[:, None]
         # Half the digits lie far above rounding error, and far below a term that was left out.
         allowed = field.precision**0.5 * size * largest(field.magnitude(u), axis=1)
-        if (unsolved := (largest(field.magnitude(image), axis=1) > allowed).any(axis=1)).any():
+        unsolved = (largest(field.magnitude(image), axis=1) > allowed).any(axis=1)
+        if unsolved.any():
             reason = "the equation is not met, because the remainder reads more than lower grades"
             raise cells.error(reason, unsolved)
 
     def _pivot_columns(self, pivot: tuple[int, ...]) -> list[Array]:
         solved = (self.domain.exponents - pivot).min(axis=1) >= 0
-        if solved.sum() != len(self.codomain.exponents):
+        if solved.sum() != len(self.codomain):
             raise ValueError(f"the pivot {pivot} is not a derivative of the diagonal")
         return [self.field.identity(len(c))[:, solved[c]] for r, c in self.grades if len(r)]
 
@@ -189,3 +189,50 @@ class Lifting:
         with suppress(TypeError):  # In a field without complex numbers.
             blocks = self.problem.scalars.conjugate(blocks.ravel()).reshape(blocks.shape)
         return blocks.swapaxes(1, 2)
+
+
+@dataclass(frozen=True)
+class LiftedSpace(Space[Polynomials | Composed]):
+    """The `starts`, corrected until they solve the equation, and then put into the `rule`."""
+
+    ansatz: TracedAnsatz
+    starts: Sequence[Node]
+    rule: Node
+    pivot: tuple[int, ...] | None
+
+    @property
+    def count(self) -> int:
+        return len(self.starts)
+
+    def build(self, cells: Cells, run: Run) -> Polynomials | Composed:
+        ansatz, sources = self.ansatz, self.problem.sources
+        source = sources[0] if sources and self.rule is UNKNOWN else nodes.ZERO
+        table = ansatz.field.zeros((len(cells), len(ansatz.domain), self.count))
+
+        def work(chunk: slice) -> None:
+            part = cells.take(chunk)
+            table[chunk] = ansatz.sweep(part, ansatz.start(self.starts, part), source, self.pivot)
+            ansatz.require_solved(part, table[chunk], source)
+
+        run(work, chunk_size(table))
+        polynomials = Polynomials(**self.frame(cells), coefficients=cells.as_given(table))
+        if self.rule is UNKNOWN:
+            return polynomials
+        rule, arguments = localize(self.rule, cells, polynomials)
+        functions = Composed._of(polynomials, rule, _arguments=arguments)
+        return with_particular(functions, self, cells, run)
+
+
+def with_particular(functions: C, space: Space[Functions], cells: Cells, run: Run) -> C:
+    """Add a polynomial solution for the source: the smallest one, since it oscillates least."""
+    functions = replace(functions, _origin=(space.problem, cells))
+    if space.problem.sources is None:
+        return functions
+    polynomials = PolynomialSpace(space.operator, space.problem)
+    polynomials.require_memory(cells)
+    basis = polynomials.build(cells, run)
+    particular = basis.particular
+    if particular is not None and is_double(basis.field):
+        kernel = np.linalg.qr(basis.coefficients)[0]
+        particular = particular - (kernel @ (adjoint(kernel) @ particular[..., None]))[..., 0]
+    return replace(functions, _addend=particular, _ends_in_particular=True)

@@ -10,8 +10,10 @@ import numpy as np
 
 from graded import BlockTriangular, Field, NoSolutionError, as_field
 from qtrefftz.arrays import Array, is_double
+from qtrefftz.constraints.cells import read_cells
 from qtrefftz.constraints.inference import infer_field
 from qtrefftz.constraints.problem import CellGroup, Problem
+from qtrefftz.constraints.units import balanced_norms
 from qtrefftz.equations.operators import Operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.errors import CellError
@@ -21,8 +23,8 @@ from qtrefftz.results.functions import Functions
 from qtrefftz.results.jets import taylor_table
 from qtrefftz.results.lazy import LazyBasis
 from qtrefftz.results.polynomials import Polynomials
-from qtrefftz.spaces.balance import balanced_norms, coefficient_sizes
-from qtrefftz.spaces.planes import read_tangents, restriction
+from qtrefftz.spaces.imposed.planes import read_tangents, restriction
+from qtrefftz.spaces.imposed.sizes import coefficient_sizes
 
 # A condition that cancels to this many roundings of its terms is met by all functions already.
 _ROUNDINGS = 1e4
@@ -132,7 +134,7 @@ def _equations(
     """Matrices (cells, rows, functions) and right-hand sides, for the weights of the functions."""
     like: Any = functions.polynomials if isinstance(functions, Composed) else functions
     problem, field = _problem(conditions, like, functions, tangents), functions.field
-    cells = problem.read_cells(functions.center, functions.scale)
+    cells = read_cells(problem, functions.center, functions.scale)
     if functions._origin and np.array_equal((own := functions._origin[1]).numbers, cells.numbers):
         cells = replace(cells, subdomains=own.subdomains, fit=own.fit)
     table = taylor_table(functions._with_particular(), like)

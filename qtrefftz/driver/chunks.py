@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from qtrefftz.arrays import is_double, is_instance
+from qtrefftz.arrays import Array, is_double, is_instance
 from qtrefftz.constraints.cells import shape_scale
-from qtrefftz.results.basis import Basis
+from qtrefftz.driver.plan import F, Plan
 from qtrefftz.results.lazy import LazyBasis, require_dimension
 from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.plan import Plan
-from qtrefftz.spaces.projected import Projected
 
 _CHUNK_COEFFICIENTS = 2**23
 # Dask repeats the upstream work for each slice, so centres are computed many chunks at a time.
@@ -22,10 +20,11 @@ _SLAB_CELLS = 2**24
 
 
 def in_chunks(
-    plan: Plan, center: Any, scale: Any, chunk_size: int | None, threads: int | None
-) -> Iterator[tuple[slice, Basis]]:
+    plan: Plan[F], center: object, scale: object, chunk_size: int | None, threads: int | None
+) -> Iterator[tuple[slice, F]]:
     if chunk_size is None:
-        chunk_size = max(_CHUNK_COEFFICIENTS // (plan.shape[0] * (plan.shape[1] + 1)), 1)
+        per_cell = len(plan.space.problem.monomials) * (plan.space.count + 1)
+        chunk_size = max(_CHUNK_COEFFICIENTS // per_cell, 1)
     if not isinstance(chunk_size, Integral) or chunk_size < 1:
         raise ValueError(f"chunk_size must be a whole number of 1 or more, not {chunk_size!r}")
     read: Callable[[slice], Cells]
@@ -37,23 +36,23 @@ def in_chunks(
     return ((chunk, plan.build(read(chunk), threads)) for chunk in chunks)
 
 
-def first_cell(plan: Plan, center: Any, scale: Any) -> Cells:
-    """Without reading the others, if they are lazy."""
+def first_cell(plan: Plan[F], center: Any, scale: object) -> Cells:
+    """The first cell alone. If the centres are lazy, the others are not computed."""
     if plan.mesh is not None or np.ndim(center) != 2:
         return plan.cells(center, scale).take(slice(1))
     return _reader(plan, center, scale, 1, 1)(slice(0, 1))
 
 
 def _reader(
-    plan: Plan, center: Any, scale: Any, chunk_size: int, slab_size: int
+    plan: Plan[F], center: Any, scale: object, chunk_size: int, slab_size: int
 ) -> Callable[[slice], Cells]:
-    total, scale = _batch_size(center), _scale_by_cell(scale, np.shape(center))
+    total, scales = _batch_size(center), _scale_by_cell(scale, np.shape(center))
     is_lazy = any(is_instance(array, "dask.array", "Array") for array in (center, scale))
     size = chunk_size * max(is_lazy * slab_size // chunk_size, 1)
 
     @lru_cache(maxsize=1)
-    def slab(first: int) -> Any:
-        arrays = center[first : first + size], scale[first : first + size]
+    def slab(first: int) -> tuple[Array, Array]:
+        arrays = center[first : first + size], scales[first : first + size]
         if not is_lazy:
             return arrays
         import dask
@@ -62,46 +61,44 @@ def _reader(
 
     def read(chunk: slice) -> Cells:
         offset = chunk.start % size
-        centers, scales = (
-            part[offset : offset + chunk_size] for part in slab(chunk.start - offset)
-        )
-        return plan.cells(centers, scales, chunk.start, total)
+        centers, sizes = (a[offset : offset + chunk_size] for a in slab(chunk.start - offset))
+        return plan.cells(centers, sizes, chunk.start, total)
 
     return read
 
 
 def _batch_size(center: Any) -> int:
-    if len(shape := np.shape(center)) != 2 or not shape[0] > 0:
+    shape = np.shape(center)
+    if len(shape) != 2 or not shape[0] > 0:
         raise ValueError(f"chunks need centres of a known shape (n_cells, d), not {shape}")
     return shape[0]
 
 
-def _scale_by_cell(scale: Any, shape: tuple[int, ...]) -> Any:
+def _scale_by_cell(scale: Any, shape: tuple[int, ...]) -> Array:
     """One row per cell, without reading a lazy array or copying a large one."""
     array = scale if hasattr(scale, "shape") else np.array(1 if scale is None else scale)
     array = shape_scale(array, *shape)
     return np.broadcast_to(array, (shape[0], array.shape[1]))
 
 
-def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
+def lazy_basis(plan: Plan[F], center: Any, scale: object) -> LazyBasis:
     import dask
     import dask.array as da
 
-    field, total, (width, nullity) = plan.problem.scalars.field, _batch_size(center), plan.shape
+    problem, total, nullity = plan.space.problem, _batch_size(center), plan.space.count
+    field, width = problem.field, len(problem.monomials)
     if not is_double(field):
         raise TypeError(f"a Dask array of centres needs the field float or complex, not {field}")
     plan.cells(np.zeros((1, center.shape[1])), None)
     center = center.rechunk((tuple(filter(None, center.chunks[0])), -1))
     scale = _scale_by_cell(scale, center.shape)
-    if isinstance(plan.problem, Projected):
-        nullity = width - plan.problem.layout.pattern.shape[0]
-    elif len(plan.problem.equations) > 1:
+    if len(problem.equations) > 1:
         # The equations of a system may be dependent, which only a real cell shows.
-        nullity = plan.build(first_cell(plan, center, scale)).coefficients.shape[2]
+        nullity = plan.build(first_cell(plan, center, scale))._count
     bounds = np.cumsum([0, *center.chunks[0]]).tolist()
     slices = list(map(slice, bounds, bounds[1:]))
 
-    def pieces(array: Any) -> Any:
+    def pieces(array: Any) -> list[object]:
         if not isinstance(array, da.Array):
             return [array[cells] for cells in slices]
         # Optimised one by one, the pieces would each repeat the work upstream.
@@ -113,25 +110,26 @@ def lazy_basis(plan: Plan, center: Any, scale: Any) -> Any:
         for cells, centers, scales in zip(slices, pieces(center), pieces(scale), strict=True)
     ]
 
-    def lazy(name: str, *shape: int) -> Any:
+    def lazy(name: str, *shape: int) -> "da.Array":
         parts = (
             (getattr(task, name), (cells.stop - cells.start, *shape)) for cells, task in chunks
         )
         return da.concatenate([da.from_delayed(*part, field.backend) for part in parts])
 
-    frame = plan.frame(plan.cells(None, None))
+    frame = plan.space.frame(plan.cells(None, None))
     return LazyBasis(
         **frame | {"center": center, "scale": da.broadcast_to(scale, center.shape)},
         coefficients=lazy("coefficients", width, nullity),
-        particular=None if plan.problem.sources is None else lazy("particular", width),
+        particular=None if problem.sources is None else lazy("particular", width),
         _chunks=chunks,
-        _problem=plan.problem,
+        _problem=problem,
+        _read_cells=plan.cells,
     )
 
 
 def _build_chunk(
-    plan: Plan, center: Any, scale: Any, start: int, total: int, nullity: int
-) -> Basis:
+    plan: Plan[F], center: Array, scale: Array, start: int, total: int, nullity: int
+) -> F:
     part = plan.build(plan.cells(center, scale, start, total), threads=1)
     require_dimension(part, nullity, start)
     return replace(part, _origin=None)

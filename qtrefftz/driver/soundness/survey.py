@@ -11,13 +11,13 @@ import numpy as np
 from qtrefftz.arrays import Indices
 from qtrefftz.constraints.inference import infer_field
 from qtrefftz.constraints.problem import Problem
+from qtrefftz.driver.soundness.hazards import factors, hazards, near_zeros
+from qtrefftz.driver.soundness.rays import Rays
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.nodes import Node, Op
 from qtrefftz.meshes import Mesh
 from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.soundness.hazards import factors, hazards, near_zeros
-from qtrefftz.spaces.soundness.rays import Rays
 
 # Cells at a time, so that the arrays stay in the processor's cache.
 _SCREENED = 2**14
@@ -32,27 +32,29 @@ class _Divisor(NamedTuple):
     axis: int | None = None
 
 
-def warn_if_unsound(problem: Problem, cells: Cells, mesh: Mesh, projected: bool = False) -> None:
+def warn_if_unsound(problem: Problem, cells: Cells, mesh: Mesh, uses_series: bool = True) -> None:
     """Name the cells that hold a pole, kink or jump, or are too large for the Taylor series.
 
-    Projected constraints use no series, so for them only poles and jumps count.
+    For a space that uses no series, only poles and jumps count.
     """
     roots = [node for node in dict.fromkeys(problem.roots) if node.varies]
     poles, switches = hazards(roots)
     switches = list(filter(_can_be_continued, switches))
-    divisors = [_Divisor(g, roots) for g in poles] + ([] if projected else list(_leading(problem)))
+    divisors = [_Divisor(g, roots) for g in poles] + (
+        list(_leading(problem)) if uses_series else []
+    )
     divisors = [divisor for divisor in divisors if _can_be_continued(divisor.function)]
     if not (divisors or switches):
         return
     survey = _Survey(problem.variables, cells, mesh)
     # A coefficient with symbols or from a finite field has no values in doubles.
     with np.errstate(all="ignore"), suppress(TypeError):
-        survey.look_for_switches(switches, roots, projected)
+        survey.look_for_switches(switches, roots, uses_series)
         for divisor in {(d.function, d.axis): d for d in divisors}.values():
-            survey.look_for_zeros(divisor, projected)
+            survey.look_for_zeros(divisor, uses_series)
     if survey.broken.any():
-        what = "a coefficient or the source" if projected else _DIVIDED
-        kinds = "pole, branch point or jump" if projected else "pole, kink or jump"
+        what = _DIVIDED if uses_series else "a coefficient or the source"
+        kinds = "pole, kink or jump" if uses_series else "pole, branch point or jump"
         reason = (
             f"{what} has a {kinds} inside the cell, which spoils the space; align the mesh with it"
         )
@@ -94,16 +96,16 @@ class _Survey:
         self.broken, self.large = np.zeros((2, len(cells)), bool)
 
     def look_for_switches(
-        self, switches: Sequence[Node], roots: Sequence[Node], projected: bool
+        self, switches: Sequence[Node], roots: Sequence[Node], uses_series: bool
     ) -> None:
         for members, rays in self._near(switches):
             crossed = np.zeros(len(members), bool)
             for switch in switches:
                 few, kinds = rays.distinct([switch])
                 crossed |= few.ask(Rays.changes_sign, switch)[kinds]
-            self.broken[members] |= rays.ask(Rays.switch, roots, not projected, among=crossed)
+            self.broken[members] |= rays.ask(Rays.switch, roots, uses_series, among=crossed)
 
-    def look_for_zeros(self, divisor: _Divisor, projected: bool) -> None:
+    def look_for_zeros(self, divisor: _Divisor, uses_series: bool) -> None:
         function, roots, axis = divisor
         # No refinement would help the cells around a singular facet or vertex, nor is it needed.
         beside, found = np.zeros(len(self.mesh.vertices), bool), []
@@ -114,7 +116,7 @@ class _Survey:
             touching = few.ask(Rays.vanishes_at_corner, function)
             inside = few.ask(Rays.changes_sign, function)
             near = few.ask(Rays.may_vanish, function, axis, among=~inside & ~touching)
-            large = few.ask(Rays.vanishes_within, function, axis, among=near & (not projected))
+            large = few.ask(Rays.vanishes_within, function, axis, among=near & uses_series)
             inside |= few.ask(Rays.dips_to_zero, function, among=near & (not is_plane))
             corners = self.mesh._corner_numbers(rays.cells.numbers)
             beside[corners[touching[kinds]]] = True

@@ -4,11 +4,11 @@ The exponential turns each ∂ into ∂ + Λ. So Q solves Σ Λ^β L_β Q = 0, w
 L_β = Σ binom(j, β) c_j ∂^(j - β) are those of the cell, whatever the direction.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from itertools import product
 from math import comb, prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from graded.batch import jit
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.constraints.grading import Layout
 from qtrefftz.series import monomials
-from qtrefftz.spaces.dispersion import CANCELLED, powers_of, symbol_of
+from qtrefftz.spaces.waves.dispersion import CANCELLED, powers_of, symbol_of
 
 # Below this many cells, loading the compiled loop takes longer than it saves.
 _COMPILED_FROM = 256
@@ -29,8 +29,8 @@ class _Grade(NamedTuple):
     rows: slice
     columns: slice
     diagonal: Reals
-    """From the values to the flattened block of the diagonal."""
-    summands: Indices
+    """From the values to the block of the diagonal."""
+    summands: Array
     """The row within the grade, the column, the value and the number of β."""
     weights: Reals
 
@@ -45,7 +45,7 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
     powers, by_cell = powers_of(wave_vectors, shares), np.ascontiguousarray(values.T)
     # The dispersion relation is left out of the summands: its rounding would grow with each grade.
     terms = [c[:, None] * powers[shares.index(j)] for j, c in symbol_of(layout, values).items()]
-    defect: Any = sum(terms)
+    defect = np.sum(terms, axis=0)
     defect[abs(defect) <= CANCELLED * sum(map(abs, terms))] = 0
     table[:, 0] = 1
     leading = by_cell[:, principal]
@@ -54,26 +54,21 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
     # Cells of one shape often share their diagonal, up to the factor that was divided out.
     leading = leading[0] if (leading == leading[0]).all() else leading
     accumulate = _compiled() if len(table) >= _COMPILED_FROM else _by_summands
-    for grade, inverse in zip(grades, _corrections(grades, leading), strict=True):
-        known = table[:, grade.rows]
+    parts = table.view(leading.dtype)
+
+    def remainder(k: int, lower: Sequence[Array]) -> Array:
+        if k:
+            parts[:, grades[k - 1].columns] = lower[k - 1]
+        known = table[:, grades[k].rows]
         image = defect[:, None] * known if defect.any() else np.zeros_like(known, order="C")
-        accumulate(image, table, by_cell, powers, grade.summands, grade.weights)
-        np.matmul(inverse, image.view(inverse.dtype), table[:, grade.columns].view(inverse.dtype))
+        accumulate(image, table, by_cell, powers, grades[k].summands, grades[k].weights)
+        return image.view(parts.dtype)
 
-
-def _corrections(grades: Sequence[_Grade], leading: Array) -> list[Array]:
-    """For each grade, the matrix that takes a remainder to the least Q that cancels it."""
-    if not (heights := [grade.rows.stop - grade.rows.start for grade in grades]):
-        return []
-    cells, width = leading.shape[:-1], heights[-1]
-    blocks = [
-        (leading @ grade.diagonal).reshape(*cells, height, -1)
-        for grade, height in zip(grades, heights, strict=True)
-    ]
-    zeros = [np.zeros((*cells, block.shape[-1], width), leading.dtype) for block in blocks]
-    units = [np.broadcast_to(np.eye(n, width), (*cells, n, width)) for n in heights]
-    solutions = graded.sweep(blocks, lambda k, _: units[k], zeros, leading.dtype)
-    return [x[..., :height] for x, height in zip(solutions, heights, strict=True)]
+    if not grades:
+        return
+    diagonal = [np.tensordot(leading, grade.diagonal, 1) for grade in grades]
+    zeros = [np.broadcast_to(0.0, parts[:, grade.columns].shape) for grade in grades]
+    parts[:, grades[-1].columns] = graded.sweep(diagonal, remainder, zeros, parts.dtype)[-1]
 
 
 @lru_cache(maxsize=32)
@@ -107,33 +102,39 @@ def _structure(layout: Layout) -> tuple[list[tuple[int, ...]], list[_Grade], lis
 def _grade(whole: Reals, principal: list[int], rows: slice, columns: slice) -> _Grade:
     """From all the summands, each followed by its weight."""
     own = whole[(rows.start <= whole[:, 0]) & (whole[:, 0] < rows.stop)]
-    summands, weights = own[:, :4].astype(np.intp) - (rows.start, 0, 0, 0), own[:, 4]
+    summands, weights = (own[:, :4] - (rows.start, 0, 0, 0)).astype(np.uint32), own[:, 4]
     on = summands[:, 1] >= columns.start
     row, column, value, _ = summands[on].T
     diagonal = np.zeros((len(principal), rows.stop - rows.start, columns.stop - columns.start))
     diagonal[np.searchsorted(principal, value), row, column - columns.start] = weights[on]
-    return _Grade(rows, columns, diagonal.reshape(len(principal), -1), summands[~on], weights[~on])
+    return _Grade(rows, columns, diagonal, summands[~on], weights[~on])
 
 
 def _by_summands(
-    image: Array, table: Array, values: Array, powers: Array, summands: Indices, weights: Reals
+    image: Array, table: Array, values: Array, powers: Array, summands: Array, weights: Reals
 ) -> None:
     for (row, column, value, share), weight in zip(summands, weights, strict=True):
         image[:, row] += weight * values[:, value, None] * powers[share] * table[:, column]
 
 
 def _by_cells(
-    image: Array, table: Array, values: Array, powers: Array, summands: Indices, weights: Reals
+    image: Array, table: Array, values: Array, powers: Array, summands: Array, weights: Reals
 ) -> None:
-    for cell in range(len(image)):
-        for k in range(len(summands)):
-            row, column, share = summands[k, 0], summands[k, 1], summands[k, 3]
-            factor = weights[k] * values[cell, summands[k, 2]]
-            for wave in range(image.shape[2]):
-                term = powers[share, cell, wave] * table[cell, column, wave]
-                image[cell, row, wave] += factor * term
+    # Unsigned indices spare the checks for negative ones, which would keep the loops scalar.
+    waves = np.uintp(image.shape[2])
+    for cell in range(np.uintp(len(image))):
+        for k in range(np.uintp(len(summands))):
+            row, column, value, share = summands[k]
+            factor = weights[k] * values[cell, value]
+            if share:
+                for wave in range(waves):
+                    term = powers[share, cell, wave] * table[cell, column, wave]
+                    image[cell, row, wave] += factor * term
+            else:  # Most summands have β = 0.
+                for wave in range(waves):
+                    image[cell, row, wave] += factor * table[cell, column, wave]
 
 
 @cache
-def _compiled() -> Any:
+def _compiled() -> Callable[[Array, Array, Array, Array, Array, Reals], None]:
     return jit(_by_cells, fallback=_by_summands)

@@ -1,7 +1,6 @@
 """Lines and planes through the centres, and polynomials restricted to them."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from qtrefftz.series.arithmetic import Series
 from qtrefftz.series.scalars import scalars_for
 
 
-def read_tangents(functions: Functions, normal: Any, along: Any) -> tuple[Array, Array | None]:
+def read_tangents(
+    functions: Functions, normal: object, along: object
+) -> tuple[Array, Array | None]:
     """Directions (cells, k, d) in the scaled coordinates, and the normals (cells, d) if given."""
     dimension = len(functions.variables)
     field = as_field(float) if is_double(functions.field) else functions.field

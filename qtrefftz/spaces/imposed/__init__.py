@@ -1,0 +1,1 @@
+"""The part of a space that meets further linear conditions."""
