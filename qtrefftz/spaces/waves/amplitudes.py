@@ -14,7 +14,7 @@ import numpy as np
 
 import graded
 from graded.batch import jit
-from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.arrays import Array, Reals
 from qtrefftz.constraints.grading import Layout
 from qtrefftz.series import monomials
 from qtrefftz.spaces.waves.dispersion import CANCELLED, powers_of, symbol_of
