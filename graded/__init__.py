@@ -3,7 +3,7 @@
 from graded.elimination.nonlinear import sweep
 from graded.elimination.splitting import Splitting
 from graded.elimination.unbounded import solve_by_grade
-from graded.errors import NoSolutionError
+from graded.errors import AccuracyWarning, NoSolutionError
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.floating import Multiprecision
@@ -12,6 +12,7 @@ from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
 
 __all__ = [
+    "AccuracyWarning",
     "BlockTriangular",
     "Field",
     "GradedSpace",

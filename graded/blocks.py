@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals, largest
+from graded.arrays import Array, Indices, Mask, Reals, largest
 from graded.fields.base import Field
 from graded.fields.scalars import is_instance
 
 Triplets: TypeAlias = tuple[Indices, Indices, Array]
-"""Rows, columns and values. Values at the same place add up."""
+"""Rows, columns and values. A block has each place once; elsewhere, repeated ones add up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,16 @@ class Block(ABC):
         rows, columns = np.nonzero(self.field.magnitude(matrix))
         return rows, columns, matrix[rows, columns]
 
+    def transposed(self) -> "Block":
+        rows, columns, values = self.triplets
+        return Sparse(self.field, self.shape[::-1], columns, rows, values)
+
+    def with_rows(self, kept: Mask, scale: Reals) -> "Block":
+        """Some of the rows, each multiplied by its scale."""
+        rows, columns, values = (part[kept[self.triplets[0]]] for part in self.triplets)
+        shape, values = (int(kept.sum()), self.shape[1]), values * self.field.convert(scale[rows])
+        return Sparse(self.field, shape, kept.cumsum()[rows] - 1, columns, values)
+
     @cached_property
     def row_sizes(self) -> Reals:
         """Roughly the largest magnitude in each row."""
@@ -50,6 +60,9 @@ class Dense(Block):
 
     def dense(self) -> Array:
         return self.matrix
+
+    def transposed(self) -> Block:
+        return Dense(self.field, self.shape[::-1], self.matrix.T)
 
     @cached_property
     def row_sizes(self) -> Reals:
@@ -68,9 +81,6 @@ class Sparse(Block):
 
     @cached_property
     def row_sizes(self) -> Reals:
-        if not np.diff(np.sort(self.rows * self.shape[1] + self.columns)).all():
-            # Entries at one place may cancel.
-            return super().row_sizes
         sizes = np.zeros(self.shape[0])
         np.maximum.at(sizes, self.rows, self.field.magnitude(self.values))
         return sizes
@@ -94,6 +104,34 @@ class Sparse(Block):
         for entries in self._rounds:
             matrix[self.rows[entries], self.columns[entries]] += self.values[entries]
         return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Measured(Sparse):
+    """A block that knows the size of the terms that made each value, to judge its rank by."""
+
+    sizes: Reals
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return self.dense()
+
+    def __matmul__(self, columns: Array) -> Array:
+        return self.field.matmul(self._matrix, columns)
+
+    @cached_property
+    def row_sizes(self) -> Reals:
+        sizes = np.zeros(self.shape[0])
+        np.maximum.at(sizes, self.rows, self.sizes)
+        return sizes
+
+    def transposed(self) -> Block:
+        places = self.columns, self.rows
+        return Measured(self.field, self.shape[::-1], *places, self.values, self.sizes)
+
+    def with_rows(self, kept: Mask, scale: Reals) -> Block:
+        part, sizes = super().with_rows(kept, scale), self.sizes * scale[self.rows]
+        return Measured(self.field, part.shape, *part.triplets, sizes[kept[self.rows]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +160,21 @@ class Product(Block):
         return self.left @ (self.right @ columns)
 
 
+def added_up(
+    field: Field, shape: tuple[int, ...], rows: Indices, columns: Indices, values: Array
+) -> Triplets:
+    """Entries at the same place add up, and must do so in the field. Zeros are dropped."""
+    keys = rows * shape[1] + columns
+    places, place = np.unique(keys, return_inverse=True)
+    if len(places) < len(keys):
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = Sparse(field, (len(places), 1), place, place * 0, values).dense()[:, 0]
+        keys = places
+    nonzero = field.magnitude(values) != 0
+    rows, columns = np.divmod(keys[nonzero], max(shape[1], 1))
+    return rows, columns, values[nonzero]
+
+
 def groups(keys: Indices) -> dict[int, Indices]:
     """The positions at which each key occurs, by increasing key."""
     order = _stable_order(keys)
@@ -143,7 +196,10 @@ def probe(field: Field, height: int, width: int) -> Array:
 
 def read(field: Field, values: Any, name: str) -> Array:
     """A private, finite copy of a user's array."""
-    array = field.convert(values).copy()
+    return finite(field, field.convert(values).copy(), name)
+
+
+def finite(field: Field, array: Array, name: str) -> Array:
     if field.precision and not np.isfinite(field.magnitude(array)).all():
         raise ValueError(f"{name} has entries that are NaN or infinite")
     return array
@@ -186,7 +242,7 @@ def as_block(field: Field, given: Any, shape: tuple[int, int], name: str) -> Blo
         values = read(field, stored_values(given), name)
         if values.ndim != 1:
             raise ValueError(f"the values of {name} must be scalars")
-        return Sparse(field, shape, places[:, 0], places[:, 1], values)
+        return Sparse(field, shape, *added_up(field, shape, places[:, 0], places[:, 1], values))
     matrix = read(field, given, name)
     if matrix.shape != shape and (matrix.size or shape[0] * shape[1]):
         raise ValueError(f"{name} has shape {matrix.shape}, but its grades need {shape}")

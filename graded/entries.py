@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graded.arrays import Array, Indices
+from graded.arrays import Array, Indices, Reals
 from graded.blocks import (
     Block,
     Dense,
+    Measured,
     Sparse,
     Triplets,
+    added_up,
     groups,
     is_sparse,
     read,
@@ -54,25 +56,19 @@ def read_entries(matrix: Any, field: Any) -> Entries:
 
 
 def summed(field: Field, shape: tuple[int, ...], pieces: Sequence[Triplets]) -> Entries:
-    """Repeated entries add up, and must do so in the field."""
-    work, (height, width) = field._workspace, shape
-    keys = np.concatenate([np.zeros(0, np.intp), *(i * width + j for i, j, _ in pieces)])
+    work, nothing = field._workspace, np.zeros(0, np.intp)
+    rows, columns = (np.concatenate([nothing, *(one[k] for one in pieces)]) for k in (0, 1))
     values = join_columns(work, work.zeros((0,)), *(piece[2] for piece in pieces))
-    places, place = np.unique(keys, return_inverse=True)
-    if len(places) < len(keys):
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = Sparse(work, (len(places), 1), place, place * 0, values).dense()[:, 0]
-        keys = places
-    sizes = work.magnitude(values)
-    if not np.isfinite(sizes).all():
+    rows, columns, values = added_up(work, shape, rows, columns, values)
+    if work.precision and not np.isfinite(work.magnitude(values)).all():
         raise ValueError(f"an entry of the operator overflows in {field}")
-    rows, columns = np.divmod(keys[sizes != 0], max(width, 1))
-    return Entries(field, (height, width), rows, columns, values[sizes != 0])
+    return Entries(field, (shape[0], shape[1]), rows, columns, values)
 
 
 def cut_into_blocks(
-    entries: Entries, domain: GradedSpace, codomain: GradedSpace
+    entries: Entries, domain: GradedSpace, codomain: GradedSpace, sizes: Reals | None = None
 ) -> dict[tuple[Hashable, Hashable], Block]:
+    """`sizes` are those of the terms that made the entries, if they are known."""
     if entries.shape != (expected := (codomain.dimension, domain.dimension)):
         raise ValueError(f"the matrix has shape {entries.shape}, but the grades need {expected}")
     work = entries.field._workspace
@@ -85,7 +81,9 @@ def cut_into_blocks(
         (target, height), (source, width) = targets[k], sources[j]
         rows, columns = row[entries.rows[members]], column[entries.columns[members]]
         block = Sparse(work, (height, width), rows, columns, entries.values[members])
-        if len(members) < _SPARSE_SHARE * height * width:
+        if sizes is not None:
+            blocks[target, source] = Measured(work, block.shape, *block.triplets, sizes[members])
+        elif len(members) < _SPARSE_SHARE * height * width:
             blocks[target, source] = block
         else:
             matrix = work.zeros(block.shape)

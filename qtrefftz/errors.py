@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from graded import AccuracyWarning as AccuracyWarning
+
 
 class CellError(ValueError):
     """Something is wrong at some centres.
@@ -62,21 +64,6 @@ class ParseError(ValueError):
         place = f"line {line}, column {column}" if "\n" in text else f"column {column}"
         marked = text[max(position - 24, 0) : position] + "▶" + text[position : position + 24]
         return f"{self.reason}, at {place}: {' '.join(marked.split())}"
-
-
-class AccuracyWarning(UserWarning):
-    """A floating-point space may be further than 1e-9 from the exact one, or of no use on its cell.
-
-    The message names the cells. To make it an error:
-
-    >>> import warnings
-    >>> import qtrefftz as qt
-    >>> L = qt.Operator.parse("1e-9*u_xx + u_yy")
-    >>> with warnings.catch_warnings(action="error", category=qt.AccuracyWarning):
-    ...     qt.basis(L, 8, pivot=(2, 0))  # doctest: +ELLIPSIS
-    Traceback (most recent call last):
-    qtrefftz.errors.AccuracyWarning: the space may be off by ...; leave the pivot open
-    """
 
 
 def warn_inaccurate(error: CellError) -> None:

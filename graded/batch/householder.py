@@ -11,7 +11,7 @@ import numpy as np
 from graded.arrays import Array, Indices, Reals
 from graded.batch.compilation import jit
 from graded.batch.lanes import gather, new_slots, scatter
-from graded.batch.staircase import COEFFICIENTS, CONDITION, PROBES, UNMET, Staircase
+from graded.batch.staircase import Staircase
 from graded.batch.vectors import LANES, by_rows
 
 _TINY = np.finfo(float).tiny
@@ -32,18 +32,17 @@ def factor(
 ) -> tuple[Array, Reals]:
     """The compiled twin of `orthogonal._with_lapack`."""
     (height, sides, _), width, count = rhs.shape, len(stairs.columns), len(members)
-    wanted, groups = nullity + sides, count // LANES + 1
-    sizes = len(values), height * sides, height * width, height, (PROBES + sides) * height
+    wanted, probes = nullity + sides, stairs.probes.shape[1]
+    sizes = len(values), height * sides, height * width, height, (probes + sides) * height
     slots = (new_slots(size, values.dtype) for size in (*sizes, wanted * width))
     work = _Work(new_slots(len(row_sizes), float), *slots)
     sources = (stairs.columns[:, None] + width * np.arange(wanted)).ravel()
     outputs = np.c_[np.arange(len(sources)), sources].astype(np.uint32)
     vectors = np.empty((count, width * wanted), values.dtype)
-    checks = new_slots(groups * (n_checks := UNMET + 1 + sides), float)
+    condition = new_slots(count // LANES + 1, float)
     inputs = map(np.ascontiguousarray, (rhs.reshape(-1, values.shape[1]), row_sizes))
-    _factor(stairs, values, *inputs, members, nullity, work, outputs, vectors, checks)
-    checks = checks.reshape(groups, -1, LANES).swapaxes(1, 2).reshape(-1, n_checks)[:count]
-    return vectors.reshape(count, width, wanted), checks
+    _factor(stairs, values, *inputs, members, nullity, work, outputs, vectors, condition)
+    return vectors.reshape(count, width, wanted), condition.ravel()[:count]
 
 
 @jit
@@ -57,19 +56,19 @@ def _factor(
     work: _Work,
     outputs: Array,
     results: Array,
-    checks: Reals,
+    condition: Reals,
 ) -> None:
-    height, width, rank, ends = len(stairs.rows), len(stairs.columns), stairs.rank, stairs.ends
+    (height, probes), width, ends = stairs.probes.shape, len(stairs.columns), stairs.ends
     matrix, factors, solved = by_rows(work.matrix), by_rows(work.factors), by_rows(work.solved)
-    vectors, worst, sides = by_rows(work.vectors), by_rows(checks), len(rhs) // height
+    vectors, worst, sides = by_rows(work.vectors), by_rows(condition), len(rhs) // height
     at = np.arange(len(members))
     for first in range(0, len(members), LANES):
-        group, check = members[first : first + LANES], first // LANES * (UNMET + 1 + sides)
+        group, number = members[first : first + LANES], first // LANES
         gather(values, group, work.values)
         gather(rhs, group, work.rhs)
         gather(row_sizes, group, work.row_sizes)
         for row in range(height):
-            here, done, original = row * width, min(row, rank), stairs.rows[row]
+            here, original = row * width, stairs.rows[row]
             # Add up the row, scale it, and apply the reflectors so far.
             size = 0.0
             for column in range(ends[row]):
@@ -81,44 +80,38 @@ def _factor(
             scale = 1.0 / ((by_rows(work.row_sizes)[original] if len(row_sizes) else size) + _TINY)
             for column in range(ends[row]):
                 matrix[here + column] = np.conj(matrix[here + column]) * scale
-            for k in range(done):
+            for k in range(row):
                 _reflect(matrix, k * width, k, ends[k], np.conj(factors[k]), matrix, here)
 
-            # What is left beyond them makes the next reflector, or should be nothing.
+            # What is left beyond them makes the next reflector.
             square = 0.0
-            for column in range(done, ends[row]):
+            for column in range(row, ends[row]):
                 square += np.real(matrix[here + column] * np.conj(matrix[here + column]))
-            if row < rank:
-                lead = np.real(matrix[here + row]) + _TINY
-                inverse = -1.0 * lead / abs(lead) / np.sqrt(square)
-                matrix[here + row] = head = matrix[here + row] - square * inverse
-                factors[row] = head * (-1.0 * inverse / np.real(head * np.conj(head)))
-            else:
-                worst[check + UNMET] = np.maximum(worst[check + UNMET], np.sqrt(square))
-                inverse = 1.0
+            lead = np.real(matrix[here + row]) + _TINY
+            inverse = -1.0 * lead / abs(lead) / np.sqrt(square)
+            matrix[here + row] = head = matrix[here + row] - square * inverse
+            factors[row] = head * (-1.0 * inverse / np.real(head * np.conj(head)))
 
             # One step of the triangular solve, for the probes and the right-hand sides.
-            for side in range(PROBES + sides):
-                if side < PROBES:
+            for side in range(probes + sides):
+                if side < probes:
                     defect = stairs.probes[row, side]
                 else:
-                    defect = by_rows(work.rhs)[original * sides + side - PROBES] * scale
-                for k in range(done):
+                    defect = by_rows(work.rhs)[original * sides + side - probes] * scale
+                for k in range(row):
                     defect -= solved[side * height + k] * np.conj(matrix[here + k])
                 solved[side * height + row] = defect = defect * inverse
-                if side < PROBES or row >= rank:
-                    of_probe = CONDITION if row < rank else COEFFICIENTS
-                    slot = check + (of_probe if side < PROBES else UNMET + 1 + side - PROBES)
-                    worst[slot] = np.maximum(worst[slot], abs(defect))
+                if side < probes:
+                    worst[number] = np.maximum(worst[number], abs(defect))
 
         # Q takes its last unit vectors to the kernel, and the triangular solutions to solutions.
         for vector in range(nullity + sides):
-            here, one = vector * width, rank + vector if vector < nullity else -1
+            here, one = vector * width, height + vector if vector < nullity else -1
             for column in range(width):
                 vectors[here + column] = 1.0 if column == one else 0.0
-            for k in range(rank if vector >= nullity else 0):
-                vectors[here + k] = solved[(PROBES + vector - nullity) * height + k]
-            for k in range(rank - 1, -1, -1):
+            for k in range(height if vector >= nullity else 0):
+                vectors[here + k] = solved[(probes + vector - nullity) * height + k]
+            for k in range(height - 1, -1, -1):
                 _reflect(matrix, k * width, k, ends[k], factors[k], vectors, here)
         scatter(work.vectors, outputs, results, at[first : first + LANES])
 

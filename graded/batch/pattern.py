@@ -1,24 +1,23 @@
 """The structure that a batch of operators shares, and the pivots that it admits."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from graded import theorems
 from graded.arrays import Array, Indices, Reals
-from graded.blocks import Sparse
-from graded.elimination.splitting import (
-    CANCELLATION_ROUNDINGS,
-    Splitting,
-    default_tolerance,
-    triangular_layers,
-)
-from graded.elimination.system import TriangularSystem
+from graded.blocks import Block, Sparse
+from graded.elimination.exact import ExactSystem
+from graded.elimination.inexact import InexactSystem
+from graded.elimination.splitting import Splitting, triangular_layers
+from graded.elimination.system import System
 from graded.entries import Entries, cut_into_blocks
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
+from graded.rounding.policy import Policy, read_policy
 from graded.spaces import GradedSpace
 
 _DOUBLES = Doubles(float)
@@ -92,6 +91,11 @@ class Pattern:
         return Places(rows, columns, of_summand)
 
     @cached_property
+    def by_grade(self) -> Indices:
+        """The columns, grade after grade."""
+        return np.argsort(self.domain._locate()[0], kind="stable")
+
+    @cached_property
     def pivots(self) -> list[Pivot]:
         """The candidates that can serve, each with its `terms`. Pivots go by their place here."""
         return [pivot for terms in self.candidates if (pivot := self._as_pivot(terms))]
@@ -147,17 +151,6 @@ class Pattern:
         matrices[:, self.places.rows, self.places.columns] = entries.T
         return matrices
 
-    def member(self, values: Array, field: Field) -> Entries:
-        """The nonzero entries of the one member with these values."""
-        work = field._workspace
-        entries = self.entries(work.convert(values)[:, None], work)[:, 0]
-        # What is left of summands that cancel is rounding error, and must not count as rank.
-        noise: Any = CANCELLATION_ROUNDINGS * field.precision
-        if noise:
-            noise = noise * self.entries(field.magnitude(values[:, None]), _DOUBLES)[:, 0]
-        kept, (rows, columns, _) = work.magnitude(entries) > noise, self.places
-        return Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
-
     def bounds(self, sizes: Reals, pivot: Pivot, rhs: Reals | None = None) -> Reals:
         """The sweep on entries of these sizes, with signs such that nothing cancels.
 
@@ -167,10 +160,17 @@ class Pattern:
         signed[pivot.places] *= -1
         kept, (rows, columns, _) = signed != 0, self.places
         entries = Entries(_DOUBLES, self.shape, rows[kept], columns[kept], signed[kept])
+        blocks = cut_into_blocks(entries, self.domain, self.codomain)
+        system = self.system(blocks, _DOUBLES, read_policy(_DOUBLES, None), pivot)
+        rhs = np.zeros((self.shape[0], 0)) if rhs is None else rhs
         with np.errstate(all="ignore"):
-            parts = self.system(entries, pivot).sweep(rhs, with_kernel=True).parts
-        by_grade = np.argsort(self.domain._locate()[0], kind="stable")
-        return np.concatenate(parts)[np.argsort(by_grade)]
+            solutions = theorems.right_inverse(system.stages, system.split(rhs, self.codomain))
+            kernel = theorems.basis(system.stages)
+        bounds = np.zeros((self.shape[1], rhs.shape[1] + len(pivot.free)))
+        for label, *parts in zip(self.domain.labels, solutions, kernel, strict=True):
+            part = np.hstack(parts)
+            bounds[self.domain.indices(label), : part.shape[1]] = part
+        return bounds
 
     def growth(self, values: Array, field: Field, pivot: Pivot) -> float:
         """A bound on how much substitution amplifies the free components, and its own errors."""
@@ -184,9 +184,24 @@ class Pattern:
             return pivot >= 0
         return self.growth(values, field, self.pivots[pivot]) <= SAFE_AMPLIFICATION
 
-    def blocks(self, values: Array, field: Field) -> dict[tuple[Hashable, Hashable], Any]:
-        """The blocks of the member with `values` (terms,), for `BlockTriangular`."""
-        return cut_into_blocks(self.member(values, field), self.domain, self.codomain)
+    def blocks(
+        self, values: Array, field: Field, sizes: Reals | None = None
+    ) -> dict[tuple[Hashable, Hashable], Block]:
+        """The blocks of the member with `values` (terms,), for `BlockTriangular`.
+
+        `sizes` (terms,) are those of the terms that made the values, to judge its rank by.
+        """
+        work, (rows, columns, _) = field._workspace, self.places
+        entries = self.entries(work.convert(values)[:, None], work)[:, 0]
+        kept = work.magnitude(entries) > 0
+        if field.precision:
+            sizes = field.magnitude(values) if sizes is None else sizes
+            sizes = self.entries(sizes[:, None], _DOUBLES)[:, 0]
+            # What is left of summands that cancel is a rounding error.
+            kept = work.magnitude(entries) > read_policy(field, None).rounding * sizes
+        found = Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
+        known = sizes[kept] if field.precision and sizes is not None else None
+        return cut_into_blocks(found, self.domain, self.codomain, known)
 
     def splittings(self, pivot: int) -> dict[Hashable, Splitting]:
         """Those of the pivot with this number, for `BlockTriangular`; none for -1."""
@@ -197,9 +212,16 @@ class Pattern:
         labels = enumerate(self.domain.labels)
         return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
 
-    def system(self, entries: Entries, pivot: Pivot | None = None) -> TriangularSystem:
-        """The equations with these entries, split at the pivot if there is one."""
-        field, spaces = entries.field, (self.domain, self.codomain)
-        blocks, tolerance = cut_into_blocks(entries, *spaces), default_tolerance(field)
+    def system(
+        self,
+        blocks: Mapping[tuple[Hashable, Hashable], Block],
+        field: Field,
+        policy: Policy,
+        pivot: Pivot | None,
+    ) -> System:
+        """The equations with these blocks, split at the pivot if there is one."""
         splittings = self._splittings(pivot) if pivot else {}
-        return TriangularSystem(field, *spaces, blocks, self.domain.labels, splittings, tolerance)
+        kind = InexactSystem if field.precision else ExactSystem
+        return kind(
+            field, self.domain, self.codomain, blocks, self.domain.labels, splittings, policy
+        )

@@ -1,21 +1,23 @@
 """Choosing, for each member of a batch, the cheapest way to its kernel that is accurate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals, largest
-from graded.batch.echelon import echelons
-from graded.batch.orthogonal import CLEAR_RANK, orthogonal_solutions
+from graded.arrays import Array, Indices, Mask, Reals, largest
+from graded.batch.orthogonal import orthogonal_solutions
 from graded.batch.pattern import SAFE_AMPLIFICATION, Pattern, Pivot
 from graded.batch.program import unroll
+from graded.batch.reduction import reductions
 from graded.batch.solutions import Solutions
+from graded.elimination.inexact import InexactSystem
 from graded.errors import NoSolutionError
 from graded.fields.floating import Doubles
+from graded.rounding.policy import Policy, read_policy
 
-# Roundings that add up in one result, at worst and typically.
-_CAUTIOUS_ROUNDINGS, _TYPICAL_ROUNDINGS = 16, 1
+# The roundings that can add up along a sweep through the grades.
+_ROUNDINGS = 16
 # The tables for more products than this would take gigabytes.
 _LARGEST_PROGRAM = 1e8
 # A sweep that may grow more than this could overflow.
@@ -36,6 +38,7 @@ def solve(
     compiled: bool = True,
     row_sizes: Reals | None = None,
     sizes: Reals | None = None,
+    tolerance: float | None = None,
 ) -> Indices:
     """Find the kernel of each member, and a solution, by the cheapest route that is accurate.
 
@@ -48,11 +51,10 @@ def solve(
         pivots: The number of the pivot to try for each member, or -1; see `Pattern.choose`.
         fixed: Keep to these pivots, however inaccurate that is.
         compiled: Use Numba for doubles. Loading it does not pay for a few members.
-        row_sizes: Shape (rows, members): the size of the terms that made each row, whose entries
-            may have cancelled. With it, the error estimate is sharp rather than cautious, and an
-            orthogonal factorisation is kept whenever its rank is clear.
         sizes: Shape (terms + rows, members): the size of the terms that made each value, and then
             each entry of `rhs`. A rank is judged against these, by default the magnitudes.
+        row_sizes: Shape (rows, members): the same in short, with one size for a whole row.
+        tolerance: That of `BlockTriangular`.
 
     Returns:
         The pivots that were used in the end, with -1 for none.
@@ -67,18 +69,21 @@ def solve(
     ([[-2.0], [1.0]], [False, True])
     """
     field, pivots = solutions.field, pivots.copy()
-    batch = _Batch(pattern, values, rhs, solutions, at, compiled, row_sizes)
+    policy = read_policy(field, tolerance)
+    batch = _Batch(pattern, values, rhs, solutions, at, compiled, policy, sizes, row_sizes)
     amplification = batch.substitute(pivots)
-    if not fixed and (amplification > SAFE_AMPLIFICATION).any():
-        without_pivot = pivots < 0
-        if row_sizes is None and field.precision:
-            # Row operations respect the grades, and with them any scaling.
-            batch.replace_unsafe(pivots, amplification, ~without_pivot)
-        else:
-            batch.replace_unsafe(pivots, amplification)
-        batch.reduce(np.flatnonzero(without_pivot & np.isinf(amplification)), amplification, sizes)
-    roundings = _CAUTIOUS_ROUNDINGS if row_sizes is None else _TYPICAL_ROUNDINGS
-    solutions.error[at] = roundings * field.precision * amplification
+    without_pivot = pivots < 0
+    if not field.precision:
+        batch.replace_unsafe(pivots, amplification, without_pivot)
+    elif not fixed and (amplification > SAFE_AMPLIFICATION).any():
+        batch.replace_unsafe(pivots, amplification, ~without_pivot)
+        if len(pattern.domain.labels) == 1 and isinstance(field, Doubles):
+            # With one grade, a good condition number shows that the diagonal is onto.
+            limits = np.full(len(pivots), 1 / max(policy.clear, field.precision))
+            for done, condition in batch.factor(np.flatnonzero(without_pivot), limits):
+                amplification[done], without_pivot[done] = condition / _ROUNDINGS, False
+        batch.reduce(np.flatnonzero(without_pivot), amplification)
+    solutions.error[at] = _ROUNDINGS * field.precision * amplification
     return pivots
 
 
@@ -92,7 +97,16 @@ class _Batch:
     solutions: Solutions
     at: Indices
     compiled: bool
-    row_sizes: Reals | None
+    policy: Policy
+    sizes: Reals | None = None
+    row_sizes: Reals | None = None
+
+    @property
+    def sides(self) -> Array:
+        """The right-hand sides, of shape (rows, 0 or 1, members)."""
+        if self.rhs is None:
+            return self.solutions.field.zeros((self.pattern.shape[0], 0, len(self.at)))
+        return self.rhs[:, None]
 
     def substitute(self, pivots: Indices) -> Reals:
         """Returns how much that may amplify rounding errors, which is inf without a pivot."""
@@ -107,52 +121,54 @@ class _Batch:
         amplification[np.isnan(amplification)] = np.inf
         return amplification
 
-    def replace_unsafe(self, pivots: Indices, amplification: Reals, among: Any = True) -> None:
+    def replace_unsafe(self, pivots: Indices, amplification: Reals, among: Mask) -> None:
         """Do without a pivot where that is more accurate, and update both arguments to match."""
-        field, (height, width) = self.solutions.field, self.pattern.shape
-        unsafe = among & (amplification > SAFE_AMPLIFICATION)
-        if not isinstance(field, Doubles):
-            for member in np.flatnonzero(unsafe).tolist():
-                amplification[member], pivots[member] = self.sweep(member, None), -1
-        elif 0 < height <= width:
-            # Without a pivot to show that it is onto, only a good condition number does.
-            trusted = SAFE_AMPLIFICATION if self.row_sizes is None else CLEAR_RANK
-            rhs = field.zeros((height, 0, len(pivots))) if self.rhs is None else self.rhs[:, None]
-            for done, kernel, particular, condition in orthogonal_solutions(
-                *(self.pattern, self.values, rhs, np.flatnonzero(unsafe)),
-                np.where(pivots >= 0, amplification, trusted),
-                row_sizes=self.row_sizes,
-                compiled=self.compiled,
-            ):
-                at = self.at[done]
-                self.solutions.store(at, kernel, None if self.rhs is None else particular[..., 0])
-                self.solutions.orthogonal[at] = True
+        unsafe = np.flatnonzero(among & (amplification > SAFE_AMPLIFICATION))
+        if isinstance(self.solutions.field, Doubles):
+            for done, condition in self.factor(unsafe, amplification):
                 amplification[done], pivots[done] = condition, -1
+        else:
+            for member in unsafe.tolist():
+                amplification[member], pivots[member] = self.sweep(member, None), -1
 
-    def reduce(self, members: Indices, amplification: Reals, sizes: Reals | None) -> None:
+    def factor(self, members: Indices, limits: Reals) -> Iterator[tuple[Indices, Reals]]:
+        """Use QR where the condition number is below the limit, and yield those members with it."""
+        arguments = self.pattern, self.values, self.sides, members, limits
+        found = orthogonal_solutions(*arguments, row_sizes=self.row_sizes, compiled=self.compiled)
+        for done, kernel, particular, condition in found:
+            at = self.at[done]
+            self.solutions.store(at, kernel, None if self.rhs is None else particular[..., 0])
+            self.solutions.orthogonal[at] = True
+            yield done, condition
+
+    def reduce(self, members: Indices, amplification: Reals) -> None:
         """Make the diagonal of these members onto, which gives them a pivot, and start over."""
         if not len(members):
             return
-        field, pattern = self.solutions.field, self.pattern
-        if self.row_sizes is not None:
-            sizes = np.zeros((len(self.values) + pattern.shape[0], len(self.at)))
-            sizes[pattern.terms] = self.row_sizes[pattern.rows]
-            if self.rhs is not None:
-                relative = np.abs(self.rhs) / (self.row_sizes + np.finfo(float).tiny)
-                sizes[len(self.values) :] = largest(relative, axis=0) * self.row_sizes
-        for found in echelons(pattern, self.values, self.rhs, sizes, members, field):
-            at, rhs_found = self.at[found.members], None if self.rhs is None else found.rhs
+        field = self.solutions.field
+        arguments = self.pattern, self.values, self.sides, self._stated_sizes(), members
+        for found in reductions(*arguments, field, self.policy):
+            at, rhs = self.at[found.members], None if self.rhs is None else found.rhs[:, 0]
             compiled = self.compiled and len(at) >= _FEWEST_COMPILED
             batch = _Batch(
-                found.pattern, found.values, rhs_found, self.solutions, at, compiled, None
+                found.pattern, found.values, rhs, self.solutions, at, compiled, self.policy
             )
             growth = batch.substitute(pivots := np.zeros(len(at), np.intp))
-            batch.replace_unsafe(pivots, growth)
-            amplification[found.members] = growth * found.amplification
+            batch.replace_unsafe(pivots, growth, np.ones(len(at), bool))
+            lost = np.where(found.doubtful, 1 / field.precision, found.amplification)
+            amplification[found.members] = growth * lost
             self.solutions.solvable[at] = found.solvable
-            if self.row_sizes is not None:
-                # The rank was not clear, and such rows cannot tell a weak equation from noise.
-                amplification[found.members] = 1 / field.precision
+
+    def _stated_sizes(self) -> Reals | None:
+        if self.row_sizes is None:
+            return self.sizes
+        sizes = np.zeros((len(self.values) + self.pattern.shape[0], len(self.at)))
+        sizes[self.pattern.terms] = self.row_sizes[self.pattern.rows]
+        if self.rhs is not None:
+            magnitudes = self.solutions.field.magnitude(self.rhs)
+            relative = magnitudes / (self.row_sizes + np.finfo(float).tiny)
+            sizes[len(self.values) :] = largest(relative, axis=0) * self.row_sizes
+        return sizes
 
     def run_program(self, pivot: Pivot, members: Indices) -> Reals:
         from graded.batch.compiled import substitute
@@ -177,15 +193,19 @@ class _Batch:
         return growth
 
     def sweep(self, member: int, pivot: Pivot | None) -> float:
-        """Solve one member in any field, and return how close a call its rank was."""
-        pattern, solutions, particular = self.pattern, self.solutions, None
-        system = pattern.system(pattern.member(self.values[:, member], solutions.field), pivot)
-        result = system.sweep(with_kernel=True)
+        """Solve one member in any field, and return how much its errors may have grown."""
+        solutions, field, particular = self.solutions, self.solutions.field, None
+        blocks = self.pattern.blocks(self.values[:, member], field)
+        system = self.pattern.system(blocks, field, self.policy, pivot)
         try:
             if self.rhs is not None:
-                particular = system.solve(self.rhs[:, member])[None]
+                b = system.work.convert(self.rhs[:, member, None])
+                particular = system.work._export(system.solve(b, self.policy.tolerance)).T
         except NoSolutionError:
             solutions.solvable[self.at[member]] = False
-        kernel = system.work._export(system.gather(result))
-        solutions.store(self.at[member : member + 1], kernel[None], particular)
-        return max(1, 1 / result.smallest_pivot)
+        if isinstance(system, InexactSystem):
+            kernel, smallest = system.kernel_and_pivot()
+        else:
+            kernel, smallest = system.kernel(), 1
+        solutions.store(self.at[member : member + 1], system.work._export(kernel)[None], particular)
+        return 1 / field.precision if system.is_doubtful else max(1, 1 / smallest)

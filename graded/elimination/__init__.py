@@ -1,10 +1,7 @@
-"""The forward sweep, and the three general theorems that it implements.
+"""Past the hypotheses of `graded.theorems`.
 
-The paper is L.-M. Imbert-Gérard, "Local Taylor-based polynomial quasi-Trefftz spaces for scalar
-linear equations", arXiv:2505.18480.
-
-- Theorem 1 (surjectivity, with a right inverse): `system.TriangularSystem.solve`
-- Theorem 3 (kernel lifting): `system.TriangularSystem.lift`
-- Theorem 5 (basis by forward substitution): `system.TriangularSystem.kernel`
-- Algorithm 1, which serves all three: `forward.forward`
+- `system` is one operator ready to be solved, in an `exact` or an `inexact` field. Its diagonal
+  need not be onto, and it can divide.
+- `splitting` inverts a diagonal block in the way that the user asks for.
+- `nonlinear` and `unbounded` are sweeps with any remainder, and without a last grade.
 """

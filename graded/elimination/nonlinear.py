@@ -2,48 +2,48 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Literal, overload
 
 import numpy as np
 
+from graded import theorems
 from graded.arrays import Array, largest
-from graded.blocks import read
-from graded.elimination.forward import Stage, forward
-from graded.elimination.splitting import Splitting, check_splittings, default_tolerance
+from graded.blocks import Block, Dense, finite, read
+from graded.elimination.splitting import Splitting, check_splittings
 from graded.elimination.stacks import invert_stack
-from graded.fields import as_field, infer_field
+from graded.fields import FieldLike, as_field, infer_field
+from graded.rounding.policy import read_policy
 
 
 @overload
 def sweep(
-    diagonal: Sequence[Any],
-    remainder: Callable[..., Any],
-    start: Sequence[Any],
-    field: Any = None,
+    diagonal: Sequence[object],
+    remainder: Callable[..., object],
+    start: Sequence[object],
+    field: FieldLike | None = None,
     *,
     splittings: Mapping[int, Splitting] | None = None,
     resonant: Literal[False] = False,
 ) -> list[Array]: ...
 @overload
 def sweep(
-    diagonal: Sequence[Any],
-    remainder: Callable[..., Any],
-    start: Sequence[Any],
-    field: Any = None,
+    diagonal: Sequence[object],
+    remainder: Callable[..., object],
+    start: Sequence[object],
+    field: FieldLike | None = None,
     *,
     splittings: Mapping[int, Splitting] | None = None,
     resonant: Literal[True],
 ) -> tuple[list[Array], list[Array]]: ...
 def sweep(
-    diagonal: Sequence[Any],
-    remainder: Callable[..., Any],
-    start: Sequence[Any],
-    field: Any = None,
+    diagonal: Sequence[object],
+    remainder: Callable[..., object],
+    start: Sequence[object],
+    field: FieldLike | None = None,
     *,
     splittings: Mapping[int, Splitting] | None = None,
     resonant: bool = False,
-) -> Any:
+) -> list[Array] | tuple[list[Array], list[Array]]:
     """Solve ``diagonal[k] @ x[k] + remainder(k, x[:k]) = 0`` for k = 0, 1, 2, ..., and return x.
 
     All arrays may have the same leading axes, to solve a stack of problems at once. A diagonal
@@ -80,54 +80,66 @@ def sweep(
         if part.shape[-1] != starts[0].shape[-1]:
             raise ValueError(f"start[{k}] needs as many columns as start[0], one for each solution")
     splittings = check_splittings(splittings, range(len(blocks)))
-    tolerance = default_tolerance(scalars, diagonal)
-    rhs = [-scalars.matmul(block, part) for block, part in zip(blocks, starts, strict=True)]
-    stages = []
-    projectors: list[Array] = []
+    policy = read_policy(scalars, None, diagonal)
     resonances: list[Array] = []
 
-    def lower_terms(k: int, corrections: Sequence[Array]) -> Array:
-        terms = rhs[k]
-        if terms.size:
-            known = [_Lower(k, lambda j: starts[j] + corrections[j])]
-            known += [_Lower(k, lambda j: resonances[j].copy())] * resonant
-            terms = read(scalars, remainder(k, *known), f"the remainder of grade {k}")
-        if terms.ndim and terms.shape != rhs[k].shape:
-            raise ValueError(f"the remainder of grade {k} is {terms.shape}, not {rhs[k].shape}")
-        if resonant:
-            resonances.append(scalars.matmul(projectors[k], terms + scalars.zeros(rhs[k].shape)))
-        return terms - resonances[k] if resonant else terms
-
-    for k, block in enumerate(blocks):
+    def grade(k: int) -> _Nonlinear:
         nearby = None
         if resonant:
             # A divisor that cancelled to rounding error looks small only beside other entries.
-            alike = (b for b in blocks[max(k - 1, 0) : k + 2] if b.shape[:-2] == block.shape[:-2])
+            neighbours = blocks[max(k - 1, 0) : k + 2]
+            alike = (block for block in neighbours if block.shape[:-2] == blocks[k].shape[:-2])
             nearby = np.max([largest(scalars.magnitude(b), (-2, -1)) for b in alike], axis=0)
-        inverted, projector = invert_stack(scalars, block, splittings.get(k), k, tolerance, nearby)
-        stages.append(Stage(k, inverted, {}, partial(lower_terms, k)))
-        projectors.append(projector)
-    corrections = forward(scalars, stages, rhs, 0).parts
-    x = [
-        read(scalars, starts[k] + correction, f"the solution of grade {k}")
-        for k, correction in enumerate(corrections)
-    ]
+        block = Dense(scalars, blocks[k].shape[-2:], blocks[k])
+        inverse, projector = invert_stack(block, splittings.get(k), k, policy, nearby)
+        return _Nonlinear(k, block, {}, inverse, projector)
+
+    def step(grade: _Nonlinear, x: list[Array], start: Array) -> Array:
+        """Algorithm 1, for the correction of the start."""
+        k, block = len(x), blocks[len(x)]
+        stack = np.broadcast_shapes(block.shape[:-2], start.shape[:-2])
+        terms = scalars.zeros((*stack, block.shape[-2], start.shape[-1]))
+        if terms.size:
+            known = [_Lower(x, k), _Lower(resonances, k)] if resonant else [_Lower(x, k)]
+            given = read(scalars, remainder(k, *known), f"the remainder of grade {k}")
+            if given.ndim and given.shape != terms.shape:
+                raise ValueError(f"the remainder of grade {k} is {given.shape}, not {terms.shape}")
+            terms = given if given.ndim else terms + given
+        if resonant:
+            resonances.append(scalars.matmul(grade.projector, terms))
+            terms = terms - resonances[k]
+        if start.size and not (start == scalars.zeros((1,))).all():
+            part = start - grade.S @ (terms + grade.T_star @ start)
+        else:
+            part = -(grade.S @ terms)
+        return finite(scalars, part, f"the solution of grade {k}")
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = list(theorems.sweep(step, list(map(grade, range(len(blocks)))), starts))
     return (x, resonances) if resonant else x
+
+
+@dataclass(frozen=True, eq=False)
+class _Nonlinear(theorems.Equations):
+    S: Block
+    projector: Array
+    """On the part of a right-hand side that the diagonal block cannot cancel."""
 
 
 @dataclass(frozen=True)
 class _Lower(Sequence[Array]):
     """The grades so far, each copied when it is read, so that the others cost nothing."""
 
+    parts: Sequence[Array]
     length: int
-    part: Callable[[int], Array]
 
     def __len__(self) -> int:
         return self.length
 
     def __getitem__(self, index: Any) -> Any:
-        chosen: Any = range(self.length)[index]
-        return list(map(self.part, chosen)) if isinstance(index, slice) else self.part(chosen)
+        if isinstance(index, slice):
+            return [self.parts[k].copy() for k in range(self.length)[index]]
+        return self.parts[range(self.length)[index]].copy()
 
     def __add__(self, more: list[Array]) -> list[Array]:
         return [*self, *more]

@@ -1,38 +1,21 @@
 """Inverting a diagonal block, on the user's splitting A = U ⊕ V or on an automatic one."""
 
-from collections.abc import Container, Hashable, Iterable
+from collections.abc import Container, Hashable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Reals, equilibrating, largest
-from graded.blocks import Block, Dense, Product, as_block, probe, read
-from graded.fields.base import Field, eliminate
-from graded.fields.factors import Factors
-from graded.fields.scalars import short_precision
+from graded.arrays import Array, Indices, largest
+from graded.blocks import Block, Dense, Measured, as_block, probe, read
+from graded.fields.base import Field
+from graded.rounding.inverses import invert
+from graded.rounding.policy import Policy
+from graded.stage import Stage, stage_of
+from graded.theorems import Equations
 
-# Rounding errors may eat the other 30% of the digits before they pass for a pivot.
-_TRUSTED_DIGITS = 0.7
-CANCELLATION_ROUNDINGS = 8
-"""Terms that cancel leave up to this many rounding errors, which must not count as an entry."""
 # A user's right inverse is checked on at most this many columns, which keeps the check cheap.
 _CHECKED_COLUMNS = 64
-# A remainder keeps to the coordinates that exact arithmetic picks, unless their pivot is below this
-# share of the best one.
-_ACCEPTABLE_PIVOT = 1e-3
-
-
-def default_tolerance(field: Field, data: Iterable[Any] = ()) -> float:
-    """The relative size of a pivot that counts as zero."""
-    return field.precision and max(field.precision**_TRUSTED_DIGITS, tolerance_of_data(data) or 0)
-
-
-def tolerance_of_data(data: Iterable[Any]) -> float | None:
-    """Arrays in a type shorter than doubles, such as float32, have only that type's digits."""
-    short = short_precision(list(data))
-    return short**_TRUSTED_DIGITS if short else None
 
 
 @dataclass(frozen=True)
@@ -69,104 +52,47 @@ def check_splittings(splittings: Any, labels: Container[Hashable]) -> dict[Any, 
     return checked
 
 
-@dataclass(frozen=True)
-class Diagonal:
-    """A diagonal block, ready for the sweep. See `Factors` for the members."""
-
-    block: Block
-    kernel: Array
-    inverse: Block
-    cokernel: Array
-    image: Array | None = None
-    """None if the splitting is the user's, which the sweep must not depart from."""
-    row_scale: Reals | float = 1.0
-    smallest_pivot: float = np.inf
-
-
-def scaled_factors(field: Field, matrix: Array, sizes: Reals, threshold: float) -> Factors:
-    """Factor a matrix after dividing its rows by these sizes, and undo that in the factors."""
-    if not field.precision:
-        return field._factor(matrix, 0)
-    scale = field.convert(equilibrating(sizes))
-    found = field._factor(scale[:, None] * matrix, threshold)
-    rows = (found.inverse * scale, found.cokernel * scale, found.image * scale)
-    return Factors(found.kernel, *rows, found.smallest_pivot, found.preimage)
-
-
-def inverse_block(field: Field, found: Factors) -> Block:
-    """The inverse, applied factor by factor where multiplying them out would lose digits."""
-    if found.preimage is None:
-        return Dense(field, found.inverse.shape, found.inverse)
-    left, right = (Dense(field, part.shape, part) for part in (found.preimage, found.image))
-    return Product(field, found.inverse.shape, left, right)
-
-
-def coordinate_inverse(field: Field, conditions: Array, row_scale: Reals | float) -> Array:
-    """A right inverse of independent conditions on equations, on the first ones that serve."""
-    if not field.precision:
-        return field._factor(conditions, 0).inverse
-    sizes = field.convert(np.ones(conditions.shape[1]) / row_scale)
-    return sizes[:, None] * eliminate(field, conditions * sizes, 0, _ACCEPTABLE_PIVOT).inverse
-
-
-def automatic(block: Block, neighbours: Reals, fallback: float, tolerance: float) -> Diagonal:
-    """Factor a block whose rows go on, outside it, with entries of the neighbours' sizes."""
-    field, matrix, sizes = block.field, block.dense(), neighbours
-    if field.precision:
-        sizes = largest(field.magnitude(matrix), axis=1)
-        rounding = sizes <= min(tolerance, CANCELLATION_ROUNDINGS * field.precision) * neighbours
-        matrix = matrix * field.convert(~rounding * 1)[:, None]
-        sizes = np.where(rounding, np.where(neighbours > 0, neighbours, fallback), sizes)
-        if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
-            raise ValueError("an equation has no entry above 1e-308, too small to judge its rank")
-    found = scaled_factors(field, matrix, sizes, tolerance)
-    block, inverse = Dense(field, block.shape, matrix), inverse_block(field, found)
-    scale = equilibrating(sizes) if field.precision else 1.0
-    return Diagonal(
-        block, found.kernel, inverse, found.cokernel, found.image, scale, found.smallest_pivot
-    )
-
-
-def prepare(
-    block: Block,
-    others: Iterable[Block],
-    splitting: Splitting | None,
-    label: Hashable,
-    fallback: float,
-    tolerance: float,
-) -> Diagonal:
-    """Factor the diagonal block of a grade whose equations also hold the other blocks."""
+def prepare(equations: Equations, splitting: Splitting | None, policy: Policy) -> Stage:
+    """Invert the diagonal block of a grade, on the user's splitting if there is one."""
     if splitting:
-        return prescribed(block, splitting, label, tolerance)
-    sizes = (other.row_sizes for other in others if block.field.precision)
-    return automatic(
-        block, reduce(np.maximum, sizes, np.zeros(block.shape[0])), fallback, tolerance
-    )
+        return prescribed(equations, splitting, policy)
+    if policy.precision:
+        return invert(equations, policy)
+    return stage_of(equations, equations.T_star.field._factor(equations.T_star.dense()))
 
 
-def prescribed(block: Block, splitting: Splitting, label: Hashable, tolerance: float) -> Diagonal:
+def _alone(block: Block, policy: Policy) -> Stage:
+    return prepare(Equations(None, block, {}), None, policy)
+
+
+def prescribed(equations: Equations, splitting: Splitting, policy: Policy) -> Stage:
     """Check a user's splitting and complete it."""
+    block, name = equations.T_star, f"the splitting of grade {equations.label!r}"
     field, (height, width) = block.field, block.shape
-    name = f"the splitting of grade {label!r}"
     free, coordinates = free_columns(block, splitting.free, name)
     if splitting.inverse is not None:
         inverse = as_block(field, splitting.inverse, (width, height), f"the inverse in {name}")
-        _check_right_inverse(block, inverse, tolerance, name)
+        _check_right_inverse(block, inverse, policy.tolerance, name)
     else:
         solved = np.delete(np.arange(width), [] if coordinates is None else coordinates)
         matrix = field.zeros((width, height))
-        matrix[solved] = _right_inverse(field, block.dense()[:, solved], tolerance, name)
+        matrix[solved] = _right_inverse(field, block.dense()[:, solved], policy, name)
         inverse = Dense(field, (width, height), matrix)
     if free is None:
-        kernel = automatic(block, np.zeros(height), 1, tolerance).kernel
+        kernel = _alone(block, policy).Y
     else:
-        kernel = free - inverse @ (block @ free)
+        kernel = Dense(field, free.shape, free - inverse @ (block @ free))
         if coordinates is None or splitting.inverse is not None:
-            sizes = largest(field.magnitude(free), axis=0)
-            if len(scaled_factors(field, kernel.T, sizes, tolerance).cokernel):
+            # What is left of a free direction is judged against that direction.
+            rows, columns, values = kernel.transposed().triplets
+            sizes = np.maximum(
+                largest(field.magnitude(free), axis=0)[rows], field.magnitude(values)
+            )
+            left = Measured(field, free.shape[::-1], rows, columns, values, sizes)
+            if _alone(left, policy).deficiency:
                 raise ValueError(f"in {name}, U and V overlap or the columns of U are dependent")
-    scale = equilibrating(block.row_sizes) if field.precision else 1.0
-    return Diagonal(block, kernel, inverse, field.zeros((0, height)), row_scale=scale)
+    nothing = Dense(field, (0, height), field.zeros((0, height)))
+    return Stage(equations.label, block, equations.R, inverse, kernel, nothing, is_prescribed=True)
 
 
 def free_columns(block: Block, free: Any, name: str) -> tuple[Array | None, Indices | None]:
@@ -197,15 +123,14 @@ def _check_right_inverse(block: Block, inverse: Block, tolerance: float, name: s
         raise ValueError(f"the inverse in {name} is not a right inverse of the diagonal block")
 
 
-def _right_inverse(field: Field, matrix: Array, tolerance: float, name: str) -> Array:
-    sizes = field.magnitude(matrix)
-    rows, columns = np.nonzero(sizes)
+def _right_inverse(field: Field, matrix: Array, policy: Policy, name: str) -> Array:
+    rows, columns = np.nonzero(field.magnitude(matrix))
     layers = triangular_layers(rows, columns, len(matrix))
     if layers is None:
-        found = scaled_factors(field, matrix, largest(sizes, axis=1), tolerance)
-        if len(found.cokernel):
+        found = _alone(Dense(field, matrix.shape, matrix), policy)
+        if found.deficiency:
             raise ValueError(f"in {name}, the diagonal block does not map V onto its grade")
-        return found.inverse
+        return found.S.dense()
     inverse, identity = field.zeros(matrix.shape[::-1]), field.identity(len(matrix))
     solved = np.zeros(0, np.intp)
     for rows, columns in layers:

@@ -7,17 +7,14 @@ import numpy as np
 
 from graded.arrays import Array, Reals, adjoint, equilibrating, largest
 from graded.blocks import Block, Dense
-from graded.elimination.splitting import (
-    Diagonal,
-    Splitting,
-    automatic,
-    coordinate_inverse,
-    free_columns,
-    prescribed,
-)
+from graded.elimination.splitting import Splitting, free_columns, prepare
 from graded.errors import NoSolutionError
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
+from graded.rounding.inverses import first_coordinates
+from graded.rounding.policy import Policy
+from graded.stage import Stage
+from graded.theorems import Equations
 
 # Up to this many rows, the overhead of a LAPACK call for each member exceeds the arithmetic.
 _FEW_ROWS = 8
@@ -42,50 +39,54 @@ class _Corrected(Block):
 
 
 def invert_stack(
-    field: Field,
-    blocks: Array,
-    splitting: Splitting | None,
-    label: int,
-    tolerance: float,
-    nearby: Reals | None,
-) -> tuple[Diagonal, Array]:
-    """The blocks ready for the sweep, and the projectors on what their ranges miss.
+    block: Dense, splitting: Splitting | None, label: int, policy: Policy, nearby: Reals | None
+) -> tuple[Block, Array]:
+    """Right inverses of a stack of blocks, and the projectors on what their ranges miss.
 
     Blocks may fail to be onto only if the size of the `nearby` entries is given, to judge it by.
     """
+    field, blocks = block.field, block.matrix
     *stack, height, width = blocks.shape
-    block: Block = Dense(field, (height, width), blocks)
     inverse, projector = None, field.zeros((height, height))
     if isinstance(field, Doubles) and nearby is None and 0 < height <= width:
-        inverse = _invert_together(block, splitting, label, tolerance)
+        inverse = _invert_together(block, splitting, label, policy)
     if inverse is None:
         inverse = field.zeros((*stack, width, height))
         projector = field.zeros((*stack, height, height))
         for index in np.ndindex(*stack):
-            member = Dense(field, (height, width), blocks[index])
-            if splitting:
-                found = prescribed(member, splitting, label, tolerance)
-            else:
-                size = 0 if nearby is None else nearby[index]
-                found = automatic(member, np.full(height, size), 1, tolerance)
-            inverse[index] = found.inverse.dense()
-            if len(found.cokernel) and nearby is None:
+            matrix = blocks[index]
+            if nearby is not None and field.precision and not splitting:
+                counts = largest(field.magnitude(matrix), axis=1) > policy.rounding * nearby[index]
+                matrix = matrix * field.convert(1 * counts)[:, None]
+            member = Equations(label, Dense(field, (height, width), matrix), {})
+            found = prepare(member, splitting, policy)
+            inverse[index] = found.S.dense()
+            if found.deficiency and nearby is None:
                 raise NoSolutionError(label, f"the diagonal block of grade {label} is not onto")
-            if len(found.cokernel):
-                complement = coordinate_inverse(field, found.cokernel, found.row_scale)
-                projector[index] = field.matmul(complement, found.cokernel)
+            if found.deficiency:
+                projector[index] = _projector(field, found)
     solver: Block = Dense(field, (width, height), inverse)
     if field.precision and inverse.size:
         sizes = np.einsum("...ij->...i", field.magnitude(blocks))[..., None, :]
         growth = largest(field.magnitude(inverse) * sizes)
         # Past the tolerance, the corrections themselves would be noise.
-        if growth > _ILL_CONDITIONED and growth * tolerance < 1:
+        if growth > _ILL_CONDITIONED and growth * policy.tolerance < 1:
             solver = _Corrected(field, solver.shape, solver, block)
-    return Diagonal(block, field.zeros((width, 0)), solver, field.zeros((0, height))), projector
+    return solver, projector
+
+
+def _projector(field: Field, stage: Stage) -> Array:
+    """Along the range, on the first coordinates that complete it."""
+    conditions = stage.cokernel.dense()
+    if not field.precision:
+        return field.matmul(field._factor(conditions).inverse, conditions)
+    sizes = stage.T_star.row_sizes
+    complement = first_coordinates(field, conditions, np.where(sizes > 0, sizes, largest(sizes)))
+    return field.matmul(complement, conditions)
 
 
 def _invert_together(
-    block: Block, splitting: Splitting | None, label: int, tolerance: float
+    block: Block, splitting: Splitting | None, label: int, policy: Policy
 ) -> Array | None:
     """Least-norm inverses on the coordinates that are not free. None if that is in doubt."""
     height, width = block.shape
@@ -99,7 +100,7 @@ def _invert_together(
     scale = equilibrating(largest(np.abs(blocks), axis=-1))[..., None]
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         found = _least_norm(blocks * scale)
-        if largest(np.abs(found)) * tolerance < 1:
+        if largest(np.abs(found)) * policy.clear < 1:
             inverse = block.field.zeros((*blocks.shape[:-2], width, height))
             inverse[..., solved, :] = found * adjoint(scale)
             return inverse

@@ -6,22 +6,24 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from graded.arrays import Array, largest
-from graded.blocks import Block, as_block, read, stored_values
-from graded.elimination.family import Family
-from graded.elimination.forward import Noise, Stage, Sweep
-from graded.elimination.splitting import check_splittings, default_tolerance, prepare
+from graded.arrays import Array
+from graded.blocks import as_block, read, stored_values
+from graded.elimination.splitting import check_splittings, prepare
 from graded.errors import NoSolutionError
-from graded.fields import as_field
+from graded.fields import FieldLike, as_field
 from graded.fields.base import Field
+from graded.rounding.policy import Policy, default_tolerance
+from graded.stage import Checked, Stage
+from graded.theorems import Equations, Vector, sweep
 
-Rule: TypeAlias = Callable[[int], Any] | Mapping[int, Any] | None
+_Function: TypeAlias = Callable[[int], Any]
+Rule: TypeAlias = _Function | Mapping[int, object] | None
 
 
 def solve_by_grade(
-    blocks: Callable[[int], Mapping[int, Any]],
+    blocks: Callable[[int], Mapping[int, object]],
     rhs: Rule,
-    field: Any,
+    field: FieldLike,
     *,
     start: Rule = None,
     splittings: Rule = None,
@@ -48,10 +50,10 @@ def solve_by_grade(
     if not callable(blocks):
         raise TypeError(f"blocks must be a function of the grade, not {blocks!r:.60}")
     rules = map(_as_function, (rhs, start, splittings), ("rhs", "start", "splittings"))
-    return _grades(as_field(field)._workspace, blocks, *rules)
+    return _solutions(as_field(field)._workspace, blocks, *rules)
 
 
-def _as_function(rule: Rule, name: str) -> Callable[[int], Any]:
+def _as_function(rule: Rule, name: str) -> _Function:
     rule = {} if rule is None else rule
     if isinstance(rule, Mapping):
         return rule.get
@@ -60,50 +62,52 @@ def _as_function(rule: Rule, name: str) -> Callable[[int], Any]:
     return rule
 
 
-def _grades(field: Field, *rules: Callable[[int], Any]) -> Iterator[Array]:
-    family, overall = Family(field, 1), 0.0
-    sweep = Sweep(field, 0, family, noise=Noise(field, 1) if field.precision else None)
-    for k in count():
-        row, rhs, start, splitting = (rule(k) for rule in rules)
-        block, others = _read_row(family, row)
-        data = map(stored_values, row.values())
-        sweep.tolerance = tolerance = max(sweep.tolerance, default_tolerance(field, data))
-        if splitting is not None:
-            check_splittings({k: splitting}, [k])
-        if field.precision:
-            overall = max(overall, *(largest(b.row_sizes) for b in (block, *others.values())))
-        diagonal = prepare(block, others.values(), splitting, k, overall, tolerance)
-        b = _column(field, rhs, block.shape[0], f"the right-hand side of grade {k}")
-        free = _column(field, start, block.shape[1], f"the start of grade {k}")
-        if sweep.noise:
-            sweep.noise.note_rhs(diagonal, b)
+def _solutions(
+    field: Field, blocks: _Function, rhs: _Function, start: _Function, splittings: _Function
+) -> Iterator[Array]:
+    checked = Checked(0)
+
+    def stages() -> Iterator[Stage]:
+        widths: list[int] = []
+        for k in count():
+            row, splitting = blocks(k), splittings(k)
+            equations = _read_row(field, row, widths)
+            widths.append(equations.T_star.shape[1])
+            of_data = default_tolerance(field, map(stored_values, row.values()))
+            checked.tolerance = max(checked.tolerance, of_data)
+            if splitting is not None:
+                check_splittings({k: splitting}, [k])
+            yield prepare(equations, splitting, Policy(field.precision, checked.tolerance))
+
+    def step(stage: Stage, x: Vector) -> Array:
+        k, (height, width) = len(x), stage.T_star.shape
+        b = _column(field, rhs(k), height, f"the right-hand side of grade {k}")
+        free = _column(field, start(k), width, f"the start of grade {k}")
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                sweep.advance(
-                    Stage(k, diagonal, others), b, free - diagonal.inverse @ (block @ free)
-                )
+                part = checked(stage, x, b, free - stage.S @ (stage.T_star @ free))
         except NoSolutionError:
             message = f"the equations of grade {k} cannot be met by the grades yielded before it"
             raise NoSolutionError(k, message) from None
-        if not np.isfinite(field.magnitude(family.parts[k])).all():
+        if not np.isfinite(field.magnitude(part)).all():
             raise ValueError(f"the solution overflows at grade {k}")
-        yield field._export(family.parts[k][:, 0]).copy()
+        return part
+
+    return (field._export(part[:, 0]).copy() for part in sweep(step, stages()))
 
 
-def _read_row(family: Family, row: Any) -> tuple[Block, dict[int, Block]]:
-    k = len(family.parts)
+def _read_row(field: Field, row: object, widths: list[int]) -> Equations:
+    k = len(widths)
     if not isinstance(row, Mapping) or len(shape := np.shape(row.get(k, ()))) != 2:
         raise ValueError(f"blocks({k}) must be a dict that has a matrix at the key {k}")
     if strangers := [j for j in row if j not in range(k + 1)]:
         raise ValueError(f"blocks({k}) may read the grades 0 to {k}, not {strangers}")
-    widths = {j: shape[1] if j == k else len(family.parts[j]) for j in row}
-    blocks = {
-        j: as_block(family.field, row[j], (shape[0], widths[j]), f"block {k, j}") for j in row
-    }
-    return blocks.pop(k), blocks
+    shapes = {j: (shape[0], shape[1] if j == k else widths[j]) for j in row}
+    blocks = {j: as_block(field, row[j], shapes[j], f"block {k, j}") for j in row}
+    return Equations(k, blocks.pop(k), blocks)
 
 
-def _column(field: Field, given: Any, size: int, name: str) -> Array:
+def _column(field: Field, given: object, size: int, name: str) -> Array:
     vector = field.zeros((size,)) if given is None else read(field, given, name)
     if vector.shape != (size,):
         raise ValueError(f"{name} needs shape ({size},), not {vector.shape}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from numbers import Integral, Rational
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from graded.fields.base import Field
 from graded.fields.exact import FiniteField, Rationals, SympyField
 from graded.fields.floating import Doubles, Multiprecision
 from graded.fields.scalars import find_galois, is_galois, is_instance
+
+FieldLike: TypeAlias = object
+"""Whatever `as_field` takes. The libraries that provide fields share no base class."""
 
 
 def as_field(field: Any) -> Field:

@@ -128,8 +128,9 @@ class Field(ABC):
             product[np.ix_(rows, columns)] += left[rows, k][:, None] * right[k, columns][None]
         return product
 
-    def _factor(self, matrix: Array, threshold: float) -> Factors:
-        return eliminate(self, matrix, threshold)
+    def _factor(self, matrix: Array) -> Factors:
+        """It decides no rank: in an inexact field, only an exact 0 is no pivot."""
+        return eliminate(self, matrix)
 
     @property
     def _workspace(self) -> "Field":
@@ -157,8 +158,8 @@ def join_columns(field: Field, *pieces: Array) -> Array:
     return joined
 
 
-def eliminate(field: Field, matrix: Array, threshold: float, share: float = 1.0) -> Factors:
-    """Factor over any field. Entries up to the threshold count as zero.
+def eliminate(field: Field, matrix: Array, share: float = 1.0) -> Factors:
+    """Factor over any field.
 
     An inexact field pivots on the largest entry, or further left on this share of it.
     """
@@ -167,7 +168,7 @@ def eliminate(field: Field, matrix: Array, threshold: float, share: float = 1.0)
     pivots: list[int] = []
     smallest = np.inf
     for row in range(min(height, width)):
-        found = _next_pivot(field, work[row:, :width], pivots, threshold, share)
+        found = _next_pivot(field, work[row:, :width], pivots, share)
         if found is None:
             break
         offset, column = found
@@ -185,7 +186,7 @@ def eliminate(field: Field, matrix: Array, threshold: float, share: float = 1.0)
 
 
 def _next_pivot(
-    field: Field, rows: Array, taken: list[int], threshold: float, share: float
+    field: Field, rows: Array, taken: list[int], share: float
 ) -> tuple[int, int] | None:
     if field.precision:
         sizes = field.magnitude(rows)
@@ -193,7 +194,7 @@ def _next_pivot(
         if share < 1:
             sizes = sizes[:, : 1 + (sizes >= share * sizes.max()).any(axis=0).argmax()]
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
-        return (int(row), int(column)) if largest(sizes) > threshold else None
+        return (int(row), int(column)) if largest(sizes) > 0 else None
     # The leftmost choice makes exact results canonical.
     for index in range(taken[-1] + 1 if taken else 0, rows.shape[1]):
         nonzero = np.flatnonzero(field.magnitude(rows[:, index]))
@@ -214,7 +215,5 @@ def from_echelon(field: Field, work: Array, pivots: Indices, smallest: float = n
     kernel = field.zeros((width, len(free)))
     kernel[free], kernel[pivots] = field.identity(len(free)), -work[:rank, free]
     inverse = field.zeros((width, height))
-    inverse[pivots] = image = work[:rank, width:]
-    if rank == height and field.precision:
-        image = field.identity(height)
-    return Factors(kernel, inverse, work[rank:, width:], image, smallest)
+    inverse[pivots] = work[:rank, width:]
+    return Factors(kernel, inverse, work[rank:, width:], smallest)

@@ -6,8 +6,8 @@ import numpy as np
 
 from graded.arrays import Array, adjoint
 
-# Below this estimate of the smallest singular value, QR cannot vouch for the rank.
-_CLEARLY_ONTO = 1e-4
+# Below this estimate of the smallest singular value, the inverse from QR would lose digits.
+_WELL_CONDITIONED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -17,30 +17,27 @@ class Factors:
     kernel: Array
     inverse: Array
     cokernel: Array
-    image: Array
-    """Combinations of the rows of D that are independent and as many as its rank."""
     smallest_pivot: float = np.inf
     """How far the rank is from dropping, in an inexact field."""
-    preimage: Array | None = None
-    """If given, `inverse` is preimage @ image, and only that form is backward stable."""
+    inverse_in_two: tuple[Array, Array] | None = None
+    """Two matrices whose product is `inverse`, where multiplying them out loses digits."""
 
 
-def orthogonal_factors(matrix: Array, threshold: float) -> Factors:
-    """An orthonormal kernel and the pseudoinverse, dropping singular values up to the threshold."""
+def orthogonal_factors(matrix: Array) -> Factors:
+    """An orthonormal kernel and the pseudoinverse. Only singular values of exactly 0 are zeros."""
     height, width = matrix.shape
     if 0 < height <= width:
         q, r = np.linalg.qr(adjoint(matrix), mode="complete")
-        doubtful = max(threshold, _CLEARLY_ONTO * np.abs(r).max())
-        if np.abs(r.diagonal()).min() > doubtful:
+        small = _WELL_CONDITIONED * np.abs(r).max()
+        if np.abs(r.diagonal()).min() > small:
             r_inverse = np.linalg.inv(r[:height])
             smallest = 1 / max(np.abs(r_inverse).max() * height, np.finfo(float).tiny)
-            if smallest > doubtful:
-                identity = np.eye(height, dtype=matrix.dtype)
+            if smallest > small:
                 inverse = q[:, :height] @ adjoint(r_inverse)
-                return Factors(q[:, height:], inverse, identity[:0], identity, smallest)
+                return Factors(q[:, height:], inverse, np.zeros((0, height), q.dtype), smallest)
     left, values, right = np.linalg.svd(matrix)
-    rank = int((values > threshold).sum())
+    rank = int((values > np.finfo(float).tiny).sum())
     left, right = adjoint(left), adjoint(right)
-    preimage, image = right[:, :rank] / values[:rank], left[:rank]
+    in_two = right[:, :rank] / values[:rank], left[:rank]
     smallest = values[:rank].min(initial=np.inf)
-    return Factors(right[:, rank:], preimage @ image, left[rank:], image, smallest, preimage)
+    return Factors(right[:, rank:], in_two[0] @ in_two[1], left[rank:], smallest, in_two)

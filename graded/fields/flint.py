@@ -55,7 +55,7 @@ class _Flint(ObjectField):
         np.add.at(product, (rows, columns), left[rows, inner] * right[inner, columns])
         return product
 
-    def _factor(self, matrix: Array, threshold: float) -> Factors:
+    def _factor(self, matrix: Array) -> Factors:
         work = with_identity(self, matrix)
         if not matrix.size:
             return from_echelon(self, work, np.zeros(0, np.intp))

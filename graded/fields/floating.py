@@ -64,8 +64,8 @@ class Doubles(Field):
     def matmul(self, left: Array, right: Array) -> Array:
         return left @ right
 
-    def _factor(self, matrix: Array, threshold: float) -> Factors:
-        return orthogonal_factors(matrix, threshold)
+    def _factor(self, matrix: Array) -> Factors:
+        return orthogonal_factors(matrix)
 
     def __repr__(self) -> str:
         return self.dtype.__name__

@@ -126,7 +126,7 @@ class Residues(Field):
         a, b = (_digits(np.asarray(x), self.prime).astype(float) for x in (left, right))
         return _elements(_reduce((a[:, None] @ b).astype(np.int64), self.prime), self.prime)
 
-    def _factor(self, matrix: Array, threshold: float) -> Factors:
+    def _factor(self, matrix: Array) -> Factors:
         work = with_identity(self, matrix)
         if not matrix.size:
             return from_echelon(self, work, np.zeros(0, np.intp))

@@ -8,7 +8,7 @@ import numpy as np
 
 from graded.arrays import Array
 from graded.blocks import Block, Dense, Sparse, Triplets, read
-from graded.elimination.system import TriangularSystem
+from graded.elimination.system import System
 from graded.entries import Entries, summed
 from graded.fields.base import Field
 from graded.spaces import GradedSpace
@@ -41,7 +41,7 @@ def require_same(one: GradedSpace, other: GradedSpace, complaint: str) -> None:
     raise ValueError(f"{complaint}: {cause}")
 
 
-def entries(system: TriangularSystem) -> Entries:
+def entries(system: System) -> Entries:
     return _assembled(system.field, system.domain, system.codomain, list(system.blocks.items()))
 
 
@@ -53,7 +53,7 @@ def multiple(scalar: Any, of: Entries) -> Entries:
         return summed(of.field, of.shape, [(of.rows, of.columns, factor * of.values)])
 
 
-def product(left: TriangularSystem, right: TriangularSystem) -> Entries:
+def product(left: System, right: System) -> Entries:
     work, readers = left.work, defaultdict(list)
     for (target, middle), block in left.blocks.items():
         readers[middle].append((target, block))

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from operator import index
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from graded.arrays import Array, Indices
+from graded.arrays import Array, Indices, Mask
 from graded.batch import Pattern, Solutions
-from graded.batch.orthogonal import CLEAR_RANK, DEPENDENT, independent_rows, orthogonal_solutions
-from graded.errors import NoSolutionError
+from graded.batch.orthogonal import Factored, orthogonal_solutions
+from graded.batch.reduction import reductions
+from graded.errors import NoSolutionError, NotTriangularError
 from graded.fields import as_field, infer_field
 from graded.fields.base import Field
 from graded.fields.floating import Doubles
@@ -18,11 +19,20 @@ from graded.fields.scalars import short_precision
 
 # Fewer members than this do not repay loading the compiled code.
 _COMPILED_FROM = 64
-# A member this close to the rank tolerance is left to the single operator, so that both agree.
-_MARGIN = 1e3
 # Most batches then make one chunk, which needs no copy, and Ctrl-C still acts within a second.
 _ENTRIES_AT_ONCE = 2**25
 _MEMBERS_NAMED = 10
+
+Outcome = TypeVar("Outcome")
+
+
+class _Result(NamedTuple):
+    """For some members of one rank. That is only found if no right-hand side is given."""
+
+    members: Indices
+    rank: int
+    kernels: Array
+    x: Array
 
 
 def is_stack(matrix: Any) -> bool:
@@ -58,12 +68,12 @@ class OperatorBatch:
         self._occupied = sizes.any(axis=0)
         try:
             union = member(self._occupied.astype(int), field=self.field)
-        except ValueError as error:
-            if str(error).startswith("not block triangular"):
-                for culprit in np.unique((sizes != 0).argmax(axis=0)).tolist():
-                    self._alone(culprit, lambda operator: operator)
+        except NotTriangularError:
+            for culprit in np.unique((sizes != 0).argmax(axis=0)).tolist():
+                self._alone(culprit, lambda operator: operator)
             raise
-        self.domain, self.codomain, self._tolerance = union.domain, union.codomain, union.tolerance
+        self.domain, self.codomain, self._policy = union.domain, union.codomain, union._policy
+        self._order = union._order
 
     # NumPy would otherwise read a batch as a sequence of objects.
     __array_ufunc__ = None
@@ -149,60 +159,61 @@ class OperatorBatch:
             x[members] = solutions
         return x.reshape(len(self), self.shape[2], *shape)
 
-    def _results(self, b: Array | None = None, with_kernel: bool = False) -> Iterator[Any]:
-        """Groups of members with their rank, kernels and solutions: together where that is safe."""
+    def _results(self, b: Array | None = None, with_kernel: bool = False) -> Iterator[_Result]:
+        """Groups of members that cover the batch: together where that is safe, and else alone."""
         (count, height, width), left = self.shape, np.ones(len(self), bool)
         b = self.field.zeros((count, height, 0)) if b is None else b
-        together = self._doubles and not self._split and self._matrices.size > 0
+        if self._doubles and not self._split and self._matrices.size > 0:
+            for result in self._together(b, with_kernel, left):
+                if not (finite := np.isfinite(result.x).all(axis=(1, 2))).all():
+                    members, rank, kernels, x = result
+                    result = _Result(members[finite], rank, kernels[finite], x[finite])
+                left[result.members] = False
+                yield result
 
-        def factor(rows: tuple[int, ...] | None) -> Iterator[Any]:
-            limits = np.full(count, 1 / max(_MARGIN * self._tolerance, 1 / CLEAR_RANK))
-            arrays = (
-                self._matrices.reshape(count, -1).T,
-                self.field.convert(np.moveaxis(b, 0, -1).copy()),
-            )
-            for members, kernels, solutions, _ in orthogonal_solutions(
-                *(self._pattern, *arrays, np.flatnonzero(left), limits),
-                independent=rows,
-                compiled=count >= _COMPILED_FROM,
+        def solve(one: Any) -> _Result:
+            kernel = one.kernel() if with_kernel else self.field.zeros((width, 0))
+            x = one.solve(b[member]) if b.size else self.field.zeros((width, b.shape[2]))
+            return _Result(np.array([member]), 0 if b.size else one.rank(), kernel[None], x[None])
+
+        for member in np.flatnonzero(left).tolist():
+            yield self._alone(member, solve)
+
+    def _together(self, b: Array, with_kernel: bool, left: Mask) -> Iterator[_Result]:
+        """QR where the rank is clearly full, and QR after row operations for the members `left`."""
+        limit = 1 / max(self._policy.clear, self.field.precision)
+
+        def factor(
+            pattern: Pattern, values: Array, rhs: Array, some: Indices
+        ) -> Iterator[Factored]:
+            return orthogonal_solutions(
+                *(pattern, values, rhs, some, np.full(values.shape[1], limit)),
+                compiled=values.shape[1] >= _COMPILED_FROM,
                 with_kernel=with_kernel,
                 compiled_entries=_ENTRIES_AT_ONCE,
-            ):
-                if not (finite := np.isfinite(solutions).all(axis=(1, 2))).all():
-                    members, kernels, solutions = (
-                        members[finite],
-                        kernels[finite],
-                        solutions[finite],
-                    )
-                left[members] = False
-                yield members, len(rows or range(height)), kernels, solutions
+            )
 
-        def solve(one: Any) -> tuple[Any, ...]:
-            kernel = one.kernel()[None] if with_kernel else None
-            x = one.solve(b[member]) if b.size else self.field.zeros((width, b.shape[2]))
-            return one.rank(), kernel, x[None]
-
-        if together and height <= width:
-            yield from factor(None)
-        for turn, member in enumerate(filter(left.__getitem__, range(count)), 1):
-            rank, *results = self._alone(member, solve)
-            left[member] = False
-            yield np.array([member]), rank, *results
-            # Most likely, others have the same redundant rows. Turns 1, 2, 4, 8, ... try that.
-            is_model = turn.bit_count() == 1 and self._tolerance >= _MARGIN * DEPENDENT
-            if together and is_model and 0 < rank < height and left.any():
-                yield from factor(independent_rows(self._matrices[member], rank))
+        values = self._matrices.reshape(len(self), -1).T
+        arrays = self._pattern, values, self.field.convert(np.moveaxis(b, 0, -1).copy())
+        for members, kernels, x, _ in factor(*arrays, np.arange(len(self))):
+            yield _Result(members, self.shape[1], kernels, x)
+        for found in reductions(*arrays, None, np.flatnonzero(left), self.field, self._policy):
+            sure = np.flatnonzero(found.solvable & ~found.doubtful)
+            for members, kernels, x, _ in factor(found.pattern, found.values, found.rhs, sure):
+                yield _Result(found.members[members], found.pattern.shape[0], kernels, x)
 
     @cached_property
     def _pattern(self) -> Pattern:
         (rows, columns), terms = np.nonzero(self._occupied), np.flatnonzero(self._occupied)
-        return Pattern(self.domain, self.codomain, rows, columns, terms, np.ones_like(terms))
+        spaces = (space._relisted(self._order) for space in (self.domain, self.codomain))
+        return Pattern(next(spaces), next(spaces), rows, columns, terms, np.ones_like(terms))
 
-    def _alone(self, member: int, work: Callable[[Any], Any]) -> Any:
+    def _alone(self, member: int, work: Callable[[Any], Outcome]) -> Outcome:
         try:
             return work(self[member])
         except NoSolutionError as error:
-            raise NoSolutionError(error.grade, f"{error} (member {member})") from None
+            error.member = member
+            raise
         except ValueError as error:
             raise ValueError(f"{error} (member {member})") from None
 

@@ -6,19 +6,17 @@ from typing import Any, Self
 
 from graded.arrays import Array
 from graded.blocks import Block, as_block, stored_values
-from graded.elimination.splitting import (
-    Splitting,
-    check_splittings,
-    default_tolerance,
-    tolerance_of_data,
-)
-from graded.elimination.system import TriangularSystem
+from graded.elimination.exact import ExactSystem
+from graded.elimination.inexact import InexactSystem
+from graded.elimination.order import dependency_graph, solve_order
+from graded.elimination.splitting import Splitting, check_splittings
+from graded.elimination.system import System
 from graded.entries import Entries, cut_into_blocks, read_entries
 from graded.fields import as_field, infer_field
 from graded.fields.base import Field
 from graded.operators.maps import entries_of_map, tabulate
-from graded.operators.order import dependency_graph, solve_order
 from graded.operators.stacked import OperatorBatch, is_stack
+from graded.rounding.policy import read_policy, tolerance_of_data
 from graded.spaces import GradedSpace, SpaceLike, aligned, as_spaces
 
 
@@ -44,10 +42,8 @@ class BlockStructure:
         values = list(map(stored_values, blocks.values()))
         self.field: Field = infer_field(values) if field is None else as_field(field)
         self._work = self.field._workspace
-        if tolerance is not None and not 0 <= tolerance < 1:
-            raise ValueError(f"tolerance must be at least 0 and below 1, not {tolerance!r}")
-        chosen = tolerance if self.field.precision else None
-        self.tolerance = default_tolerance(self.field, values) if chosen is None else chosen
+        self._policy = read_policy(self.field, tolerance, values)
+        self.tolerance = self._policy.tolerance
         self._blocks = {key: self._read_block(key, block) for key, block in blocks.items()}
         self._reads = [(source, target) for target, source in self._blocks if source != target]
         self._order = solve_order(self.domain.labels, self._reads, order)
@@ -213,12 +209,13 @@ class BlockStructure:
         >>> T.to_matrix().tolist()
         [[2.0, 0.0], [1.0, 4.0]]
         """
-        return self._system.to_matrix()
+        return self._work._export(self._system.to_matrix())
 
     @cached_property
-    def _system(self) -> TriangularSystem:
+    def _system(self) -> System:
         structure = self.domain, self.codomain, self._blocks, self._order
-        return TriangularSystem(self.field, *structure, self._splittings, self.tolerance)
+        kind = InexactSystem if self.field.precision else ExactSystem
+        return kind(self.field, *structure, self._splittings, self._policy)
 
     def _export(self, columns: Array, shape: tuple[int, ...]) -> Array:
         return self._work._export(columns.reshape(len(columns), *shape))

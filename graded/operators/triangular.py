@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from graded.arrays import Array
 from graded.blocks import read_columns
-from graded.elimination.division import divide
-from graded.entries import Entries, summed
-from graded.errors import NoSolutionError
+from graded.elimination.system import System
+from graded.entries import summed
+from graded.errors import NoSolutionError, warn_of_rank
 from graded.operators.arithmetic import (
     common_field,
     entries,
@@ -17,7 +17,6 @@ from graded.operators.arithmetic import (
     require_same,
 )
 from graded.operators.hypotheses import Hypotheses
-from graded.operators.relations import Relations, find_relations
 from graded.operators.structure import BlockStructure
 
 _NO_BLOCKS = "a right inverse applies to arrays and does not compose; use to_matrix()"
@@ -57,11 +56,8 @@ class BlockTriangular(BlockStructure):
         >>> BlockTriangular.from_matrix([[1, 0], [2, 3]], [1, 1], [1, 1]).T.domain.labels
         (1, 0)
         """
-        return self._dual(entries(self._system))
-
-    def _dual(self, own: Entries) -> Self:
         domain, codomain = (s._relisted(s.labels[::-1]) for s in (self.codomain, self.domain))
-        return self._derived(own.transposed(), domain, codomain, [self])
+        return self._derived(entries(self._system).transposed(), domain, codomain, [self])
 
     # NumPy's scalars then leave `scalar * T` to `__rmul__`.
     __array_ufunc__ = None
@@ -117,7 +113,8 @@ class BlockTriangular(BlockStructure):
         >>> T.solve([2, 9])
         array([1., 2.])
         """
-        return self._system.solve(b)
+        columns, shape = read_columns(self._work, b, self.codomain.dimension, "b")
+        return self._export(self._system.solve(columns, self._system.tolerance_for(b)), shape)
 
     def divide(self, b: Any) -> tuple[Array, Array]:
         """(x, r) with b = T x + r, where the remainder r depends only on b modulo the range.
@@ -130,7 +127,7 @@ class BlockTriangular(BlockStructure):
         (array([2.]), array([0., 5.]))
         """
         columns, shape = read_columns(self._work, b, self.codomain.dimension, "b")
-        x, remainder, _ = divide(self._system, columns)
+        x, remainder = self._system.divide(columns)
         return self._export(x, shape), self._export(remainder, shape)
 
     def right_inverse(self) -> "RightInverse":
@@ -140,7 +137,8 @@ class BlockTriangular(BlockStructure):
         >>> T.right_inverse() @ [2, 9]
         array([1., 2.])
         """
-        for label in self._system.redundant:
+        if self._judged.corank:
+            label = self._system.first_redundant_grade()
             message = f"no right inverse: the operator is not onto, from grade {label!r} on"
             raise NoSolutionError(label, message)
         return RightInverse(self)
@@ -157,7 +155,9 @@ class BlockTriangular(BlockStructure):
         1 -1 1
         """
         columns, shape = read_columns(self._work, y, self.domain.dimension, "y")
-        return self._export(self._system.lift(columns, self._system.tolerance_for(y)), shape)
+        tolerance = self._system.tolerance_for(y)
+        self._system.require_in_kernel_of_diagonal(columns, tolerance)
+        return self._export(self._system.lift(columns, tolerance), shape)
 
     def kernel(self) -> Array:
         """A basis of the kernel, as the columns of an array of shape (dim A, nullity).
@@ -166,7 +166,7 @@ class BlockTriangular(BlockStructure):
         >>> print(*T.kernel()[:, 0])
         -1 1 -1
         """
-        return self._system.kernel()
+        return self._work._export(self._judged.kernel())
 
     def cokernel(self) -> Array:
         """A basis of the c with ``c @ T.to_matrix() == 0``, of shape (dim B, dim B - rank).
@@ -174,7 +174,7 @@ class BlockTriangular(BlockStructure):
         >>> print(*BlockTriangular.from_matrix([[2], [1]], [1, 0], [1, 1]).cokernel()[:, 0])
         -1/2 1
         """
-        return self._work._export(self._relations.cokernel())
+        return self._work._export(self._judged.cokernel())
 
     def range(self) -> Array:
         """A basis of the range, as the columns of an array of shape (dim B, rank).
@@ -182,11 +182,14 @@ class BlockTriangular(BlockStructure):
         >>> print(*BlockTriangular.from_matrix([[2, 4], [1, 2]], [2, 0], [1, 1]).range()[:, 0])
         2 1
         """
-        return self._work._export(self._relations.range())
+        return self._work._export(self._judged.range())
 
-    @cached_property
-    def _relations(self) -> Relations:
-        return find_relations(self._system, lambda own: self._dual(own)._system)
+    @property
+    def _judged(self) -> System:
+        """The system, for a result whose dimension depends on its rank."""
+        if self._system.is_doubtful:
+            warn_of_rank(self.codomain.dimension - self._system.corank)
+        return self._system
 
     def rank(self) -> int:
         """The dimension of the range.
@@ -194,7 +197,7 @@ class BlockTriangular(BlockStructure):
         >>> BlockTriangular.from_matrix([[1, 0], [2, 0]], [1, 1], [1, 1]).rank()
         1
         """
-        return self.codomain.dimension - sum(self._system.redundant.values())
+        return self.codomain.dimension - self._judged.corank
 
     def hypotheses(self) -> Hypotheses:
         """Whether T and its diagonal are onto. The result prints as a short report.
@@ -202,7 +205,7 @@ class BlockTriangular(BlockStructure):
         >>> BlockTriangular.from_matrix([[1, 0, 0], [0, 1, 0]], [2, 1], [1, 1]).hypotheses()
         Hypotheses(deficient_grades={1: 1}, onto=True)
         """
-        return Hypotheses(dict(self._system.deficient), onto=not self._system.redundant)
+        return Hypotheses(dict(self._system.deficient), onto=not self._judged.corank)
 
 
 @dataclass(frozen=True)

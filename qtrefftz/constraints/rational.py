@@ -39,7 +39,8 @@ def _independent(group: CellGroup, rhs: Array, field: Field) -> tuple[BlockTrian
     import sympy
 
     pattern, values = group.layout.pattern, group.values.repeat(rhs.shape[1], axis=1)
-    redundant, solvable = batch.dependence(pattern, values, field.convert(rhs), field)
+    sizes = np.abs(np.concatenate([values, rhs]))
+    redundant, solvable = batch.dependence(pattern, values, field.convert(rhs), field, sizes)
     if not solvable.all():
         raise NoSolutionError(pattern.codomain.labels[-1])
     exact = as_field(sympy.QQ_I if field.backend is complex else Fraction)

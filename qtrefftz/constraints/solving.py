@@ -87,7 +87,8 @@ def _choose_pivots(
 def split_operator(group: CellGroup, field: Field, pivot: int) -> BlockTriangular:
     """D_p on the one cell of a group, split at the pivot with this number unless that is -1."""
     pattern = group.layout.pattern
-    blocks, splittings = pattern.blocks(group.values[:, 0], field), pattern.splittings(pivot)
+    sizes = None if group.term_sizes is None else group.term_sizes[: len(group.values), 0]
+    blocks, splittings = pattern.blocks(group.values[:, 0], field, sizes), pattern.splittings(pivot)
     return BlockTriangular(blocks, pattern.domain, pattern.codomain, field, splittings=splittings)
 
 
@@ -96,7 +97,10 @@ def operator_at(problem: Problem, cells: Cells, pivot: object) -> BlockTriangula
     field, fixed = problem.field, read_pivot(pivot, problem)
     if cells.total is not None:
         raise ValueError("a graded operator belongs to one centre, not to a batch")
-    (group,) = replace(problem, sources=None).groups(cells)
+    problem = replace(problem, sources=None)
+    (group,) = problem.groups(cells)
     (number,) = _choose_pivots(group, cells, field, fixed)
+    if field.precision and number < 0:
+        group = replace(group, term_sizes=problem.term_sizes(group, cells))
     is_used = fixed or group.layout.pattern.is_safe(group.values[:, 0], field, number)
     return split_operator(group, field, number if is_used else -1)

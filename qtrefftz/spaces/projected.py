@@ -90,7 +90,10 @@ class _Integrals(CellGroup):
         self, into: batch.Solutions, at: Indices, pivots: Indices, fixed: bool, compiled: bool
     ) -> Indices:
         arguments = self.layout.pattern, self.values, self.rhs, into, at, pivots
-        return batch.solve(*arguments, compiled=compiled, row_sizes=self.row_sizes(into.field))
+        # The redundant constraints are gone. So the others all count, however weak a thin cell
+        # makes them, and the error estimate tells what that costs.
+        sizes, tolerance = self.row_sizes(into.field), into.field.precision
+        return batch.solve(*arguments, compiled=compiled, row_sizes=sizes, tolerance=tolerance)
 
 
 def _dependence(problem: Problem, cells: Cells) -> tuple[Array, Array]:

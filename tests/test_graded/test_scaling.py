@@ -31,9 +31,9 @@ class Counting(Field):
         self.work["multiplied"] += left.size * right.shape[1]
         return self.inner.matmul(left, right)
 
-    def _factor(self, matrix, threshold):
+    def _factor(self, matrix):
         self.work["eliminated"] += matrix.size * min(matrix.shape)
-        return self.inner._factor(matrix, threshold)
+        return self.inner._factor(matrix)
 
 
 DIAGONALS = {

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
+from graded.errors import NotTriangularError
+
 Edge = tuple[Hashable, Hashable]
 
 
@@ -21,7 +23,7 @@ def solve_order(labels: Sequence[Hashable], reads: Collection[Edge], order: Any)
     if order is None:
         for lower, higher in reads:
             if position[lower] > position[higher]:
-                raise ValueError(
+                raise NotTriangularError(
                     f"not block triangular: the equations of grade {higher!r} involve the later "
                     f"grade {lower!r}; order='infer' looks for another order of the grades"
                 )
@@ -47,7 +49,7 @@ def solve_order(labels: Sequence[Hashable], reads: Collection[Edge], order: Any)
         raise ValueError("the grades form a cycle: " + " -> ".join(map(repr, [*cycle, cycle[0]])))
     for lower, higher in reads:
         if not (graph.has_edge(lower, higher) or networkx.has_path(graph, lower, higher)):
-            raise ValueError(
+            raise NotTriangularError(
                 f"not block triangular: the equations of grade {higher!r} involve grade "
                 f"{lower!r}, which is not below it in the order"
             )

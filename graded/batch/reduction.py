@@ -1,0 +1,142 @@
+"""Making the diagonal onto for many members at once, by `graded.rounding.echelon`."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from graded.arrays import Array, Indices, Mask, Reals
+from graded.batch.pattern import Pattern
+from graded.fields import as_field
+from graded.fields.base import Field
+from graded.rounding.echelon import Elimination, Strip
+from graded.rounding.policy import Policy, read_policy
+from graded.spaces import GradedSpace
+
+# Entries at a time, which bounds the memory.
+_CHUNK_ENTRIES = 2**21
+
+
+class Reduced(NamedTuple):
+    """Independent equations for some `members`, whose pattern has one pivot."""
+
+    members: Indices
+    pattern: Pattern
+    values: Array
+    rhs: Array
+    redundant: Indices
+    """The original rows that are left out."""
+    solvable: Mask
+    doubtful: Mask
+    """Whether the true rank may be higher."""
+    amplification: Reals
+    """How much cancellation has magnified the rounding errors of the rows."""
+
+
+def dependence(
+    pattern: Pattern,
+    values: Array,
+    rhs: Array | None,
+    field: Field,
+    sizes: Reals | None = None,
+    *,
+    tolerance: float | None = None,
+) -> tuple[Mask, Mask]:
+    """Which rows follow from the others, in an inexact field. The arguments are those of `solve`.
+
+    Returns:
+        A mask (rows, members) of rows that can be left out, and for each member whether its
+        right-hand side can be met.
+
+    >>> rows, columns, terms, weights = np.array([[0, 1], [0, 0], [0, 0], [2, 1]])
+    >>> twice = Pattern(GradedSpace([1]), GradedSpace([2]), rows, columns, terms, weights)
+    >>> rhs = np.array([[2.0, 2.0], [1.0, 3.0]])
+    >>> dependence(twice, np.ones((1, 2)), rhs, as_field(float))
+    (array([[False, False],
+           [ True,  True]]), array([ True, False]))
+    """
+    height, count = pattern.shape[0], values.shape[1]
+    redundant, solvable = np.zeros((height, count), bool), np.ones(count, bool)
+    sides = field.zeros((height, 0, count)) if rhs is None else rhs[:, None]
+    policy = read_policy(field, tolerance)
+    for found in reductions(pattern, values, sides, sizes, np.arange(count), field, policy):
+        redundant[np.ix_(found.redundant, found.members)] = True
+        solvable[found.members] = found.solvable
+    return redundant, solvable
+
+
+def reductions(
+    pattern: Pattern,
+    values: Array,
+    rhs: Array,
+    sizes: Reals | None,
+    members: Indices,
+    field: Field,
+    policy: Policy,
+) -> Iterator[Reduced]:
+    """Groups of members that share their row operations. `rhs` is (rows, sides, all members)."""
+    (height, width), sides = pattern.shape, rhs.shape[1]
+    position = np.argsort(pattern.by_grade)
+    rows = np.concatenate([pattern.places.rows, np.arange(height).repeat(sides)])
+    columns = np.concatenate([position[pattern.places.columns], np.tile(range(-sides, 0), height)])
+    step = most = max(_CHUNK_ENTRIES // (height * width + 1), 1)
+    while len(members):
+        some, members = members[:step], members[step:]
+        own, own_rhs = values[:, some], rhs[..., some].reshape(-1, len(some))
+        if sizes is None:
+            of_values, of_rhs = field.magnitude(own), field.magnitude(own_rhs)
+        else:
+            of_values, of_rhs = (
+                sizes[: len(values), some],
+                sizes[len(values) :, some][: len(own_rhs)],
+            )
+        whole = Strip(
+            np.arange(height),
+            rows,
+            columns.astype(np.intp),
+            np.concatenate([pattern.entries(own, field), own_rhs]),
+            np.concatenate([pattern.entries(of_values, as_field(float)), of_rhs]),
+            may_be_junk=sizes is None,
+        )
+        with np.errstate(all="ignore"):
+            found = _reduce(pattern, whole, sides, Elimination(field, policy, len(some)))
+        yield found._replace(members=some[found.members])
+        members = np.r_[np.delete(some, found.members), members]
+        # Work on a member that cannot follow is lost, so try fewer where few could.
+        step = min(4 * len(found.members), most)
+
+
+def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination) -> Reduced:
+    row_grade, row_offset = (index[whole.rows] for index in pattern.codomain._locate())
+    labels, start = pattern.domain.labels, pattern.shape[1]
+    grades, pieces = [], []
+    for k, label in reversed(list(enumerate(labels))):
+        own, start = row_grade == k, start - len(pattern.domain.indices(label))
+        entries = row_offset[own], whole.columns[own], whole.values[own], whole.sizes[own]
+        strip = Strip(pattern.codomain.indices(label), *entries, whole.may_be_junk)
+        elimination.admit(strip, start)
+        strip, pivots = elimination.take_pivots(start)
+        is_pivot = strip.columns == pivots[strip.rows]
+        pieces.append((strip.rows + len(grades), *strip[2:5], is_pivot))
+        grades += [label] * len(pivots)
+    rows, columns, values, sizes, is_pivot = map(np.concatenate, zip(*pieces, strict=True))
+
+    field, members = elimination.field, np.flatnonzero(elimination.following)
+    values, sizes, inside = values[:, members], sizes[:, members], columns >= 0
+    rhs = field.zeros((len(grades), sides, len(members)))
+    rhs[rows[~inside], columns[~inside]] = values[~inside]
+    rows, columns, values, sizes = (part[inside] for part in (rows, columns, values, sizes))
+    starts = rows.searchsorted(np.arange(len(grades)))
+    lost = np.maximum.reduceat(sizes, starts) / np.maximum.reduceat(field.magnitude(values), starts)
+    terms, pivot = np.arange(len(rows)), tuple(np.flatnonzero(is_pivot[inside]).tolist())
+    spaces = pattern.domain, GradedSpace.from_grades(grades, labels)
+    return Reduced(
+        members,
+        Pattern(*spaces, rows, pattern.by_grade[columns], terms, np.ones_like(terms), [pivot]),
+        values,
+        rhs,
+        np.sort(np.array(elimination.redundant, np.intp)),
+        elimination.solvable[members],
+        elimination.doubt[members] & bool(elimination.redundant),
+        lost.max(axis=0, initial=1),
+    )

@@ -1,0 +1,223 @@
+"""An operator over an inexact field: reduced until the theorems apply, then guarded and refined."""
+
+from bisect import bisect_left
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from graded import theorems
+from graded.arrays import Array, Mask, equilibrating, largest
+from graded.blocks import probe
+from graded.elimination.splitting import prescribed
+from graded.elimination.system import System
+from graded.errors import NoSolutionError
+from graded.fields.base import join_columns
+from graded.rounding.growth import Guarded
+from graded.rounding.inverses import ACCEPTABLE_PIVOT, invert, invert_if_clear, invert_independent
+from graded.rounding.reduction import Reduction
+from graded.rounding.refinement import Refinement
+from graded.spaces import GradedSpace
+from graded.stage import Checked, Stage
+
+# A substitution that amplifies a right-hand side more than this leaves a visible residual.
+_AMPLIFICATION_LIMIT = 1e4
+# Generic vectors of the range, which show what a solve or a division does to rounding errors.
+_PROBES = 2
+# A remainder this far above those errors has some digits.
+_CLEAR_REMAINDER = 1e3
+
+
+class InexactSystem(System):
+    @cached_property
+    def _clear(self) -> dict[int, Stage]:
+        """The stages whose diagonal block is onto beyond doubt."""
+        found = (
+            prescribed(one, self.splittings[one.label], self.policy)
+            if one.label in self.splittings
+            else invert_if_clear(one, self.policy)
+            for one in self.equations
+        )
+        return {k: stage for k, stage in enumerate(found) if stage}
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        return [
+            self._clear.get(k) or invert(one, self.policy) for k, one in enumerate(self.equations)
+        ]
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        return Reduction(self.work, self.policy, self.equations, self._clear)
+
+    @cached_property
+    def _reduced(self) -> list[Stage]:
+        """Independent equations with the same kernel, whose diagonal is onto."""
+        changed = {k: invert_independent(one) for k, one in self._reduction.changed.items()}
+        return [changed.get(k) or self._clear[k] for k, _ in enumerate(self.equations)]
+
+    @cached_property
+    def _refinement(self) -> Refinement:
+        return Refinement(self.work, self.equations)
+
+    @property
+    def corank(self) -> int:
+        return len(self._reduction.redundant)
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self._reduction.is_doubtful
+
+    def first_redundant_grade(self) -> Hashable:
+        def is_redundant(k: int) -> bool:
+            return bool(len(replace(self._reduction, equations=self.equations[: k + 1]).redundant))
+
+        return self.order[bisect_left(range(len(self.order) - 1), True, key=is_redundant)]
+
+    def kernel(self) -> Array:
+        return self.kernel_and_pivot()[0]
+
+    def kernel_and_pivot(self) -> tuple[Array, float]:
+        """With the smallest pivot on the way, whose reciprocal is how much errors have grown."""
+        guarded = Guarded(self.work, self._reduced, self.policy, with_kernel=True)
+        kernel = self.join(guarded.run([stage.zeros(0) for stage in self._reduced]))
+        return kernel, guarded.smallest_pivot
+
+    def cokernel(self) -> Array:
+        relations = self._reduction.combinations(self._reduction.redundant)
+        sizes = largest(self.work.magnitude(relations) * self._refinement.row_sizes[:, None], 0)
+        relations = relations * self.work.convert(equilibrating(sizes))
+        return relations[np.argsort(self.coordinates(self.codomain))]
+
+    def range(self) -> Array:
+        order = np.argsort(self.coordinates(self.codomain))
+        sizes = self.work.convert(1 / equilibrating(self._refinement.row_sizes[order]))[:, None]
+        return sizes * self.work._factor((sizes * self.cokernel()).T).kernel
+
+    def solve(self, b: Array, tolerance: float) -> Array:
+        if not b.size:
+            return self.work.zeros((self.domain.dimension, b.shape[1]))
+        refinement, b = self._refinement, b[self.coordinates(self.codomain)]
+        with np.errstate(all="ignore"):
+            if self.corank:
+                x = refinement.solve(b, self._substitute, self._suspect(b, tolerance), tolerance)
+                return self.join(refinement.split(x, 1))
+            parts = self._sweep(b)
+            if not refinement.is_settled(refinement.split(b, 0), parts):
+                x = refinement.correct(b, np.concatenate(parts), self._substitute)[0]
+                parts = refinement.split(x, 1)
+        return self.join(parts)
+
+    def _suspect(self, b: Array, tolerance: float) -> Mask:
+        """The columns that do not vanish with the redundant rows."""
+        sizes, magnitude = self._refinement.row_sizes[:, None], self.work.magnitude
+        left = magnitude(self._reduction.apply(b)[1]) / sizes[self._reduction.redundant]
+        return ~(largest(left, axis=0) <= tolerance * largest(magnitude(b) / sizes, axis=0))
+
+    def _sweep(self, b: Array) -> list[Array]:
+        parts = self._reduction.apply(b)[0]
+        if self._grows:
+            return Guarded(self.work, self._reduced, self.policy).run(parts)
+        return theorems.right_inverse(self._reduced, parts)
+
+    def _substitute(self, b: Array) -> Array:
+        return np.concatenate(self._sweep(b))
+
+    @cached_property
+    def _grows(self) -> bool:
+        """Whether a solution has to leave V, the range of the right inverse, to stay small."""
+        if self.splittings and not self._reduction.changed:
+            return False
+        b = self.apply(probe(self.work, self.domain.dimension, _PROBES))
+        parts = self._reduction.apply(b[self.coordinates(self.codomain)])[0]
+        x = theorems.right_inverse(self._reduced, parts)
+        return not all(largest(self.work.magnitude(part)) <= _AMPLIFICATION_LIMIT for part in x)
+
+    def lift(self, y: Array, tolerance: float) -> Array:
+        """The free components of y change only where an equation demands it."""
+
+        def substitute(b: Array) -> Array:
+            if self.corank:
+                return np.concatenate(theorems.right_inverse(self.stages, refinement.split(b, 0)))
+            return np.concatenate(
+                theorems.right_inverse(self._reduced, self._reduction.apply(b)[0])
+            )
+
+        if not y.size:
+            return y
+        refinement = self._refinement
+        with np.errstate(all="ignore"):
+            parts = theorems.remainder(self.equations, self.split(y, self.domain))
+            b = np.concatenate(parts)
+            if self.corank:
+                x = np.concatenate(list(theorems.sweep(Checked(tolerance), self.stages, parts)))
+            else:
+                x = substitute(b)
+            return y - self.join(refinement.split(refinement.correct(b, x, substitute)[0], 1))
+
+    def divide(self, b: Array) -> tuple[Array, Array]:
+        """Where division amplifies rounding errors, `solve` tells whether b is in the range."""
+        work, count, tolerance = self.work, b.shape[1], self.policy.tolerance
+        if not (self.corank and b.size):
+            return self.solve(b, tolerance), work.zeros(b.shape)
+        generic = self.apply(probe(work, self.domain.dimension, _PROBES))
+        x, remainder = self._divide(join_columns(work, b, generic))
+        rows = largest(work.magnitude(generic), axis=1)
+        sizes, left = (
+            largest(work.magnitude(part[rows > 0]) / rows[rows > 0, None], axis=0)
+            for part in (b, remainder)
+        )
+        # The remainders of the generic vectors are nothing but amplified rounding errors.
+        noise = left[count:].max()
+        unclear = ~(left[:count] > _CLEAR_REMAINDER * noise * sizes) & ~(noise <= tolerance)
+        for k in np.flatnonzero(unclear):
+            try:
+                x[:, [k]], remainder[:, k] = self.solve(b[:, [k]], tolerance), work.zeros((1,))
+            except NoSolutionError as error:
+                half_the_digits_are_gone = not noise**2 <= max(tolerance, work.precision)
+                if half_the_digits_are_gone and sizes[k]:
+                    reason = f"rounding hides the remainder from grade {error.grade!r} on"
+                    raise ValueError(f"{reason}; use more digits") from None
+        return x[:, :count], remainder[:, :count]
+
+    def _divide(self, b: Array) -> tuple[Array, Array]:
+        """Solve the equations outside the support of the remainder, which are independent."""
+        support, independent = self.support, self._independent
+        with np.errstate(all="ignore"):
+            rhs = b[~support][independent.coordinates(independent.codomain)]
+            x = independent._substitute(rhs)
+            x = independent._refinement.correct(rhs, x, independent._substitute)[0]
+            x = x[np.argsort(self.coordinates(self.domain))]
+            remainder = self.work.zeros(b.shape)
+            remainder[support] = (b - self.apply(x))[support]
+        return x, remainder
+
+    @cached_property
+    def support(self) -> Mask:
+        """The rows on which remainders lie: in each grade, the first that complete the range."""
+        support = np.ones(self.codomain.dimension, bool)
+        # The other rows are the pivots of the dual, which takes our grades from first to last.
+        scale = equilibrating(self._refinement.row_sizes)
+        scaled = self._with_rows(support, scale[np.argsort(self.coordinates(self.codomain))]).dual
+        dual = Reduction(self.work, self.policy, scaled.equations, prefer_last=ACCEPTABLE_PIVOT)
+        support[scaled.coordinates(self.codomain)[dual.pivots]] = False
+        if support.sum() != self.corank:
+            # Rounding made the dual judge the rank otherwise.
+            support[:] = False
+            support[self.coordinates(self.codomain)[self._reduction.redundant]] = True
+        return support
+
+    @cached_property
+    def _independent(self) -> "InexactSystem":
+        return self._with_rows(~self.support, np.ones(len(self.support)))
+
+    def _with_rows(self, kept: Mask, scale: Array) -> "InexactSystem":
+        """Some of the equations, each multiplied by its scale."""
+        grades = [label for label, keep in zip(self.codomain._grades(), kept, strict=True) if keep]
+        blocks = {}
+        for (target, source), block in self.blocks.items():
+            rows = self.codomain.indices(target)
+            blocks[target, source] = block.with_rows(kept[rows], scale[rows])
+        codomain = GradedSpace.from_grades(grades, self.codomain.labels)
+        return replace(self, codomain=codomain, blocks=blocks)

@@ -1,0 +1,96 @@
+"""Inverting one diagonal block in an inexact field."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from graded.arrays import Array, Reals, equilibrating, largest
+from graded.blocks import Block, Dense, Measured, Product
+from graded.fields.base import Field, eliminate
+from graded.fields.factors import Factors
+from graded.rounding.junk import find_junk
+from graded.rounding.policy import Policy
+from graded.rounding.reduction import Reduction
+from graded.stage import Stage, stage_of
+from graded.theorems import Equations
+
+ACCEPTABLE_PIVOT = 1e-3
+"""A remainder keeps to the coordinates that exact arithmetic picks, unless their pivot is below
+this share of the best one."""
+
+
+def scaled_factors(field: Field, matrix: Array, sizes: Reals) -> Factors:
+    """Factor a matrix after dividing its rows by these sizes, and undo that in the factors."""
+    scale = field.convert(equilibrating(sizes))
+    found = field._factor(scale[:, None] * matrix)
+    in_two = found.inverse_in_two and (found.inverse_in_two[0], found.inverse_in_two[1] * scale)
+    inverse, cokernel = found.inverse * scale, found.cokernel * scale
+    return Factors(found.kernel, inverse, cokernel, found.smallest_pivot, in_two)
+
+
+def invert_independent(equations: Equations) -> Stage:
+    """For a diagonal block that is known to be onto."""
+    block = equations.T_star
+    return stage_of(equations, scaled_factors(block.field, block.dense(), block.row_sizes))
+
+
+def invert_if_clear(equations: Equations, policy: Policy) -> Stage | None:
+    """The stage, if the diagonal block is so far from singular that its rank needs no judging."""
+    block = equations.T_star
+    if block.shape[0] > block.shape[1]:
+        return None
+    if not isinstance(block, Dense | Measured):
+        equations = replace(equations, T_star=Dense(block.field, block.shape, block.dense()))
+    sizes = equations.T_star.row_sizes
+    if ((sizes > 0) & (sizes < np.finfo(float).tiny)).any():
+        raise ValueError("an equation has no entry above 1e-308, too small to judge its rank")
+    if not sizes.all() or _cancelled_rows(equations, policy).any():
+        return None
+    stage = invert_independent(equations)
+    return stage if not stage.deficiency and stage.smallest_pivot > policy.clear else None
+
+
+def invert(equations: Equations, policy: Policy) -> Stage:
+    """The stage for any diagonal block, judged on its own."""
+    if stage := invert_if_clear(equations, policy):
+        return stage
+    field, block = equations.T_star.field, equations.T_star
+    if (cancelled := _cancelled_rows(equations, policy)).any():
+        block = Dense(field, block.shape, block.dense() * field.convert(1 * ~cancelled)[:, None])
+    reduction = Reduction(field, policy, [Equations(equations.label, block, {})])
+    reduced = invert_independent(reduction.changed[0])
+
+    def combinations(rows: Array) -> Block:
+        return Dense(field, (len(rows), block.shape[0]), reduction.combinations(rows).T)
+
+    return Stage(
+        equations.label,
+        equations.T_star,
+        equations.R,
+        S=Product(field, block.shape[::-1], reduced.S, combinations(reduction.kept(0))),
+        Y=reduced.Y,
+        cokernel=combinations(reduction.redundant),
+        smallest_pivot=reduced.smallest_pivot,
+    )
+
+
+def _cancelled_rows(equations: Equations, policy: Policy) -> Array:
+    """The rows of the diagonal block that are rounding errors beside the rest of their equation."""
+    own, rest = equations.T_star.row_sizes, np.zeros(equations.T_star.shape[0])
+    for block in () if isinstance(equations.T_star, Measured) else equations.R.values():
+        rest = np.maximum(rest, block.row_sizes)
+    cancelled = (own > 0) & (own <= policy.rounding * rest)
+    if not cancelled.any():
+        return cancelled
+    rows, columns = np.divmod(np.arange(2 * len(own)), 2)
+    junk = find_junk(policy, rows, columns, np.c_[rest, own].reshape(-1, 1), columns == 1)[0]
+    return junk[1::2, 0]
+
+
+def first_coordinates(field: Field, conditions: Array, row_sizes: Reals) -> Array:
+    """A right inverse of independent conditions on equations, on the first ones that serve."""
+    sizes = field.convert(1 / equilibrating(row_sizes))
+    scaled = conditions * sizes
+    scale = field.convert(equilibrating(largest(field.magnitude(scaled), axis=1)))
+    inverse = eliminate(field, scale[:, None] * scaled, ACCEPTABLE_PIVOT).inverse
+    return sizes[:, None] * inverse * scale
