@@ -62,7 +62,7 @@ def orthogonal_solutions(
 def _with_lapack(
     stairs: Staircase, values: Array, rhs: Array, row_sizes: Reals, members: Indices, nullity: int
 ) -> tuple[Array, Reals]:
-    """For each member, `nullity` columns of the kernel and then the solutions; and its condition."""
+    """For each member, `nullity` columns of the kernel, then the solutions; and its condition."""
     (height, probes), width = stairs.probes.shape, len(stairs.columns)
     rows = np.repeat(np.arange(height), np.diff(stairs.starts))
     summands = values[:, members][stairs.terms] * stairs.weights[:, None]

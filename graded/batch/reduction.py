@@ -1,6 +1,6 @@
 """Making the diagonal onto for many members at once, by `graded.rounding.echelon`."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +109,8 @@ def reductions(
 def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination) -> Reduced:
     row_grade, row_offset = (index[whole.rows] for index in pattern.codomain._locate())
     labels, start = pattern.domain.labels, pattern.shape[1]
-    grades, pieces = [], []
+    grades: list[Hashable] = []
+    pieces = []
     for k, label in reversed(list(enumerate(labels))):
         own, start = row_grade == k, start - len(pattern.domain.indices(label))
         entries = row_offset[own], whole.columns[own], whole.values[own], whole.sizes[own]

@@ -19,8 +19,8 @@ from graded.fields.base import Field
 from graded.rounding.junk import find_junk
 from graded.rounding.policy import Policy
 
-COPIES = 4
-"""The matrix itself and three disturbed ones, which hardly ever all drift too little by chance."""
+# The matrix itself and three disturbed ones, which hardly ever all drift too little by chance.
+_COPIES = 4
 # Members follow the pivots of the first one while theirs are this large beside their rows.
 _SHARED_PIVOT = 2.0**-7
 # The first entry this near the largest is the pivot, so that rounding breaks no ties.
@@ -72,8 +72,8 @@ class Elimination:
         self.steps: list[Step] = []
         # Only the rows that have no pivot yet are kept, with the columns that they use.
         self._rows, self._columns = np.zeros((2, 0), np.intp)
-        self._entries = field.zeros((0, 0, COPIES, members))
-        self._present = np.zeros((0, 0), bool)
+        self._entries = field.zeros((0, 0, _COPIES, members))
+        self._present: Mask = np.zeros((0, 0), bool)
         self._random = np.random.default_rng(0)
         self._zero, self._one, self._noise = field.convert([0, 1, policy.noise])
 
@@ -172,7 +172,7 @@ class Elimination:
 
     def _errors(self, count: int) -> Array:
         """Random relative errors for the disturbed copies. All members get the same."""
-        errors = self._random.uniform(-1, 1, (count, COPIES, 1))
+        errors = self._random.uniform(-1, 1, (count, _COPIES, 1))
         errors[:, 0] = 0
         return self.field.convert(errors) * self._noise
 
@@ -195,7 +195,7 @@ class Elimination:
         """Make exact zeros of the plain rounding errors in a row, before other rows take them."""
         places = row, np.flatnonzero(self._present[row])
         magnitudes, sizes = self._measure(self._entries[places])
-        self._keep_only(places, magnitudes > self.policy.rounding * sizes)
+        self._keep_only(places, ~(magnitudes < self.policy.rounding * sizes) & (magnitudes != 0))
 
     def _keep_only(self, places: tuple[Indices | int, Indices], kept: Mask) -> None:
         if not kept.all():

@@ -28,7 +28,7 @@ def find_junk(
     # units, if no other equation of the grade shows otherwise.
     whole_rows = _largest_of(rows, in_row * on_diagonal[:, None]) * on_diagonal[:, None]
     guessed = _stand_apart(policy, whole_rows) & ~junk
-    return junk | guessed, guessed.any(axis=0)
+    return junk | guessed, np.asarray(guessed.any(axis=0))
 
 
 def _stand_apart(policy: Policy, shares: Reals) -> Mask:

@@ -172,7 +172,7 @@ def test_the_cokernel_follows_the_scale_of_the_equations():
 
 
 def test_the_cokernel_matches_a_rank_near_the_tolerance():
-    T = BlockTriangular.from_matrix([[1, 1e-13], [1, 0]], [2, 0], [1, 1])
+    T = BlockTriangular.from_matrix([[1, 1 + 1e-14], [1, 1]], [2, 0], [1, 1])
     assert T.rank() == 1
     assert_same_span(T.cokernel(), np.array([[1.0], [-1]]))
     assert_same_span(T.range(), np.ones((2, 1)))

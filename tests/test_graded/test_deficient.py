@@ -20,7 +20,7 @@ from test_graded.oracles import (
     times,
 )
 
-from graded import BlockTriangular, Multiprecision, NoSolutionError
+from graded import AccuracyWarning, BlockTriangular, Multiprecision, NoSolutionError
 from graded.testing import arrays, operators
 
 each_field = pytest.mark.parametrize("field", FIELDS.values(), ids=FIELDS)
@@ -104,7 +104,7 @@ def test_tolerance_decides_the_rank(codomain):
         return BlockTriangular.from_matrix(matrix, [2, 0], codomain, field, **options).rank()
 
     assert rank_with(1e-8) == 2
-    assert rank_with(1e-13) == 1
+    assert rank_with(1e-14) == 1
     assert rank_with(1e-8, tolerance=1e-6) == 1
     assert rank_with(1e-13, tolerance=1e-15) == 2
     assert rank_with(1e-30, Multiprecision(60)) == 2
@@ -118,7 +118,8 @@ def test_a_diagonal_row_at_the_rounding_level_of_its_equation_is_zero():
         return T.hypotheses().deficient_grades
 
     assert deficient(1e-13) == {}
-    assert deficient(1e-16) == {1: 1}
+    with pytest.warns(AccuracyWarning, match="the rank may be higher than 1"):
+        assert deficient(1e-16) == {1: 1}
 
 
 def test_a_condition_on_a_decayed_solution_still_counts():

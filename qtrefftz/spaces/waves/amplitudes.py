@@ -21,6 +21,8 @@ from qtrefftz.spaces.waves.dispersion import CANCELLED, powers_of, symbol_of
 
 # Below this many cells, loading the compiled loop takes longer than it saves.
 _COMPILED_FROM = 256
+# A remainder above this leaves no room for its division by the diagonal.
+_LARGEST = 1e280
 
 
 class _Grade(NamedTuple):
@@ -62,6 +64,9 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
         known = table[:, grades[k].rows]
         image = defect[:, None] * known if defect.any() else np.zeros_like(known, order="C")
         accumulate(image, table, by_cell, powers, grades[k].summands, grades[k].weights)
+        # The sweep would refuse the whole stack, and could not name the cells.
+        overflow = ~(np.abs(image.sum(axis=(1, 2))) < _LARGEST)
+        image[overflow], table[overflow, 0] = 0, np.nan
         return image.view(parts.dtype)
 
     if not grades:

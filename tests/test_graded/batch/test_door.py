@@ -57,7 +57,8 @@ def test_row_sizes_make_the_error_estimate_sharp(compiled, condition):
     left = np.linalg.qr(rng.standard_normal((20, 4, 4)))[0]
     units = 10.0 ** rng.integers(-9, 9, (20, 4))
     M = units[..., None] * (left * [1, 1, 1, 1 / condition]) @ right[:, :4]
-    found = run(dense(4, 9), M.reshape(20, -1).T, None, row_sizes=units.T, compiled=compiled)
+    options = {"row_sizes": units.T, "compiled": compiled, "tolerance": 1e-16}
+    found = run(dense(4, 9), M.reshape(20, -1).T, None, **options)
     angles = np.linalg.norm(right[:, :4] @ found.kernel, 2, axis=(1, 2))
     assert found.orthogonal.all()
     assert (angles < 5 * found.error + 1e-15).all()
@@ -77,7 +78,8 @@ def test_a_row_that_has_cancelled_is_not_trusted(compiled):
         for size in (1e-17, 1e-12)
     )
     assert noise.nullity[0] == 2
-    assert doubtful.nullity[0] == 1 and doubtful.error[0] > 1e-5
+    assert noise.error[0] < 1e-14
+    assert doubtful.nullity[0] == 2 and doubtful.error[0] >= 1
 
 
 def test_threads_may_each_find_the_pivots_for_themselves():
