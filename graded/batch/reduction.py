@@ -10,6 +10,7 @@ from graded.batch.pattern import Pattern
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.rounding.echelon import Elimination, Strip
+from graded.rounding.junk import sizes_of_entries
 from graded.rounding.policy import Policy, read_policy
 from graded.spaces import GradedSpace
 
@@ -90,14 +91,12 @@ def reductions(
                 sizes[: len(values), some],
                 sizes[len(values) :, some][: len(own_rhs)],
             )
-        whole = Strip(
-            np.arange(height),
-            rows,
-            columns.astype(np.intp),
-            np.concatenate([pattern.entries(own, field), own_rhs]),
-            np.concatenate([pattern.entries(of_values, as_field(float)), of_rhs]),
-            may_be_junk=sizes is None,
-        )
+        entries, of_entries = pattern.entries(own, field), pattern.entries(of_values, as_field(float))
+        if sizes is None:
+            of_junk = sizes_of_entries(policy, *pattern.places[:2], field.magnitude(entries))
+            of_entries = np.maximum(of_entries, of_junk)
+        stacked = np.concatenate([entries, own_rhs]), np.concatenate([of_entries, of_rhs])
+        whole = Strip(np.arange(height), rows, columns.astype(np.intp), *stacked)
         with np.errstate(all="ignore"):
             found = _reduce(pattern, whole, sides, Elimination(field, policy, len(some)))
         yield found._replace(members=some[found.members])
@@ -114,11 +113,11 @@ def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination
     for k, label in reversed(list(enumerate(labels))):
         own, start = row_grade == k, start - len(pattern.domain.indices(label))
         entries = row_offset[own], whole.columns[own], whole.values[own], whole.sizes[own]
-        strip = Strip(pattern.codomain.indices(label), *entries, whole.may_be_junk)
-        elimination.admit(strip, start)
+        strip = Strip(pattern.codomain.indices(label), *entries)
+        elimination.admit(strip)
         strip, pivots = elimination.take_pivots(start)
         is_pivot = strip.columns == pivots[strip.rows]
-        pieces.append((strip.rows + len(grades), *strip[2:5], is_pivot))
+        pieces.append((strip.rows + len(grades), *strip[2:], is_pivot))
         grades += [label] * len(pivots)
     rows, columns, values, sizes, is_pivot = map(np.concatenate, zip(*pieces, strict=True))
 

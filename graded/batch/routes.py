@@ -74,9 +74,10 @@ def solve(
     amplification = batch.substitute(pivots)
     without_pivot = pivots < 0
     if not field.precision:
-        batch.replace_unsafe(pivots, amplification, without_pivot)
+        batch.leave_pivots(without_pivot, pivots, amplification)
     elif not fixed and (amplification > SAFE_AMPLIFICATION).any():
-        batch.replace_unsafe(pivots, amplification, ~without_pivot)
+        unsafe = ~without_pivot & (amplification > SAFE_AMPLIFICATION)
+        batch.leave_pivots(unsafe, pivots, amplification)
         if len(pattern.domain.labels) == 1 and isinstance(field, Doubles):
             # With one grade, a good condition number shows that the diagonal is onto.
             limits = np.full(len(pivots), 1 / max(policy.clear, field.precision))
@@ -121,9 +122,9 @@ class _Batch:
         amplification[np.isnan(amplification)] = np.inf
         return amplification
 
-    def replace_unsafe(self, pivots: Indices, amplification: Reals, among: Mask) -> None:
-        """Do without a pivot where that is more accurate, and update both arguments to match."""
-        unsafe = np.flatnonzero(among & (amplification > SAFE_AMPLIFICATION))
+    def leave_pivots(self, among: Mask, pivots: Indices, amplification: Reals) -> None:
+        """Do without a pivot where that is more accurate, and update the last two arguments."""
+        unsafe = np.flatnonzero(among)
         if isinstance(self.solutions.field, Doubles):
             for done, condition in self.factor(unsafe, amplification):
                 amplification[done], pivots[done] = condition, -1
@@ -154,7 +155,7 @@ class _Batch:
                 found.pattern, found.values, rhs, self.solutions, at, compiled, self.policy
             )
             growth = batch.substitute(pivots := np.zeros(len(at), np.intp))
-            batch.replace_unsafe(pivots, growth, np.ones(len(at), bool))
+            batch.leave_pivots(growth * found.amplification > SAFE_AMPLIFICATION, pivots, growth)
             lost = np.where(found.doubtful, 1 / field.precision, found.amplification)
             amplification[found.members] = growth * lost
             self.solutions.solvable[at] = found.solvable

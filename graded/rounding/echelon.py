@@ -16,7 +16,6 @@ import numpy as np
 
 from graded.arrays import Array, Indices, Mask, Reals, equilibrating, largest
 from graded.fields.base import Field
-from graded.rounding.junk import find_junk
 from graded.rounding.policy import Policy
 
 # The matrix itself and three disturbed ones, which hardly ever all drift too little by chance.
@@ -40,8 +39,6 @@ class Strip(NamedTuple):
     values: Array
     sizes: Reals
     """The size of the terms that made each value."""
-    may_be_junk: bool = False
-    """Whether the user has stated no sizes, so that these are only the magnitudes."""
 
 
 class Step(NamedTuple):
@@ -81,14 +78,9 @@ class Elimination:
         """Whether a row that was handed down uses a column from this one on."""
         return bool(len(self._columns)) and self._columns[-1] >= start
 
-    def admit(self, strip: Strip, start: int) -> None:
-        """Add the equations of the grade whose columns begin at `start`."""
-        field, (numbers, rows, columns, values, sizes, may_be_junk) = self.field, strip
-        if may_be_junk:
-            in_matrix = sizes * (columns >= 0)[:, None]
-            junk, guessed = find_junk(self.policy, rows, columns, in_matrix, columns >= start)
-            sizes, values = sizes * ~junk, values * field.convert(1 * ~junk)
-            self.doubt |= guessed
+    def admit(self, strip: Strip) -> None:
+        """Add the equations of the next grade."""
+        field, (numbers, rows, columns, values, sizes) = self.field, strip
         row_sizes = np.zeros((len(numbers), values.shape[1]))
         np.maximum.at(row_sizes, rows, sizes * (columns >= 0)[:, None])
         scale = equilibrating(row_sizes)
@@ -108,7 +100,7 @@ class Elimination:
         self._present = present
 
     def take_pivots(self, start: int, prefer_last: float | None = None) -> tuple[Strip, Indices]:
-        """Remove the rows that have a pivot in this grade, and return them with those columns.
+        """Remove the rows that have a pivot from the column `start` on, and return them with those.
 
         With `prefer_last`, a pivot is in the last column that has this share of the largest entry.
         """

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from graded.arrays import Array, largest
-from graded.blocks import Dense
+from graded.blocks import Dense, Measured
 from graded.family import Family
 from graded.fields.base import Field, join_columns
-from graded.rounding.inverses import invert
+from graded.rounding.inverses import invert, invert_if_clear
 from graded.rounding.policy import Policy
 from graded.stage import Stage
 from graded.theorems import Equations
@@ -45,7 +45,12 @@ class Guarded(Family):
         block = Dense(field, matrix.shape, matrix)
         if not np.isfinite(block.row_sizes).all():
             raise ValueError(f"the solution overflows at grade {stage.label!r}")
-        joint = invert(Equations(stage.label, block, {}), self.policy)
+        joint = invert_if_clear(Equations(stage.label, block, {}), self.policy)
+        if joint is None:
+            # The diagonal block may be tiny beside the defect, and must not pass for junk.
+            sizes = field.magnitude(block.triplets[2])
+            measured = Measured(field, block.shape, *block.triplets, sizes)
+            joint = invert(Equations(stage.label, measured, {}), self.policy)
         if joint.deficiency:
             # The kernel would gain columns that the rank does not account for.
             raise ValueError(f"rounding hides the rank at grade {stage.label!r}; use more digits")

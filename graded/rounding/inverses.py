@@ -8,7 +8,7 @@ from graded.arrays import Array, Reals, equilibrating, largest
 from graded.blocks import Block, Dense, Measured, Product
 from graded.fields.base import Field, eliminate
 from graded.fields.factors import Factors
-from graded.rounding.junk import find_junk
+from graded.rounding.junk import may_hold_junk
 from graded.rounding.policy import Policy
 from graded.rounding.reduction import Reduction
 from graded.stage import Stage, stage_of
@@ -79,12 +79,9 @@ def _cancelled_rows(equations: Equations, policy: Policy) -> Array:
     own, rest = equations.T_star.row_sizes, np.zeros(equations.T_star.shape[0])
     for block in () if isinstance(equations.T_star, Measured) else equations.R.values():
         rest = np.maximum(rest, block.row_sizes)
-    cancelled = (own > 0) & (own <= policy.rounding * rest)
-    if not cancelled.any():
-        return cancelled
-    rows, columns = np.divmod(np.arange(2 * len(own)), 2)
-    junk = find_junk(policy, rows, columns, np.c_[rest, own].reshape(-1, 1), columns == 1)[0]
-    return junk[1::2, 0]
+    shares = own / np.maximum(rest, own + np.finfo(float).tiny)
+    small = shares <= policy.rounding
+    return small & may_hold_junk(policy, shares[:, None]) if small.any() else small
 
 
 def first_coordinates(field: Field, conditions: Array, row_sizes: Reals) -> Array:

@@ -14,33 +14,29 @@ from graded.rounding.policy import Policy
 _SMALLEST_ERROR = 1e-3
 
 
-def find_junk(
-    policy: Policy, rows: Indices, columns: Indices, magnitudes: Reals, on_diagonal: Mask
-) -> tuple[Mask, Mask]:
-    """Which entries of one grade's equations to drop, and for which members that is a guess.
-
-    `magnitudes` has the shape (entries, members).
-    """
-    in_row = magnitudes / _largest_of(rows, magnitudes)
-    in_column = in_row / _largest_of(np.unique(columns, return_inverse=True)[1], in_row)
-    junk = _stand_apart(policy, in_column)
-    # A whole row of the diagonal block may have cancelled. Its unknowns may also just have tiny
-    # units, if no other equation of the grade shows otherwise.
-    whole_rows = _largest_of(rows, in_row * on_diagonal[:, None]) * on_diagonal[:, None]
-    guessed = _stand_apart(policy, whole_rows) & ~junk
-    return junk | guessed, np.asarray(guessed.any(axis=0))
-
-
-def _stand_apart(policy: Policy, shares: Reals) -> Mask:
-    """The shares that are as small as roundings, if all the others keep half of the digits."""
-    small = (shares > 0) & (shares <= policy.rounding)
+def may_hold_junk(policy: Policy, shares: Reals) -> Mask:
+    """For each member, from the shares (entries, members) that its entries have of their rows."""
+    small = shares * (shares <= policy.rounding)
     between = (shares > policy.rounding) & (shares < policy.precision**0.5)
-    plausible = largest(shares * small, axis=0) > _SMALLEST_ERROR * policy.precision
-    return small & plausible & ~between.any(axis=0)
+    return (largest(small, axis=0) > _SMALLEST_ERROR * policy.precision) & ~between.any(axis=0)
 
 
-def _largest_of(groups: Indices, magnitudes: Reals) -> Reals:
-    """For each entry, the largest magnitude in its group, kept above 0 to divide by."""
-    found = np.full((groups.max(initial=0) + 1, magnitudes.shape[1]), np.finfo(float).tiny)
-    np.maximum.at(found, groups, magnitudes)
-    return found[groups]
+def sizes_of_entries(policy: Policy, rows: Indices, columns: Indices, magnitudes: Reals) -> Reals:
+    """The magnitudes (entries, members) of a matrix, but for junk a size that gives it away."""
+    row_sizes = np.full((rows.max(initial=0) + 1, magnitudes.shape[1]), np.finfo(float).tiny)
+    np.maximum.at(row_sizes, rows, magnitudes)
+    shares = magnitudes / row_sizes[rows]
+    junk = (shares > 0) & (shares <= policy.rounding) & may_hold_junk(policy, shares)
+    if not junk.any():
+        return magnitudes
+    # An entry may be small only because its unknown has a tiny unit. That is ruled out if three
+    # large entries make a rectangle with it, since no change of units would then make all alike.
+    from scipy.sparse import csr_array
+
+    is_certain = np.zeros(junk.shape, bool)
+    for member in np.flatnonzero(junk.any(axis=0)):
+        large = csr_array((shares[:, member] > policy.rounding, (rows, columns)), dtype=float)
+        places = rows[junk[:, member]], columns[junk[:, member]]
+        is_certain[junk[:, member], member] = (large @ large.T @ large)[places] > 0
+    with np.errstate(all="ignore"):
+        return np.where(junk, magnitudes / np.where(is_certain, shares, policy.unclear), magnitudes)

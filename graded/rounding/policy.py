@@ -46,6 +46,11 @@ class Policy:
         return min(CANCELLATION_ROUNDINGS * self.precision, self.tolerance)
 
     @property
+    def unclear(self) -> float:
+        """A number that is this share of its size is taken for zero, but with a doubt."""
+        return min((self.noise * self.tolerance) ** 0.5, self.tolerance / 2)
+
+    @property
     def clear(self) -> float:
         """Scaled rows with all singular values above this are independent, without elimination."""
         return _MARGIN * self.tolerance

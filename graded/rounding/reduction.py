@@ -11,6 +11,7 @@ from graded.arrays import Array, Indices
 from graded.blocks import Block, Dense, Measured, groups
 from graded.fields.base import Field
 from graded.rounding.echelon import Elimination, Strip
+from graded.rounding.junk import sizes_of_entries
 from graded.rounding.policy import Policy
 from graded.theorems import Equations
 
@@ -37,7 +38,7 @@ class Reduction:
             if k in self.clear and not elimination.reaches(start):
                 continue
             with np.errstate(all="ignore"):
-                elimination.admit(strip_of(self.equations[k], k, self.starts), start)
+                elimination.admit(self._strip(k))
                 strip, pivots = elimination.take_pivots(start, self.prefer_last)
             # A grade that gains no equation keeps its own, and with them the user's splitting.
             if k not in self.clear or len(pivots) != self.equations[k].T_star.shape[0]:
@@ -113,20 +114,30 @@ class Reduction:
         scale[list(known)] = list(known.values())
         return self.field.convert(scale)
 
+    def _strip(self, k: int) -> Strip:
+        whole, ends = self._whole
+        first, entries = self.starts[k, 0], slice(ends[k], ends[k + 1])
+        rows, *rest = (part[entries] for part in whole[1:])
+        return Strip(np.arange(first, self.starts[k + 1, 0]), rows - first, *rest)
 
-def strip_of(equations: Equations, k: int, starts: Indices) -> Strip:
-    blocks = {k: equations.T_star, **equations.R}
-    rows, columns, values = zip(*(block.triplets for block in blocks.values()), strict=True)
-    shifted = [part + starts[j, 1] for j, part in zip(blocks, columns, strict=True)]
-    sizes = [
-        block.sizes if isinstance(block, Measured) else block.field.magnitude(block.triplets[2])
-        for block in blocks.values()
-    ]
-    return Strip(
-        np.arange(starts[k, 0], starts[k + 1, 0]),
-        np.concatenate(rows),
-        np.concatenate(shifted),
-        np.concatenate(values)[:, None],
-        np.concatenate(sizes)[:, None],
-        may_be_junk=not any(isinstance(block, Measured) for block in blocks.values()),
-    )
+    @cached_property
+    def _whole(self) -> tuple[Strip, Indices]:
+        """All the entries, grade after grade, and where those of each grade begin."""
+        blocks = [
+            (k, j, block)
+            for k, one in enumerate(self.equations)
+            for j, block in {k: one.T_star, **one.R}.items()
+        ]
+        targets, sources, own = zip(*blocks, strict=True)
+        rows, columns, values = zip(*(block.triplets for block in own), strict=True)
+        counts = list(map(len, rows))
+        row = np.concatenate(rows) + np.repeat(self.starts[list(targets), 0], counts)
+        column = np.concatenate(columns) + np.repeat(self.starts[list(sources), 1], counts)
+        value = np.concatenate(values)[:, None]
+        stated = [block.sizes for block in own if isinstance(block, Measured)]
+        if sum(map(len, stated)) == len(row):
+            sizes = np.concatenate([np.zeros(0), *stated])[:, None]
+        else:
+            sizes = sizes_of_entries(self.policy, row, column, self.field.magnitude(value))
+        ends = np.repeat(targets, counts).searchsorted(np.arange(len(self.equations) + 1))
+        return Strip(np.arange(self.starts[-1, 0]), row, column, value, sizes), ends
