@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graded.arrays import Array, Indices, Mask, Reals
+from graded.batch.orthogonal import orthogonal_solutions
 from graded.batch.pattern import Pattern
 from graded.fields import as_field
 from graded.fields.base import Field
@@ -32,6 +33,8 @@ class Reduced(NamedTuple):
     """Whether the true rank may be higher."""
     amplification: Reals
     """How much cancellation has magnified the rounding errors of the rows."""
+    drift: Array
+    """Samples of the errors of the values, in roundings: (terms, samples, members)."""
 
 
 def dependence(
@@ -91,7 +94,10 @@ def reductions(
                 sizes[: len(values), some],
                 sizes[len(values) :, some][: len(own_rhs)],
             )
-        entries, of_entries = pattern.entries(own, field), pattern.entries(of_values, as_field(float))
+        entries, of_entries = (
+            pattern.entries(own, field),
+            pattern.entries(of_values, as_field(float)),
+        )
         if sizes is None:
             of_junk = sizes_of_entries(policy, *pattern.places[:2], field.magnitude(entries))
             of_entries = np.maximum(of_entries, of_junk)
@@ -115,11 +121,11 @@ def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination
         entries = row_offset[own], whole.columns[own], whole.values[own], whole.sizes[own]
         strip = Strip(pattern.codomain.indices(label), *entries)
         elimination.admit(strip)
-        strip, pivots = elimination.take_pivots(start)
+        strip, pivots, drift = elimination.take_pivots(start)
         is_pivot = strip.columns == pivots[strip.rows]
-        pieces.append((strip.rows + len(grades), *strip[2:], is_pivot))
+        pieces.append((strip.rows + len(grades), *strip[2:], drift, is_pivot))
         grades += [label] * len(pivots)
-    rows, columns, values, sizes, is_pivot = map(np.concatenate, zip(*pieces, strict=True))
+    rows, columns, values, sizes, drift, is_pivot = map(np.concatenate, zip(*pieces, strict=True))
 
     field, members = elimination.field, np.flatnonzero(elimination.following)
     values, sizes, inside = values[:, members], sizes[:, members], columns >= 0
@@ -139,4 +145,24 @@ def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination
         elimination.solvable[members],
         elimination.doubt[members] & bool(elimination.redundant),
         lost.max(axis=0, initial=1),
+        drift[inside][..., members],
     )
+
+
+def tilt(found: Reduced, members: Indices, kernels: Array) -> Reals:
+    """By how many roundings the errors of the rows turn these orthonormal kernels, in doubles.
+
+    It is often far less than the amplification, since an error along other rows does no harm.
+    """
+    pattern, samples = found.pattern, found.drift.shape[1]
+    vectors = kernels @ np.random.default_rng(0).standard_normal((kernels.shape[2], samples))
+    residuals = np.zeros((pattern.shape[0], samples, len(members)), kernels.dtype)
+    terms = found.drift[..., members] * np.moveaxis(vectors, 0, -1)[pattern.columns]
+    np.add.at(residuals, pattern.rows, terms)
+    arguments = found.values[:, members], residuals, np.arange(len(members))
+    angles = np.full(len(members), np.inf)
+    for done, _, moves, _ in orthogonal_solutions(
+        pattern, *arguments, angles.copy(), compiled=False
+    ):
+        angles[done] = np.linalg.norm(moves, axis=1).max(axis=1)
+    return angles

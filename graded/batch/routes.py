@@ -9,7 +9,7 @@ from graded.arrays import Array, Indices, Mask, Reals, largest
 from graded.batch.orthogonal import orthogonal_solutions
 from graded.batch.pattern import SAFE_AMPLIFICATION, Pattern, Pivot
 from graded.batch.program import unroll
-from graded.batch.reduction import reductions
+from graded.batch.reduction import reductions, tilt
 from graded.batch.solutions import Solutions
 from graded.elimination.inexact import InexactSystem
 from graded.errors import NoSolutionError
@@ -41,6 +41,8 @@ def solve(
     tolerance: float | None = None,
 ) -> Indices:
     """Find the kernel of each member, and a solution, by the cheapest route that is accurate.
+
+    It does not check its arguments.
 
     Args:
         pattern: What the members share.
@@ -156,8 +158,11 @@ class _Batch:
             )
             growth = batch.substitute(pivots := np.zeros(len(at), np.intp))
             batch.leave_pivots(growth * found.amplification > SAFE_AMPLIFICATION, pivots, growth)
-            lost = np.where(found.doubtful, 1 / field.precision, found.amplification)
-            amplification[found.members] = growth * lost
+            total, kernel = growth * found.amplification, self.solutions.kernel
+            measured = np.flatnonzero((total > SAFE_AMPLIFICATION) & self.solutions.orthogonal[at])
+            if len(measured) and kernel is not None:
+                total[measured] = growth[measured] + tilt(found, measured, kernel[at[measured]])
+            amplification[found.members] = np.where(found.doubtful, 1 / field.precision, total)
             self.solutions.solvable[at] = found.solvable
 
     def _stated_sizes(self) -> Reals | None:

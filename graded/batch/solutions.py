@@ -19,6 +19,7 @@ class Solutions:
         orthogonal: Whether a member needed orthogonal factorisations instead of substitution.
         solvable: Whether its right-hand side can be met.
         error: An estimate of the sine of the largest angle between its `kernel` and the true one.
+            It is at least 1 if the rank is in doubt.
 
     >>> from graded import as_field
     >>> Solutions(as_field(float), 1000, 6, with_rhs=True).particular.shape

@@ -109,13 +109,12 @@ def sweep(
             resonances.append(scalars.matmul(grade.projector, terms))
             terms = terms - resonances[k]
         if start.size and not (start == scalars.zeros((1,))).all():
-            part = start - grade.S @ (terms + grade.T_star @ start)
-        else:
-            part = -(grade.S @ terms)
-        return finite(scalars, part, f"the solution of grade {k}")
+            return start - grade.S @ (terms + grade.T_star @ start)
+        return -(grade.S @ terms)
 
     with np.errstate(over="ignore", invalid="ignore"):
         x = list(theorems.sweep(step, list(map(grade, range(len(blocks)))), starts))
+    x = [finite(scalars, part, f"the solution of grade {k}") for k, part in enumerate(x)]
     return (x, resonances) if resonant else x
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Mask, Reals, equilibrating, largest
+from graded.arrays import Array, Indices, Mask, Reals, largest
 from graded.fields.base import Field
 from graded.rounding.policy import Policy
 
@@ -39,6 +39,16 @@ class Strip(NamedTuple):
     values: Array
     sizes: Reals
     """The size of the terms that made each value."""
+
+
+class Pivots(NamedTuple):
+    """The equations that a grade keeps."""
+
+    strip: Strip
+    columns: Indices
+    """That of the pivot in each row."""
+    drift: Array
+    """How far each entry moved in each disturbed copy, for errors of size 1 in the data."""
 
 
 class Step(NamedTuple):
@@ -83,7 +93,7 @@ class Elimination:
         field, (numbers, rows, columns, values, sizes) = self.field, strip
         row_sizes = np.zeros((len(numbers), values.shape[1]))
         np.maximum.at(row_sizes, rows, sizes * (columns >= 0)[:, None])
-        scale = equilibrating(row_sizes)
+        scale = 1 / np.where(row_sizes > np.finfo(float).tiny, row_sizes, 1)
         self.scales.update(zip(numbers.tolist(), scale[:, 0].tolist(), strict=True))
 
         old, height = self._entries, len(self._rows)
@@ -99,8 +109,8 @@ class Elimination:
         present[added] = sizes.any(axis=1)
         self._present = present
 
-    def take_pivots(self, start: int, prefer_last: float | None = None) -> tuple[Strip, Indices]:
-        """Remove the rows that have a pivot from the column `start` on, and return them with those.
+    def take_pivots(self, start: int, prefer_last: float | None = None) -> Pivots:
+        """Remove the rows that have a pivot from the column `start` on, and return them.
 
         With `prefer_last`, a pivot is in the last column that has this share of the largest entry.
         """
@@ -110,13 +120,13 @@ class Elimination:
         entries = self._entries[rows[local], used]
         sizes = self._measure(entries)[1]
         strip = Strip(self._rows[rows], local, self._columns[used], entries[:, 0], sizes)
-        pivots = self._columns[columns]
+        pivots = Pivots(strip, self._columns[columns], self._drift(entries))
         self._keep(left)
         # Rows that pile up would make the work on a banded operator quadratic.
         if len(self._rows) > 2 * len(self._columns):
             self._eliminate(int(self._columns.searchsorted(0)), None)
             self._keep(np.arange(len(self._rows)))
-        return strip, pivots
+        return pivots
 
     def _eliminate(self, first: int, prefer_last: float | None) -> tuple[Indices, Indices, Indices]:
         """Complete pivoting from this column on: the pivots' rows and columns, and other rows."""
@@ -171,8 +181,11 @@ class Elimination:
     def _measure(self, entries: Array) -> tuple[Reals, Reals]:
         """The magnitudes and the sizes of entries whose last axes are the copies and members."""
         magnitudes = self.field.magnitude(entries[..., 0, :])
-        drift = (entries[..., 1:, :] - entries[..., :1, :]) * (self._one / self._noise)
-        return magnitudes, np.maximum(magnitudes, self.field.magnitude(drift).max(axis=-2))
+        drift = self.field.magnitude(self._drift(entries))
+        return magnitudes, np.maximum(magnitudes, drift.max(axis=-2))
+
+    def _drift(self, entries: Array) -> Array:
+        return (entries[..., 1:, :] - entries[..., :1, :]) * (self._one / self._noise)
 
     def _drop_zeros(self, rows: Indices, first: int) -> Mask:
         """Judge these rows from this column on, and tell which members have an entry left."""

@@ -39,7 +39,7 @@ class Reduction:
                 continue
             with np.errstate(all="ignore"):
                 elimination.admit(self._strip(k))
-                strip, pivots = elimination.take_pivots(start, self.prefer_last)
+                strip, pivots, _ = elimination.take_pivots(start, self.prefer_last)
             # A grade that gains no equation keeps its own, and with them the user's splitting.
             if k not in self.clear or len(pivots) != self.equations[k].T_star.shape[0]:
                 changed[k] = strip, pivots
@@ -117,8 +117,10 @@ class Reduction:
     def _strip(self, k: int) -> Strip:
         whole, ends = self._whole
         first, entries = self.starts[k, 0], slice(ends[k], ends[k + 1])
-        rows, *rest = (part[entries] for part in whole[1:])
-        return Strip(np.arange(first, self.starts[k + 1, 0]), rows - first, *rest)
+        numbers, rows = np.arange(first, self.starts[k + 1, 0]), whole.rows[entries] - first
+        return Strip(
+            numbers, rows, whole.columns[entries], whole.values[entries], whole.sizes[entries]
+        )
 
     @cached_property
     def _whole(self) -> tuple[Strip, Indices]:

@@ -151,7 +151,7 @@ class Operator:
         scope = operator._declare(variables, unknowns, parameters)
         by_name = {symbol.name: symbol for symbol in arguments}
         operator._symbols = tuple(by_name.get(name, name) for name in operator.variables)
-        roots = list(map(scope.read_scalar, expressions))
+        roots: list[Any] = list(map(scope.read_scalar, expressions))
         if len(operator.unknowns) > 1 and any(current(root).nonlinearity > 1 for root in roots):
             raise ValueError(
                 f"the equation is nonlinear in its unknowns {' '.join(operator.unknowns)}; "

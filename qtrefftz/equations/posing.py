@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -56,6 +56,7 @@ def pose(
 
 def read_degrees(degree: object, operator: Equations) -> tuple[int, ...]:
     count = len(operator.unknowns)
+    listed: list[Any]
     listed = list(degree) if isinstance(degree, tuple | list | np.ndarray) else [degree] * count
     if not all(isinstance(n, Integral) and not isinstance(n, bool) for n in listed):
         raise TypeError(f"degree must be a whole number, or one for each unknown, not {degree!r}")
@@ -82,8 +83,11 @@ def read_sources(operator: Equations, source: object) -> Sequence[Node] | None:
         return [scope.scalar(source)]
     sources = []
     for part in source if isinstance(source, list | tuple) else [source]:
-        is_array = isinstance(part, np.ndarray) and part is not source
-        is_taylor = is_array and not any(isinstance(item, Expression) for item in part.flat[:1])
+        is_taylor = (
+            isinstance(part, np.ndarray)
+            and part is not source
+            and not any(isinstance(item, Expression) for item in part.flat[:1])
+        )
         sources += [scope.scalar(part)] if is_taylor else list(np.ravel(scope.tensor(part)))
     if len(sources) != count:
         raise ValueError(f"the source has {len(sources)} components for {count} equations")

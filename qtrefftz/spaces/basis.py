@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from typing import Literal, TypedDict, Unpack, overload
+from typing import Literal, TypedDict, Unpack, cast, overload
 
 from qtrefftz.arrays import is_instance
 from qtrefftz.constraints.solving import read_pivot
@@ -32,7 +32,7 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def basis(  # type: ignore[overload-overlap]
+def basis(
     operator: Operator,
     degree: int | Sequence[int],
     center: object = None,
@@ -140,7 +140,7 @@ def basis_chunks(
     """
     options = mesh, constraints, orthonormal, pivot, ansatz, factor
     plan = _plan(operator, degree, center, scale, source, field, *options)
-    return in_chunks(plan, center, scale, chunk_size, threads)  # type: ignore[return-value]
+    return in_chunks(cast("Plan[Basis]", plan), center, scale, chunk_size, threads)
 
 
 def _plan(

@@ -93,7 +93,10 @@ class _Integrals(CellGroup):
         # The redundant constraints are gone. So the others all count, however weak a thin cell
         # makes them, and the error estimate tells what that costs.
         sizes, tolerance = self.row_sizes(into.field), into.field.precision
-        return batch.solve(*arguments, compiled=compiled, row_sizes=sizes, tolerance=tolerance)
+        used = batch.solve(*arguments, compiled=compiled, row_sizes=sizes, tolerance=tolerance)
+        height, width = self.layout.pattern.shape
+        into.error[at[into.nullity[at] > max(width - height, 0)]] = 1
+        return used
 
 
 def _dependence(problem: Problem, cells: Cells) -> tuple[Array, Array]:

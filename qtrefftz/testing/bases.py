@@ -1,21 +1,28 @@
 """Whether given polynomials are a basis of an operator's quasi-Trefftz space."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from graded import BlockTriangular, Field, as_field
+from graded import BlockTriangular, Field, Multiprecision, as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, adjoint, largest
+from qtrefftz.constraints.problem import Problem
 from qtrefftz.driver.plan import Plan, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.cells import Cells
+from qtrefftz.series.scalars import scalars_for
 from qtrefftz.spaces.polynomials import PolynomialSpace
 
 # What rounding leaves of a singular value that is 0, in a matrix with rows or columns of length 1.
 _NOISE = 16 * np.finfo(float).eps
+_DIGITS = 50
+# Numbers that differ by so few roundings may have been meant to be equal.
+_AGREEMENT = 512
 
 
 def check_basis(
@@ -73,7 +80,6 @@ def check_basis(
         degree = [int(totals[owners == j].max()) for j in range(len(operator.unknowns))]
     if field is None and np.iscomplexobj(basis):
         field = complex
-    require_operator(operator)
     space = PolynomialSpace(operator, pose(operator, degree, source, field))
     plan = Plan(space, read_mesh(mesh, operator))
     problem, cells = plan.space.problem, origin[1] if origin else plan.cells(center, scale)
@@ -100,7 +106,7 @@ def check_basis(
     solutions = None if particular is None else table(particular, "particular", 1)
     for cell in range(len(cells)):
         solution = None if solutions is None else solutions[cell]
-        arguments = plan, cells.take(slice(cell, cell + 1)), functions[cell], solution
+        arguments = problem, cells.take(slice(cell, cell + 1)), functions[cell], solution
         fault = _inexact_fault(*arguments, tolerance) if field.precision else _fault(*arguments)
         if fault:
             raise AssertionError(fault + (f" (cell {cell})" if lead else ""))
@@ -121,15 +127,15 @@ def _read_monomials(operator: Operator, exponents: Any, components: Any) -> Indi
     return labels
 
 
-def _equations(plan: Plan[Any], cell: Cells) -> tuple[Array, Array]:
+def _equations(problem: Problem, cell: Cells) -> tuple[Array, Array]:
     """D_p, and the source as a column."""
-    (group,), field = plan.space.problem.groups(cell), plan.space.problem.scalars.field
+    (group,), field = problem.groups(cell), problem.field
     matrix = group.layout.pattern.matrices(group.values, field)[0]
     return matrix, field.zeros((len(matrix), 1)) if group.rhs is None else group.rhs
 
 
-def _fault(plan: Plan[Any], cell: Cells, functions: Array, solution: Array | None) -> str | None:
-    (matrix, rhs), field = _equations(plan, cell), plan.space.problem.scalars.field
+def _fault(problem: Problem, cell: Cells, functions: Array, solution: Array | None) -> str | None:
+    (matrix, rhs), field = _equations(problem, cell), problem.field
     if len(wrong := np.flatnonzero(field.magnitude(field.matmul(matrix, functions)).any(axis=0))):
         return f"function {wrong[0]} is not in the space"
     nullity = matrix.shape[1] - _rank(field, matrix)
@@ -143,10 +149,21 @@ def _rank(field: Field, matrix: Array) -> int:
 
 
 def _inexact_fault(
-    plan: Plan[Any], cell: Cells, functions: Array, solution: Array | None, tolerance: float
+    problem: Problem, cell: Cells, functions: Array, solution: Array | None, tolerance: float
+) -> str | None:
+    faults = []
+    for kernel, ours in _references(problem, cell, tolerance):
+        faults.append(_fault_by_angle(kernel, ours, functions, solution, tolerance))
+        if faults[-1] is None:
+            return None
+    return faults[0]
+
+
+def _fault_by_angle(
+    kernel: Array, ours: Array, functions: Array, solution: Array | None, tolerance: float
 ) -> str | None:
     """Compare angles: nearly parallel functions have small residuals, and still miss the space."""
-    (kernel, ours), doubles = _reference(plan, cell, tolerance), as_field(complex)
+    doubles = as_field(complex)
 
     def outside(columns: Array) -> Array:
         return columns - kernel @ (adjoint(kernel) @ columns)
@@ -169,19 +186,42 @@ def _inexact_fault(
     return _other_fault(functions.shape[1], span.shape[1], kernel.shape[1], solved)
 
 
-def _reference(plan: Plan[Any], cell: Cells, tolerance: float) -> tuple[Array, Array]:
-    """An orthonormal kernel and a solution, from LAPACK where D_p is clearly onto."""
-    doubles = as_field(complex)
-    matrix, rhs = map(doubles.convert, _equations(plan, cell))
+def _references(problem: Problem, cell: Cells, tolerance: float) -> Iterator[tuple[Array, Array]]:
+    """An orthonormal kernel and a solution, from LAPACK where D_p is clearly onto.
+
+    Otherwise the equations are set up anew with more digits. They then have two fair readings:
+    with their numbers as they stand, and with those that agree to rounding taken as equal.
+    """
+    matrix, rhs = map(as_field(complex).convert, _equations(problem, cell))
     (height, width), sizes = matrix.shape, largest(np.abs(matrix), axis=1)[:, None]
     if height <= width and sizes.all():
         left, values, right = np.linalg.svd(matrix / sizes)
         if values.min(initial=1) * tolerance > _NOISE:
             solution = adjoint(right[:height]) @ (adjoint(left) @ (rhs / sizes) / values[:, None])
-            return adjoint(right[height:]), solution
-    ours = plan.build(cell, threads=1)
-    solution = np.zeros(width) if ours.particular is None else doubles.convert(ours.particular)
-    return np.linalg.qr(doubles.convert(ours._table[0]))[0], solution.reshape(width, 1)
+            yield adjoint(right[height:]), solution
+            return
+    field = Multiprecision(_DIGITS)
+    scalars = scalars_for(field)
+    cell = replace(cell, center=scalars.convert(cell.center), scale=scalars.convert(cell.scale))
+    try:
+        (group,) = replace(problem, scalars=scalars).groups(cell)
+    except (TypeError, ValueError) as error:
+        reason = f"cannot decide: doubles leave the space in doubt, and with more digits {error}"
+        raise ValueError(reason) from None
+    pattern = group.layout.pattern
+    arguments = pattern.blocks(group.values[:, 0], field), pattern.domain, pattern.codomain, field
+    for zero in None, _AGREEMENT * problem.field.precision:
+        operator = BlockTriangular(*arguments, tolerance=zero)
+        solution = field.zeros((width, 1)) if group.rhs is None else operator.divide(group.rhs)[0]
+        yield _orthonormal(operator.kernel()), solution.astype(complex)
+
+
+def _orthonormal(columns: Array) -> Array:
+    """Gram-Schmidt, before rounding to doubles can make the columns dependent."""
+    for k in range(columns.shape[1]):
+        columns[:, k] /= sum(abs(columns[:, k]) ** 2) ** 0.5
+        columns[:, k + 1 :] -= np.outer(columns[:, k], columns[:, k].conj() @ columns[:, k + 1 :])
+    return columns.astype(complex)
 
 
 def _unit_rows(matrix: Array) -> Array:

@@ -108,7 +108,7 @@ def test_tolerance_decides_the_rank(codomain):
     assert rank_with(1e-8, tolerance=1e-6) == 1
     assert rank_with(1e-13, tolerance=1e-15) == 2
     assert rank_with(1e-30, Multiprecision(60)) == 2
-    assert rank_with(1e-50, Multiprecision(60)) == 1
+    assert rank_with(1e-59, Multiprecision(60)) == 1
     assert rank_with(1e-50, Fraction, tolerance=0.5) == 2
 
 

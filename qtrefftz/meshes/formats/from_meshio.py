@@ -117,7 +117,7 @@ def _flattened_sets(mesh: meshio.Mesh, kept: list[int]) -> Sets:
         names, last = key.split("-"), max(block.max(initial=0) for block in mesh.cell_data[key])
         if ":" not in key and key not in _LABELS and last in (0, len(names) - 1):
             groups = {name: [k] for k, name in enumerate(names if last else [key])}
-            found |= regroup(by_label(_column(mesh, kept, key)), groups)
+            found.update(regroup(by_label(_column(mesh, kept, key)), groups).items())
     return found
 
 

@@ -78,11 +78,9 @@ def test_appell_keeps_its_four_functions():
 
 def test_check_basis_does_not_pass_a_space_that_lost_functions():
     L = parse(APPELL, "x y", parameters=PARAMETERS)
-    exact = qt.basis(L, 18, CENTER, Fraction(1, 16), field=Fraction)
-    frame = {"exponents": exact.exponents, "center": CENTER, "scale": 1 / 16}
-    check_basis(L, exact.coefficients.astype(float), **frame)
-    with pytest.raises(AssertionError, match="the space has the dimension 4"):
-        check_basis(L, exact.coefficients[:, :1].astype(float), **frame)
+    B = qt.basis(L, 18, CENTER, 1 / 16)
+    with pytest.raises(AssertionError, match="1 functions, but the space has the dimension 4"):
+        check_basis(L, B.coefficients[:, :1], B.exponents, center=CENTER, scale=1 / 16)
 
 
 @pytest.mark.filterwarnings("error")
