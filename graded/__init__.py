@@ -7,7 +7,7 @@ from graded.errors import AccuracyWarning, NoSolutionError
 from graded.fields import as_field
 from graded.fields.base import Field
 from graded.fields.floating import Multiprecision
-from graded.operators.constructions import direct_sum, identity, stack, tensor
+from graded.operators.constructions import direct_sum, homology, identity, stack, tensor
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
 
@@ -21,6 +21,7 @@ __all__ = [
     "Splitting",
     "as_field",
     "direct_sum",
+    "homology",
     "identity",
     "solve_by_grade",
     "stack",

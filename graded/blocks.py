@@ -4,12 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from graded.arrays import Array, Indices, Mask, Reals, largest
+from graded.arrays import Array, Indices, Reals, largest
+from graded.fields import infer_field
 from graded.fields.base import Field
+from graded.fields.exact import from_domain, from_flint
 from graded.fields.scalars import is_instance
 
 Triplets: TypeAlias = tuple[Indices, Indices, Array]
@@ -38,12 +41,6 @@ class Block(ABC):
     def transposed(self) -> "Block":
         rows, columns, values = self.triplets
         return Sparse(self.field, self.shape[::-1], columns, rows, values)
-
-    def with_rows(self, kept: Mask, scale: Reals) -> "Block":
-        """Some of the rows, each multiplied by its scale."""
-        rows, columns, values = (part[kept[self.triplets[0]]] for part in self.triplets)
-        shape, values = (int(kept.sum()), self.shape[1]), values * self.field.convert(scale[rows])
-        return Sparse(self.field, shape, kept.cumsum()[rows] - 1, columns, values)
 
     @cached_property
     def row_sizes(self) -> Reals:
@@ -87,10 +84,7 @@ class Sparse(Block):
 
     @cached_property
     def _rounds(self) -> list[Indices]:
-        """The entries in groups that hit no row twice, since `+=` would count it once."""
-        order, counts = _stable_order(self.rows), np.bincount(self.rows)
-        turn = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
-        return [order[entries] for entries in groups(turn).values()]
+        return _rounds(self.rows)
 
     def __matmul__(self, columns: Array) -> Array:
         product = self.field.zeros((self.shape[0], columns.shape[1]))
@@ -101,8 +95,7 @@ class Sparse(Block):
 
     def dense(self) -> Array:
         matrix = self.field.zeros(self.shape)
-        for entries in self._rounds:
-            matrix[self.rows[entries], self.columns[entries]] += self.values[entries]
+        matrix[self.rows, self.columns] = self.values
         return matrix
 
 
@@ -124,14 +117,6 @@ class Measured(Sparse):
         sizes = np.zeros(self.shape[0])
         np.maximum.at(sizes, self.rows, self.sizes)
         return sizes
-
-    def transposed(self) -> Block:
-        places = self.columns, self.rows
-        return Measured(self.field, self.shape[::-1], *places, self.values, self.sizes)
-
-    def with_rows(self, kept: Mask, scale: Reals) -> Block:
-        part, sizes = super().with_rows(kept, scale), self.sizes * scale[self.rows]
-        return Measured(self.field, part.shape, *part.triplets, sizes[kept[self.rows]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,11 +150,12 @@ def added_up(
 ) -> Triplets:
     """Entries at the same place add up, and must do so in the field. Zeros are dropped."""
     keys = rows * shape[1] + columns
-    places, place = np.unique(keys, return_inverse=True)
-    if len(places) < len(keys):
+    if not np.diff(np.sort(keys)).all():
+        keys, place = np.unique(keys, return_inverse=True)
+        terms, values = values, field.zeros(keys.shape)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = Sparse(field, (len(places), 1), place, place * 0, values).dense()[:, 0]
-        keys = places
+            for entries in _rounds(place):
+                values[place[entries]] += terms[entries]
     nonzero = field.magnitude(values) != 0
     rows, columns = np.divmod(keys[nonzero], max(shape[1], 1))
     return rows, columns, values[nonzero]
@@ -179,8 +165,16 @@ def groups(keys: Indices) -> dict[int, Indices]:
     """The positions at which each key occurs, by increasing key."""
     order = _stable_order(keys)
     ordered = keys[order]
-    pieces = np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
-    return {int(keys[piece[0]]): piece for piece in pieces if len(piece)}
+    starts = np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 1)).tolist()
+    pieces = (order[start:stop] for start, stop in pairwise([*starts, len(keys)]))
+    return dict(zip(ordered[starts].tolist(), pieces, strict=True))
+
+
+def _rounds(places: Indices) -> list[Indices]:
+    """The positions in groups that hit no place twice, since `+=` would count it once."""
+    order, counts = _stable_order(places), np.bincount(places)
+    turn = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
+    return [order[entries] for entries in groups(turn).values()]
 
 
 def _stable_order(indices: Indices) -> Indices:
@@ -205,45 +199,61 @@ def finite(field: Field, array: Array, name: str) -> Array:
     return array
 
 
-def read_columns(field: Field, values: Any, size: int, name: str) -> tuple[Array, tuple[int, ...]]:
-    """A user's vector or matrix as columns, and its shape after the first axis."""
-    if isinstance(values, dict):
-        raise TypeError(f"{name} must be an array; a space's `vector` makes one from a dict")
-    array = read(field, values, name)
-    if array.ndim not in (1, 2) or len(array) != size:
-        raise ValueError(f"{name} needs shape ({size},) or ({size}, n), not {array.shape}")
-    return (array if array.ndim == 2 else array[:, None]), array.shape[1:]
+def unpacked(matrix: Any) -> Any:
+    """A matrix of SciPy, SymPy or FLINT as an array. Anything else stays as it is."""
+    found = None if isinstance(matrix, np.ndarray) else _foreign(matrix)
+    if found is None:
+        return matrix
+    field = infer_field([found[2]])
+    return field._export(as_block(field, matrix, None, "the matrix").dense())
 
 
-def is_sparse(matrix: Any) -> bool:
-    return any(is_instance(matrix, "scipy.sparse", name) for name in ("sparray", "spmatrix"))
+def _foreign(matrix: Any) -> tuple[tuple[int, ...], Indices, Any] | None:
+    """The shape, the places (2, n) and the values of a matrix that is not an array."""
+    if any(is_instance(matrix, "scipy.sparse", name) for name in ("sparray", "spmatrix")):
+        stored = matrix.tocoo()
+        return matrix.shape, np.array(stored.coords, np.intp), stored.data
+    if is_instance(matrix, "sympy.polys.matrices", "DomainMatrix"):
+        stored = matrix.to_dok()
+        places = np.array(list(stored), np.intp).reshape(-1, 2).T
+        return matrix.shape, places, from_domain(matrix.domain, list(stored.values()))
+    if type(matrix).__module__.startswith("flint") and hasattr(matrix, "entries"):
+        shape = matrix.nrows(), matrix.ncols()
+        return shape, np.indices(shape).reshape(2, -1), from_flint(matrix)
+    return None
 
 
 def stored_values(block: Any) -> Any:
     """The entries of a user's block, from which to infer a field."""
-    if is_sparse(block):
-        return block.tocoo().data
-    return list(block.values()) if isinstance(block, dict) else block
+    if isinstance(block, np.ndarray | Block):
+        return block
+    found = _foreign(block)
+    return found[2] if found else list(block.values()) if isinstance(block, dict) else block
 
 
-def as_block(field: Field, given: Any, shape: tuple[int, int], name: str) -> Block:
-    """Wrap an array, a SciPy sparse matrix, a dict {(row, column): value} or a function."""
-    if hasattr(given, "shape") and tuple(given.shape) != shape:
-        raise ValueError(f"{name} has shape {tuple(given.shape)}, but its grades need {shape}")
-    if callable(given):
+def as_block(field: Field, given: Any, shape: tuple[int, ...] | None, name: str) -> Block:
+    """Wrap a matrix, a dict {(row, column): value} or a function. A matrix may give the shape."""
+    found = None if isinstance(given, np.ndarray) else _foreign(given)
+    actual = found[0] if found else getattr(given, "shape", None)
+    if shape is not None and actual is not None and tuple(actual) != shape:
+        raise ValueError(f"{name} has shape {tuple(actual)}, but its grades need {shape}")
+    if shape is not None and callable(given):
         return Action(field, shape, given, name)
-    if is_sparse(given) or isinstance(given, dict):
-        places = np.array(list(given) if isinstance(given, dict) else np.c_[given.tocoo().coords])
+    if shape is not None and isinstance(given, dict):
+        places = np.array(list(given))
         if len(places) and (places.shape[1:] != (2,) or places.dtype.kind not in "iu"):
             raise TypeError(f"the keys of {name} must be pairs of integers (row, column)")
         places = places.reshape(-1, 2).astype(np.intp)
         if ((places < 0) | (places >= shape)).any():
             raise ValueError(f"{name} has an entry outside its shape {shape}")
-        values = read(field, stored_values(given), name)
+        found = shape, places.T, list(given.values())
+    values = read(field, found[2] if found else given, name)
+    if len(actual := found[0] if found else values.shape) != 2 and shape is None:
+        raise ValueError(f"expected a matrix, not an array of shape {actual}")
+    if found:
         if values.ndim != 1:
             raise ValueError(f"the values of {name} must be scalars")
-        return Sparse(field, shape, *added_up(field, shape, places[:, 0], places[:, 1], values))
-    matrix = read(field, given, name)
-    if matrix.shape != shape and (matrix.size or shape[0] * shape[1]):
-        raise ValueError(f"{name} has shape {matrix.shape}, but its grades need {shape}")
-    return Dense(field, shape, matrix.reshape(shape))
+        return Sparse(field, actual, *added_up(field, actual, found[1][0], found[1][1], values))
+    if shape is not None and actual != shape and (values.size or shape[0] * shape[1]):
+        raise ValueError(f"{name} has shape {actual}, but its grades need {shape}")
+    return Dense(field, shape or actual, values.reshape(shape or actual))

@@ -13,14 +13,18 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from graded.arrays import Array, Indices
-from graded.fields import as_field, infer_field
+from graded.fields import FieldLike, as_field, infer_field
+from graded.fields.exact import SympyArray
+from graded.fields.scalars import is_galois
 
 
 class Element(dict[Any, Any]):
     """A dict from basis keys to coefficients, which prints them as they would be written."""
 
+    _show: Callable[[Any], str] = str
+
     def __repr__(self) -> str:
-        return "{" + ", ".join(f"{key!r}: {value!s}" for key, value in self.items()) + "}"
+        return "{" + ", ".join(f"{key!r}: {self._show(x)}" for key, x in self.items()) + "}"
 
 
 class GradedSpace:
@@ -81,10 +85,10 @@ class GradedSpace:
         {0: 1, 1: 2}
         """
         keys = tuple(keys)
-        for key, times in Counter(keys).items():
-            if times > 1:
-                raise ValueError(f"the keys of a basis must be distinct, but {key!r} is repeated")
-        if grade is sum and not all(isinstance(key, tuple | frozenset) for key in keys):
+        if len(set(keys)) < len(keys):
+            key = Counter(keys).most_common(1)[0][0]
+            raise ValueError(f"the keys of a basis must be distinct, but {key!r} is repeated")
+        if grade is sum and not all(issubclass(t, tuple | frozenset) for t in set(map(type, keys))):
             raise TypeError("keys that are not tuples need grade=, a function of the key")
         grades = list(map(grade, keys))
         labels = _ascending(set(grades))
@@ -104,7 +108,7 @@ class GradedSpace:
         """
         return tuple(range(self.dimension)) if self._keys is None else self._keys
 
-    def vector(self, element: Mapping[Any, Any], field: Any = None) -> Array:
+    def vector(self, element: Mapping[Any, object], field: FieldLike | None = None) -> Array:
         """The coordinates of ``{key: coefficient}``, of shape (dimension,).
 
         Without a field, the coefficients decide.
@@ -124,7 +128,7 @@ class GradedSpace:
         vector[np.array([self._positions[key] for key in element], np.intp)] = values
         return vector
 
-    def element(self, vector: Any) -> dict[Any, Any]:
+    def element(self, vector: object) -> Element:
         """The nonzero coordinates of a vector of shape (dimension,), by their keys.
 
         >>> from fractions import Fraction
@@ -140,8 +144,11 @@ class GradedSpace:
         # Only the elements themselves know the zero of their field.
         with np.errstate(invalid="ignore"):
             places = np.flatnonzero(np.asarray(array != array - array))
-        values = array[places].tolist() if type(array) is np.ndarray else array[places]
-        return Element(zip(map(self.keys.__getitem__, places.tolist()), values, strict=True))
+        values = array[places] if is_galois(array) else array[places].tolist()
+        element = Element(zip(map(self.keys.__getitem__, places.tolist()), values, strict=True))
+        if isinstance(array, SympyArray):
+            element._show = array.show
+        return element
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
@@ -173,10 +180,19 @@ class GradedSpace:
 
     def _locate(self) -> tuple[Indices, Indices]:
         """For each coordinate, the position of its grade and its own position inside it."""
+        sizes = np.array(list(map(len, self._indices.values())), np.intp)
+        coordinates = np.concatenate([sizes[:0], *self._indices.values()])
         grade, offset = np.zeros((2, self.dimension), np.intp)
-        for position, indices in enumerate(self._indices.values()):
-            grade[indices], offset[indices] = position, np.arange(len(indices))
+        grade[coordinates] = np.repeat(np.arange(len(sizes)), sizes)
+        offset[coordinates] = np.arange(self.dimension) - np.repeat(sizes.cumsum() - sizes, sizes)
         return grade, offset
+
+    def _part(self, coordinates: Indices) -> "GradedSpace":
+        """The space on some of the coordinates, which keep their keys and grades."""
+        keys, grades, chosen = self.keys, self._grades(), coordinates.tolist()
+        space = GradedSpace.from_grades(map(grades.__getitem__, chosen), self.labels)
+        space._keys = tuple(map(keys.__getitem__, chosen))
+        return space
 
     def _grades(self) -> list[Hashable]:
         """The label of each coordinate."""
@@ -184,7 +200,7 @@ class GradedSpace:
 
     @cached_property
     def _positions(self) -> dict[Any, int]:
-        return {key: position for position, key in enumerate(self.keys)}
+        return dict(zip(self.keys, range(self.dimension), strict=True))
 
     def _relisted(self, labels: Iterable[Hashable]) -> "GradedSpace":
         """The same coordinates, with the grades in another order, or with more empty ones."""
@@ -203,7 +219,12 @@ class GradedSpace:
     def __hash__(self) -> int:
         return hash((self._keys, *(label for label, found in self._indices.items() if len(found))))
 
+    _as_code: Callable[[], str] | None = None
+    """The strategies set this, so that a failing example can be pasted."""
+
     def __repr__(self) -> str:
+        if self._as_code:
+            return self._as_code()
         keys = "" if self._keys is None else f", keys={reprlib.repr(self._keys)}"
         return f"GradedSpace({self.dimensions}{keys})"
 

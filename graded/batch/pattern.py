@@ -199,7 +199,7 @@ class Pattern:
             sizes = self.entries(sizes[:, None], _DOUBLES)[:, 0]
             # What is left of summands that cancel is a rounding error.
             kept = work.magnitude(entries) > read_policy(field, None).rounding * sizes
-        found = Entries(field, self.shape, rows[kept], columns[kept], entries[kept])
+        found = Entries(work, self.shape, rows[kept], columns[kept], entries[kept])
         known = sizes[kept] if field.precision and sizes is not None else None
         return cut_into_blocks(found, self.domain, self.codomain, known)
 

@@ -3,13 +3,20 @@
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from graded import theorems
 from graded.arrays import Array
+from graded.blocks import Block, Dense
+from graded.elimination import sparse
+from graded.elimination.sparse import invert_exactly
 from graded.elimination.system import System
+from graded.entries import Entries, product
 from graded.errors import NoSolutionError
 from graded.family import Family
 from graded.fields.base import Field, join_columns
 from graded.stage import Checked, Stage
+from graded.theorems import Equations
 
 
 class Cut(Family):
@@ -22,6 +29,8 @@ class Cut(Family):
         super().__init__(field, stages, with_kernel)
         self.redundant: dict[Hashable, int] = {}
         """For each grade, the number of its equations that follow from earlier ones."""
+        self.unmet: list[Hashable] = []
+        """The grades that have lost a remainder."""
 
     def advance(self, stage: Stage, defect: Array) -> Array:
         if stage.deficiency or not self.with_kernel:
@@ -33,34 +42,42 @@ class Cut(Family):
     def _cut(self, stage: Stage, defect: Array) -> Array:
         field, pinned = self.field, self.pinned
         conditions = stage.cokernel @ defect
-        on_free = field._factor(conditions[:, pinned:])
-        if len(on_free.cokernel):
-            self.redundant[stage.label] = len(on_free.cokernel)
-            unmet = field.matmul(on_free.cokernel, conditions[:, :pinned])
+        on_free = _factor(
+            Dense(field, (len(conditions), self.width - pinned), conditions[:, pinned:])
+        )
+        if on_free.deficiency:
+            self.redundant[stage.label] = on_free.deficiency
+            unmet = on_free.cokernel @ conditions[:, :pinned]
             if field.magnitude(unmet).any():
-                relations = field.matmul(on_free.cokernel, stage.cokernel.dense())
-                defect[:, :pinned] -= field.matmul(field._factor(relations).inverse, unmet)
+                self.unmet.append(stage.label)
+                relations = product(Entries.of(on_free.cokernel), Entries.of(stage.cokernel))
+                defect[:, :pinned] -= _factor(relations.block()).S @ unmet
                 conditions = stage.cokernel @ defect
-        if len(on_free.cokernel) == stage.deficiency:
+        if on_free.deficiency == stage.deficiency:
             return defect
-        solution = -field.matmul(on_free.inverse, conditions[:, :pinned])
-        return field.matmul(defect, self.substitute(join_columns(field, solution, on_free.kernel)))
+        solutions = join_columns(field, -(on_free.S @ conditions[:, :pinned]), on_free.Y.dense())
+        return field.matmul(defect, self.substitute(solutions))
+
+
+def _factor(block: Block) -> Stage:
+    return invert_exactly(Equations(None, block, {}))
 
 
 class ExactSystem(System):
     def solve(self, b: Array, tolerance: float) -> Array:
-        x, remainder = self.divide(b)
-        for label in self.order if self.deficient else ():
-            if self.work.magnitude(remainder[self.codomain.indices(label)]).any():
-                raise NoSolutionError(label)
-        return x
-
-    def divide(self, b: Array) -> tuple[Array, Array]:
         parts = self.split(b, self.codomain)
         if not self.deficient:
-            x = self.join(theorems.right_inverse(self.stages, parts), b.shape[1])
-            return x, self.work.zeros(b.shape)
-        x = self.join(Cut(self.work, self.stages).run(parts))
+            return self.join(theorems.right_inverse(self.stages, parts), b.shape[1])
+        cut = Cut(self.work, self.stages)
+        x = cut.run(parts)
+        for label in cut.unmet:
+            raise NoSolutionError(label)
+        return self.join(x)
+
+    def divide(self, b: Array) -> tuple[Array, Array]:
+        if not self.deficient:
+            return self.solve(b, 0), self.work.zeros(b.shape)
+        x = self.join(Cut(self.work, self.stages).run(self.split(b, self.codomain)))
         return x, b - self.apply(x)
 
     def lift(self, y: Array, tolerance: float) -> Array:
@@ -82,7 +99,18 @@ class ExactSystem(System):
         return self.dual.kernel() if self.corank else self.work.zeros((self.codomain.dimension, 0))
 
     def range(self) -> Array:
-        return self.work._factor(self.cokernel().T).kernel
+        relations = self.cokernel().T
+        return _factor(Dense(self.work, relations.shape, relations)).Y.dense()
+
+    def right_inverse(self) -> Entries:
+        if self.splittings or not sparse.is_sparse(self.entries):
+            return super().right_inverse()
+        # Pivots in the latest grades are those of the diagonal, which the sweep solves for.
+        order = np.argsort(-self.positions(self.domain), kind="stable")
+        places = np.arange(self.codomain.dimension)
+        ones = self.work.convert(np.ones_like(places))
+        units = Entries(self.work, (len(places),) * 2, places, places, ones)
+        return sparse.solve(self.entries.take(columns=order), units).take(np.argsort(order))
 
     @property
     def corank(self) -> int:

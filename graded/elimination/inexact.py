@@ -15,10 +15,9 @@ from graded.elimination.system import System
 from graded.errors import NoSolutionError
 from graded.fields.base import join_columns
 from graded.rounding.growth import Guarded
-from graded.rounding.inverses import ACCEPTABLE_PIVOT, invert, invert_if_clear, invert_independent
+from graded.rounding.inverses import invert, invert_if_clear, invert_independent
 from graded.rounding.reduction import Reduction
 from graded.rounding.refinement import Refinement
-from graded.spaces import GradedSpace
 from graded.stage import Checked, Stage
 
 # A substitution that amplifies a right-hand side more than this leaves a visible residual.
@@ -196,28 +195,14 @@ class InexactSystem(System):
     @cached_property
     def support(self) -> Mask:
         """The rows on which remainders lie: in each grade, the first that complete the range."""
-        support = np.ones(self.codomain.dimension, bool)
-        # The other rows are the pivots of the dual, which takes our grades from first to last.
-        scale = equilibrating(self._refinement.row_sizes)
-        scaled = self._with_rows(support, scale[np.argsort(self.coordinates(self.codomain))]).dual
-        dual = Reduction(self.work, self.policy, scaled.equations, prefer_last=ACCEPTABLE_PIVOT)
-        support[scaled.coordinates(self.codomain)[dual.pivots]] = False
-        if support.sum() != self.corank:
-            # Rounding made the dual judge the rank otherwise.
-            support[:] = False
-            support[self.coordinates(self.codomain)[self._reduction.redundant]] = True
-        return support
+        rows = self.cokernel_echelon(False).free
+        if len(rows) != self.corank:
+            # Rounding made the transpose judge the rank otherwise.
+            rows = self.coordinates(self.codomain)[self._reduction.redundant]
+        return np.isin(np.arange(self.codomain.dimension), rows)
 
     @cached_property
     def _independent(self) -> "InexactSystem":
-        return self._with_rows(~self.support, np.ones(len(self.support)))
-
-    def _with_rows(self, kept: Mask, scale: Array) -> "InexactSystem":
-        """Some of the equations, each multiplied by its scale."""
-        grades = [label for label, keep in zip(self.codomain._grades(), kept, strict=True) if keep]
-        blocks = {}
-        for (target, source), block in self.blocks.items():
-            rows = self.codomain.indices(target)
-            blocks[target, source] = block.with_rows(kept[rows], scale[rows])
-        codomain = GradedSpace.from_grades(grades, self.codomain.labels)
-        return replace(self, codomain=codomain, blocks=blocks)
+        """The equations outside the support."""
+        kept = np.flatnonzero(~self.support)
+        return replace(self, codomain=self.codomain._part(kept), matrix=self.entries.take(kept))

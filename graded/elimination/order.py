@@ -1,14 +1,46 @@
 """The order of the grades: as listed, or any partial order."""
 
-from collections.abc import Collection, Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from graded.arrays import Indices
+from graded.entries import Blocks, Entries
 from graded.errors import NotTriangularError
+from graded.spaces import GradedSpace
 
-Edge = tuple[Hashable, Hashable]
+if TYPE_CHECKING:
+    from networkx import DiGraph
 
 
-def dependency_graph(labels: Sequence[Hashable], edges: Any) -> Any:
+class Reads(NamedTuple):
+    """The equations of grade `labels[higher[i]]` involve the grade `labels[lower[i]]`."""
+
+    labels: Sequence[Hashable]
+    lower: Indices
+    higher: Indices
+
+    def edges(self) -> list[tuple[Hashable, Hashable]]:
+        pairs = zip(self.lower.tolist(), self.higher.tolist(), strict=True)
+        return [(self.labels[j], self.labels[k]) for j, k in pairs]
+
+
+def reads_of(matrix: Blocks | Entries, domain: GradedSpace, codomain: GradedSpace) -> Reads:
+    labels = domain.labels
+    position = {label: k for k, label in enumerate(labels)}
+    if isinstance(matrix, Entries):
+        targets = np.array([position[label] for label in codomain.labels], np.intp)
+        target = targets[codomain._locate()[0]][matrix.rows]
+        keys = np.unique(target * len(labels) + domain._locate()[0][matrix.columns])
+        higher, lower = np.divmod(keys, max(len(labels), 1))
+    else:
+        pairs = [(position[target], position[source]) for target, source in matrix]
+        higher, lower = np.array(pairs, np.intp).reshape(-1, 2).T
+    return Reads(labels, lower[lower != higher], higher[lower != higher])
+
+
+def dependency_graph(labels: Sequence[Hashable], edges: Iterable[Any]) -> "DiGraph":
     import networkx
 
     graph = networkx.DiGraph()
@@ -17,24 +49,18 @@ def dependency_graph(labels: Sequence[Hashable], edges: Any) -> Any:
     return graph
 
 
-def solve_order(labels: Sequence[Hashable], reads: Collection[Edge], order: Any) -> list[Hashable]:
-    """The grades, each after those that it reads. `reads` holds pairs (lower, higher)."""
-    position = {label: index for index, label in enumerate(labels)}
+def solve_order(found: Reads, order: Any) -> list[Hashable]:
+    """The grades, each after those that it reads."""
+    labels, backward = found.labels, np.flatnonzero(found.lower > found.higher)
+    if not len(backward) and (order is None or (isinstance(order, str) and order == "infer")):
+        return list(labels)
+    reads, position = found.edges(), {label: index for index, label in enumerate(labels)}
     if order is None:
-        for lower, higher in reads:
-            if position[lower] > position[higher]:
-                raise NotTriangularError(
-                    f"not block triangular: the equations of grade {higher!r} involve the later "
-                    f"grade {lower!r}; order='infer' looks for another order of the grades"
-                )
-        return list(labels)
-
-    if (
-        isinstance(order, str)
-        and order == "infer"
-        and all(position[j] < position[k] for j, k in reads)
-    ):
-        return list(labels)
+        lower, higher = reads[backward[0]]
+        raise NotTriangularError(
+            f"not block triangular: the equations of grade {higher!r} involve the later "
+            f"grade {lower!r}; order='infer' looks for another order of the grades"
+        )
 
     import networkx
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from graded.arrays import Array, Indices, largest
 from graded.blocks import Block, Dense, Measured, as_block, probe, read
+from graded.elimination.sparse import invert_exactly
 from graded.fields.base import Field
 from graded.rounding.inverses import invert
 from graded.rounding.policy import Policy
-from graded.stage import Stage, stage_of
+from graded.stage import Stage
 from graded.theorems import Equations
 
 # A user's right inverse is checked on at most this many columns, which keeps the check cheap.
@@ -58,7 +59,7 @@ def prepare(equations: Equations, splitting: Splitting | None, policy: Policy) -
         return prescribed(equations, splitting, policy)
     if policy.precision:
         return invert(equations, policy)
-    return stage_of(equations, equations.T_star.field._factor(equations.T_star.dense()))
+    return invert_exactly(equations)
 
 
 def _alone(block: Block, policy: Policy) -> Stage:

@@ -8,20 +8,26 @@ from typing import Self
 
 import numpy as np
 
-from graded.arrays import Array, Indices, largest
+from graded.arrays import Array, Indices, equilibrating, largest
 from graded.blocks import Block, Dense
-from graded.elimination.order import solve_order
+from graded.elimination.order import reads_of, solve_order
+from graded.elimination.sparse import Echelon, echelon, is_sparse
 from graded.elimination.splitting import Splitting, prepare
+from graded.entries import Blocks, Entries, cut_into_blocks, from_blocks, summed
 from graded.fields.base import Field
-from graded.rounding.policy import Policy, tolerance_of_data
+from graded.rounding.policy import Policy
 from graded.spaces import GradedSpace
 from graded.stage import Stage
 from graded.theorems import Equations, Vector
 
+_WIDEST_DENSE = 128
+# The numbers in the unit vectors that are solved for at once, to find the matrix of S.
+_CHUNK_VALUES = 2**21
+
 
 @dataclass(frozen=True, eq=False)
 class System(ABC):
-    """`blocks[k, j]` reads only grades j up to k in the `order`.
+    """The equations of a grade read only the grades up to it in the `order`.
 
     All arrays are columns over the field's workspace, in the coordinates of the spaces.
     """
@@ -29,7 +35,7 @@ class System(ABC):
     field: Field
     domain: GradedSpace
     codomain: GradedSpace
-    blocks: Mapping[tuple[Hashable, Hashable], Block]
+    matrix: Blocks | Entries
     order: Sequence[Hashable]
     splittings: Mapping[Hashable, Splitting]
     policy: Policy
@@ -71,6 +77,24 @@ class System(ABC):
         return self.field._workspace
 
     @cached_property
+    def blocks(self) -> Blocks:
+        if isinstance(self.matrix, Entries):
+            return cut_into_blocks(self.matrix, self.domain, self.codomain)
+        return self.matrix
+
+    @cached_property
+    def entries(self) -> Entries:
+        if isinstance(self.matrix, Entries):
+            return self.matrix
+        return from_blocks(self.work, self.matrix, self.domain, self.codomain)
+
+    @property
+    def is_large_and_sparse(self) -> bool:
+        """Whether the sweep would meet blocks that are too large to make dense."""
+        widest = max((*self.domain.dimensions.values(), *self.codomain.dimensions.values(), 0))
+        return widest > _WIDEST_DENSE and is_sparse(self.entries)
+
+    @cached_property
     def equations(self) -> list[Equations]:
         position = {label: index for index, label in enumerate(self.order)}
         remainders: dict[Hashable, dict[int, Block]] = {label: {} for label in self.order}
@@ -96,14 +120,50 @@ class System(ABC):
             for (target, source), block in self.blocks.items()
             if len(block.triplets[0])
         }
-        reads = [(source, target) for target, source in blocks if source != target]
-        order = solve_order(self.codomain.labels[::-1], reads, "infer")
-        spaces = {"domain": self.codomain, "codomain": self.domain}
-        return replace(self, **spaces, blocks=blocks, order=order, splittings={})  # type: ignore[arg-type]
+        A, B = (space._relisted(space.labels[::-1]) for space in (self.codomain, self.domain))
+        order = solve_order(reads_of(blocks, A, B), "infer")
+        return replace(self, domain=A, codomain=B, matrix=blocks, order=order, splittings={})
 
-    def tolerance_for(self, given: object) -> float:
-        """A user's array may have fewer digits than the operator."""
-        return max(self.policy.tolerance, tolerance_of_data([given]) or 0)
+    def kernel_echelon(self, with_kernel: bool) -> Echelon:
+        """With pivots in the latest grades, so that no vector goes below its free coordinate."""
+        grades = self.positions(self.domain)
+        return self._echelon(self.entries, np.argsort(-grades, kind="stable"), grades, with_kernel)
+
+    def cokernel_echelon(self, with_kernel: bool) -> Echelon:
+        """That of the transpose. Its free columns are the rows on which remainders lie."""
+        grades, entries = -self.positions(self.codomain), self.entries.transposed()
+        scale = self.work.convert(np.ones(len(grades), int))
+        if self.field.precision:
+            # The choice must not depend on the units of the equations.
+            sizes = equilibrating(entries.transposed().block().row_sizes)
+            scale = self.work.convert(sizes)
+            entries = entries._replace(values=entries.values * scale[entries.columns])
+        order = np.argsort(grades, kind="stable")[::-1]
+        free, kernel, doubt = self._echelon(entries, order, grades, with_kernel)
+        if self.field.precision:
+            factors = scale[kernel.rows] * self.work.reciprocal(scale[free])[kernel.columns]
+            kernel = kernel._replace(values=kernel.values * factors)
+        return Echelon(free, kernel, doubt)
+
+    def _echelon(
+        self, entries: Entries, order: Indices, grades: Indices, with_kernel: bool
+    ) -> Echelon:
+        found = echelon(entries.take(columns=order), with_kernel, grades[order], self.policy)
+        ascending = np.argsort(order[found.free])
+        kernel = found.kernel.take(np.argsort(order), ascending if with_kernel else None)
+        return Echelon(order[found.free][ascending], kernel, found.is_doubtful)
+
+    def right_inverse(self) -> Entries:
+        """The entries of S."""
+        height, width = self.codomain.dimension, self.domain.dimension
+        pieces, step = [], max(_CHUNK_VALUES // (height + width + 1), 1)
+        for first in range(0, height, step):
+            units = self.work.zeros((height, min(step, height - first)))
+            units[first : first + step] = self.work.identity(units.shape[1])
+            x = self.solve(units, self.policy.tolerance)
+            rows, columns, values = Dense(self.work, x.shape, x).triplets
+            pieces.append((rows, first + columns, values))
+        return summed(self.work, (width, height), pieces)
 
     def require_in_kernel_of_diagonal(self, y: Array, tolerance: float) -> None:
         sizes = largest(self.work.magnitude(y), axis=0)
@@ -120,13 +180,6 @@ class System(ABC):
         shape = len(self.codomain.indices(target)), len(self.domain.indices(source))
         return Dense(self.work, shape, self.work.zeros(shape))
 
-    def to_matrix(self) -> Array:
-        matrix = self.work.zeros((self.codomain.dimension, self.domain.dimension))
-        for (target, source), block in self.blocks.items():
-            places = np.ix_(self.codomain.indices(target), self.domain.indices(source))
-            matrix[places] = block.dense()
-        return matrix
-
     def apply(self, columns: Array) -> Array:
         image = self.work.zeros((self.codomain.dimension, columns.shape[1]))
         for (target, source), block in self.blocks.items():
@@ -136,6 +189,11 @@ class System(ABC):
     def split(self, columns: Array, space: GradedSpace) -> list[Array]:
         """The grades, in the order in which they are solved."""
         return [columns[space.indices(label)] for label in self.order]
+
+    def positions(self, space: GradedSpace) -> Indices:
+        """For each coordinate, the position of its grade in the order."""
+        position = {label: k for k, label in enumerate(self.order)}
+        return np.array([position[label] for label in space.labels], np.intp)[space._locate()[0]]
 
     def coordinates(self, space: GradedSpace) -> Indices:
         """Those of a space, grade after grade."""

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from graded.fields.base import Field
-from graded.fields.exact import FiniteField, Rationals, SympyField
+from graded.fields.exact import FiniteField, Rationals, SympyArray, SympyField
 from graded.fields.floating import Doubles, Multiprecision
 from graded.fields.scalars import find_galois, is_galois, is_instance
 
@@ -43,7 +43,7 @@ def as_field(field: Any) -> Field:
     )
 
 
-def infer_field(arrays: Iterable[Any]) -> Field:
+def infer_field(arrays: Iterable[object]) -> Field:
     """The one field that holds these arrays. Integers alone are taken as rationals."""
     found = {field for array in arrays for field in _fields_in(array)}
     if found == {Doubles(float), Doubles(complex)}:
@@ -59,6 +59,8 @@ def infer_field(arrays: Iterable[Any]) -> Field:
 def _fields_in(values: Any) -> set[Field]:
     if (element := find_galois(values)) is not None:
         return {FiniteField(type(element))}
+    if isinstance(values, SympyArray) and values.domain is not None:
+        return {SympyField(values.domain)}
     array = values if hasattr(values, "dtype") else np.array(values, dtype=object)
     if array.dtype.kind in "biu":
         return set()

@@ -132,6 +132,13 @@ class Field(ABC):
         """It decides no rank: in an inexact field, only an exact 0 is no pivot."""
         return eliminate(self, matrix)
 
+    def _scalars(self, values: Array) -> list[Any] | None:
+        """The elements one by one, if they are quick exact objects of which only 0 is false."""
+        return None
+
+    def _from_scalars(self, scalars: list[Any]) -> Array:
+        return np.fromiter(scalars, object, len(scalars))
+
     @property
     def _workspace(self) -> "Field":
         """An isomorphic field that computes faster. Its `_export` leads back to this one."""
@@ -146,6 +153,9 @@ class ObjectField(Field):
 
     def magnitude(self, values: Array) -> Reals:
         return values.astype(bool).astype(float)
+
+    def _scalars(self, values: Array) -> list[Any] | None:
+        return values.tolist()
 
 
 def join_columns(field: Field, *pieces: Array) -> Array:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,88 @@ class FiniteField(Field):
         return self.array_class.name
 
 
+class SympyArray(np.ndarray[Any, Any]):
+    """Elements of a SymPy domain, which print as expressions and go into `sympy.Matrix`."""
+
+    domain: Any = None
+
+    @classmethod
+    def of(cls, domain: Any, elements: Array) -> "SympyArray":
+        array = elements.view(cls)
+        array.domain = domain
+        return array
+
+    def __array_finalize__(self, origin: object) -> None:
+        self.domain = getattr(origin, "domain", None)
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if return_scalar or array.dtype != object:
+            return np.asarray(array)[()]
+        return SympyArray.of(self.domain, array)
+
+    def __array__(self, *args: Any, **options: Any) -> Any:
+        """`sympy.Matrix` reads an array through this. NumPy itself never calls it on an array."""
+        return map_entries(self._expression, self) if self.dtype == object else np.asarray(self)
+
+    def _expression(self, element: Any) -> Any:
+        is_ours = self.domain is not None and self.domain.of_type(element)
+        return self.domain.to_sympy(element) if is_ours else element
+
+    def show(self, element: Any) -> str:
+        return str(self._expression(element))
+
+    def __str__(self) -> str:
+        return str(self.__array__())
+
+    def __repr__(self) -> str:
+        return repr(self.__array__())
+
+
+def from_domain(domain: Any, elements: list[Any]) -> Array:
+    """Those of a `DomainMatrix`. A ring such as ZZ[k] stands for its field of fractions."""
+    if domain.is_ZZ or domain.is_QQ:
+        return Rationals().convert(elements)
+    if not domain.is_Exact:
+        return np.array(list(map(complex if domain.is_CC else float, elements)))
+    field = domain if domain.is_Field or domain.is_FiniteField else domain.get_field()
+    converted = (field.convert_from(element, domain) for element in elements)
+    return SympyArray.of(field, np.fromiter(elements if field == domain else converted, object))
+
+
+def from_flint(matrix: Any) -> Array:
+    """The entries of a matrix over the integers, the rationals or a prime field."""
+    kind, entries = type(matrix).__name__, matrix.entries()
+    if kind in ("fmpz_mat", "fmpq_mat"):
+        return Rationals().convert(np.fromiter(entries, object))
+    if kind not in ("nmod_mat", "fmpz_mod_mat"):
+        raise TypeError(f"FLINT's {kind} is not over the rationals or a prime field")
+    import galois
+
+    if not galois.is_prime(modulus := int(matrix.modulus())):
+        raise TypeError(f"the integers modulo {modulus} are not a field")
+    return FiniteField(galois.GF(modulus)).convert(list(map(int, entries)))
+
+
+@lru_cache(maxsize=2**14)
+def _vanishes(expression: Any) -> bool:
+    """SymPy's domain EX cancels fractions, but misses identities such as sin² + cos² = 1."""
+    import sympy
+
+    if not isinstance(expression, sympy.Expr) or expression.is_Atom:
+        return expression == 0
+    symbols = sorted(expression.free_symbols, key=str)
+    point = {symbol: sympy.Rational(k + 3, 2 * k + 7) for k, symbol in enumerate(symbols)}
+    if expression.atoms(sympy.core.function.AppliedUndef):
+        return False
+    # Most expressions are plainly not zero at some point, which is far quicker to see.
+    with suppress(sympy.PrecisionExhausted):
+        if expression.xreplace(point).evalf(strict=True).is_zero is False:
+            return False
+    if (answer := expression.equals(0)) is None:
+        raise ValueError(f"cannot tell whether {expression} is 0; simplify it, or use floats")
+    return answer
+
+
 @dataclass(frozen=True, repr=False)
 class SympyField(ObjectField):
     domain: Any
@@ -124,7 +207,21 @@ class SympyField(ObjectField):
             raise TypeError(f"the SymPy domain {self.domain} is not an exact field")
 
     def convert(self, values: Any) -> Array:
+        if isinstance(values, SympyArray) and values.domain not in (None, self.domain):
+            # An algebraic number does not know its own field, and could pass for its conjugate.
+            values = values.__array__()
         return map_entries(self._scalar, entries_of(values, self))
+
+    def magnitude(self, values: Array) -> Reals:
+        if self.domain.is_EX:
+            return map_entries(lambda x: not _vanishes(getattr(x, "ex", x)), values).astype(float)
+        return super().magnitude(values)
+
+    def _scalars(self, values: Array) -> list[Any] | None:
+        return None if self.domain.is_EX else values.tolist()
+
+    def _export(self, values: Array) -> Array:
+        return SympyArray.of(self.domain, values)
 
     def _scalar(self, value: Any) -> Any:
         import sympy

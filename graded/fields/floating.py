@@ -15,6 +15,7 @@ from graded.fields.scalars import entries_of, is_instance
 
 # SymPy evaluates by changing mpmath's global precision and back, which threads must not interleave.
 _EVALUATING = threading.RLock()
+_GUARD_DIGITS = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,7 +138,14 @@ class Multiprecision(Field):
             return context.mpf(int(value.numerator)) / int(value.denominator)
         if is_instance(value, "sympy", "Expr") and value.is_number:
             with _EVALUATING:
-                value = value._to_mpmath(context.prec)
+                parts = [
+                    context.convert(part)
+                    for part in value.evalf(self.digits + _GUARD_DIGITS).as_real_imag()
+                ]
+            value = context.mpc(*parts) if parts[1] else parts[0]
+        elif callable(value) and hasattr(value, "_mpf_"):
+            # A constant such as mpmath.pi would be evaluated at mpmath's global precision.
+            value = value(prec=context.prec)
         try:
             return +context.convert(value, strings=False)
         except TypeError:

@@ -4,13 +4,13 @@ FLINT's own residues are Python objects, and handing them to its matrices domina
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import flint
 import numpy as np
 
-from graded.arrays import Array, Reals
+from graded.arrays import Array, Reals, map_entries
 from graded.fields.base import Field, from_echelon, with_identity
 from graded.fields.factors import Factors
 from graded.fields.scalars import from_residues
@@ -117,6 +117,12 @@ class Residues(Field):
 
     def magnitude(self, values: Array) -> Reals:
         return np.asarray(np.asarray(values) != 0, dtype=float)
+
+    def _scalars(self, values: Array) -> list[Any]:
+        return map_entries(partial(flint.nmod, mod=self.prime), np.asarray(values)).tolist()
+
+    def _from_scalars(self, scalars: list[Any]) -> Array:
+        return _elements(np.fromiter(map(int, scalars), np.int64, len(scalars)), self.prime)
 
     def _product(self, left: Array, right: Array) -> Array:
         if len(right) > _TERMS:

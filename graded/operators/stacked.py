@@ -241,7 +241,11 @@ class OperatorBatch:
             raise ValueError(f"{name} needs shape {shapes}, not {array.shape}")
         return (array if array.ndim == 3 else array[..., None]), array.shape[2:]
 
+    _as_code: Callable[[], str] | None = None
+
     def __repr__(self) -> str:
+        if self._as_code:
+            return self._as_code()
         count, height, width = self.shape
         return f"<OperatorBatch of {count} BlockTriangular {height} x {width} over {self.field}>"
 

@@ -1,41 +1,41 @@
-"""Block-triangular operators between graded spaces: their algebra, and their equations."""
+"""Block-triangular operators between graded spaces: their equations, kernels and inverses."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from operator import index
+from typing import Any, Self, overload
+
+import numpy as np
 
 from graded.arrays import Array
-from graded.blocks import read_columns
+from graded.elimination.sparse import Echelon
 from graded.elimination.system import System
-from graded.entries import summed
 from graded.errors import NoSolutionError, warn_of_rank
-from graded.operators.arithmetic import (
-    common_field,
-    entries,
-    multiple,
-    product,
-    require_same,
-)
+from graded.operators.algebra import Algebra
 from graded.operators.hypotheses import Hypotheses
-from graded.operators.structure import BlockStructure
+from graded.operators.operands import require_same
+from graded.operators.structure import Columns
+from graded.spaces import Element, GradedSpace
 
-_NO_BLOCKS = "a right inverse applies to arrays and does not compose; use to_matrix()"
 
-
-class BlockTriangular(BlockStructure):
+class BlockTriangular(Algebra):
     """An operator T = T* + R whose diagonal T* keeps each grade and whose remainder R raises it.
+
+    Its methods take a vector as an array of shape (dim,), several as the columns of an array
+    (dim, n), or one as a dict ``{key: coefficient}``. They answer in the same form.
 
     Args:
         blocks: `blocks[k, j]` maps grade j of the domain to grade k of the codomain; missing
-            blocks are zero. A block is an array, a SciPy sparse matrix, a dict
+            blocks are zero. A block is an array, a matrix of SciPy, SymPy or FLINT, a dict
             ``{(row, column): value}``, or a function of a matrix of columns.
         domain, codomain: Each a `GradedSpace`, or the dimensions of its grades.
         field: Anything that `as_field` takes. By default the entries decide.
         order: None for the order in which the domain lists its grades, ``"infer"`` for the order
             that the blocks imply, or a partial order: a networkx graph or pairs (lower, higher).
         splittings: A `Splitting` for any of the grades.
-        tolerance: The relative size below which an inexact field takes a pivot for zero. The
-            default is ``precision ** 0.7``, 1e-11 in doubles and 1e-5 for float32 data.
+        tolerance: An inexact field takes a pivot for zero up to this share of the terms that made
+            it. The default is ``precision ** 0.7``, 1e-11 in doubles and 1e-5 for float32 data.
 
     Attributes:
         domain, codomain: The `GradedSpace`s A and B.
@@ -45,67 +45,16 @@ class BlockTriangular(BlockStructure):
     >>> T = BlockTriangular({(0, 0): [[2]], (1, 0): [[1]], (1, 1): [[1, 1]]}, [1, 2], [1, 1])
     >>> T
     <BlockTriangular 2 x 3 in 2 grades over Fraction>
-    >>> print(T @ [1, 2, 3])
-    [Fraction(2, 1) Fraction(6, 1)]
+    >>> print(T @ [1, 2, 3], T @ {0: 1})
+    [Fraction(2, 1) Fraction(6, 1)] {0: 2, 1: 1}
     """
 
-    @cached_property
-    def T(self) -> Self:
-        """The dual, whose matrix is the transpose. It reverses the order of the grades.
-
-        >>> BlockTriangular.from_matrix([[1, 0], [2, 3]], [1, 1], [1, 1]).T.domain.labels
-        (1, 0)
-        """
-        domain, codomain = (s._relisted(s.labels[::-1]) for s in (self.codomain, self.domain))
-        return self._derived(entries(self._system).transposed(), domain, codomain, [self])
-
-    # NumPy's scalars then leave `scalar * T` to `__rmul__`.
-    __array_ufunc__ = None
-
-    def __add__(self, other: "BlockTriangular") -> Self:
-        """The sum of two operators between the same spaces."""
-        if not isinstance(other, BlockTriangular):
-            return NotImplemented
-        field = common_field([self.field, other.field], "add")
-        require_same(self.domain, other.domain, "cannot add: the domains differ")
-        require_same(self.codomain, other.codomain, "cannot add: the codomains differ")
-        total = summed(field, self.shape, [entries(T._system)[2:] for T in (self, other)])
-        return self._derived(total, self.domain, self.codomain, [self, other])
-
-    def __sub__(self, other: "BlockTriangular") -> Self:
-        return self + -other if isinstance(other, BlockTriangular) else NotImplemented
-
-    def __neg__(self) -> Self:
-        return -1 * self
-
-    def __mul__(self, scalar: Any) -> Self:
-        """The multiple by an element of the field."""
-        if isinstance(scalar, BlockTriangular):
-            raise TypeError("* multiplies an operator by a scalar; @ composes operators")
-        scaled = multiple(scalar, entries(self._system))
-        return self._derived(scaled, self.domain, self.codomain, [self])
-
-    __rmul__ = __mul__
-
-    def __matmul__(self, x: Any) -> Any:
-        """The image of x, of shape (dim A,) or (dim A, n); or the composition with an operator."""
-        if isinstance(x, BlockTriangular):
-            common_field([self.field, x.field], "compose")
-            require_same(
-                self.domain,
-                x.codomain,
-                "cannot compose: the left domain is not the right codomain",
-            )
-            return self._derived(
-                product(self._system, x._system), x.domain, self.codomain, [self, x]
-            )
-        if isinstance(x, RightInverse):
-            raise TypeError(_NO_BLOCKS)
-        columns, shape = read_columns(self._work, x, self.domain.dimension, "x")
-        return self._export(self._system.apply(columns), shape)
-
-    def solve(self, b: Any) -> Array:
-        """One solution of T x = b, for b of shape (dim B,) or for each column of (dim B, n).
+    @overload
+    def solve(self, b: Mapping[Any, object]) -> Element: ...
+    @overload
+    def solve(self, b: Columns) -> Array: ...
+    def solve(self, b: Any) -> Element | Array:
+        """One solution of T x = b.
 
         If there is none, a `NoSolutionError` names the first grade that cannot be met.
 
@@ -113,25 +62,46 @@ class BlockTriangular(BlockStructure):
         >>> T.solve([2, 9])
         array([1., 2.])
         """
-        columns, shape = read_columns(self._work, b, self.codomain.dimension, "b")
-        return self._export(self._system.solve(columns, self._system.tolerance_for(b)), shape)
+        x = self._system.solve(self._read(b, self.codomain, "b"), self._tolerance_for(b))
+        return self._like(b, x, self.domain)
 
-    def divide(self, b: Any) -> tuple[Array, Array]:
+    @overload
+    def divide(self, b: Mapping[Any, object]) -> tuple[Element, Element]: ...
+    @overload
+    def divide(self, b: Columns) -> tuple[Array, Array]: ...
+    def divide(self, b: Any) -> tuple[Element | Array, Element | Array]:
         """(x, r) with b = T x + r, where the remainder r depends only on b modulo the range.
 
-        b has shape (dim B,) or (dim B, n). r lies on the first coordinates of each grade that
-        complete the range, and is 0 if b is in the range.
+        r lies on the first coordinates of each grade that complete the range, and is 0 if b is in
+        the range.
 
         >>> x, r = BlockTriangular.from_matrix([[2.0], [1]], [1, 0], [1, 1]).divide([4, 7])
         >>> x, r
         (array([2.]), array([0., 5.]))
         """
-        columns, shape = read_columns(self._work, b, self.codomain.dimension, "b")
-        x, remainder = self._system.divide(columns)
-        return self._export(x, shape), self._export(remainder, shape)
+        x, remainder = self._system.divide(self._read(b, self.codomain, "b"))
+        return self._like(b, x, self.domain), self._like(b, remainder, self.codomain)
+
+    @overload
+    def lift(self, y: Mapping[Any, object]) -> Element: ...
+    @overload
+    def lift(self, y: Columns) -> Array: ...
+    def lift(self, y: Any) -> Element | Array:
+        """(I - S R) y, which is in the kernel of T for y in the kernel of the diagonal.
+
+        If T is not onto there is no S. Then y may have no lift, which raises `NoSolutionError`.
+        If the diagonal is onto, the lift has the same free components as y.
+
+        >>> T = BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], [2, 1], [1, 1])
+        >>> print(*T.lift([1, -1, 0]))
+        1 -1 1
+        """
+        columns, tolerance = self._read(y, self.domain, "y"), self._tolerance_for(y)
+        self._system.require_in_kernel_of_diagonal(columns, tolerance)
+        return self._like(y, self._system.lift(columns, tolerance), self.domain)
 
     def right_inverse(self) -> "RightInverse":
-        """S with T S = I, applied with ``@``. Raises `NoSolutionError` if T is not onto.
+        """S with T S = I. Raises `NoSolutionError` if T is not onto.
 
         >>> T = BlockTriangular.from_matrix([[2.0, 0], [1, 4]], [1, 1], [1, 1])
         >>> T.right_inverse() @ [2, 9]
@@ -143,21 +113,21 @@ class BlockTriangular(BlockStructure):
             raise NoSolutionError(label, message)
         return RightInverse(self)
 
-    def lift(self, y: Any) -> Array:
-        """(I - S R) y, which is in the kernel of T for y in the kernel of the diagonal.
+    def inverse(self) -> "BlockTriangular":
+        """The inverse, as an operator. Raises a `ValueError` if it has none that is triangular.
 
-        y has shape (dim A,) or (dim A, n). If T is not onto there is no S. Then y may have no
-        lift, which raises `NoSolutionError`. If the diagonal is onto, the lift has the same free
-        components as y.
-
-        >>> T = BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], [2, 1], [1, 1])
-        >>> print(*T.lift([1, -1, 0]))
-        1 -1 1
+        >>> T = BlockTriangular.from_matrix([[2, 0], [1, 4]], [1, 1], [1, 1])
+        >>> T.inverse() @ {0: 1}
+        {0: 1/2, 1: -1/8}
         """
-        columns, shape = read_columns(self._work, y, self.domain.dimension, "y")
-        tolerance = self._system.tolerance_for(y)
-        self._system.require_in_kernel_of_diagonal(columns, tolerance)
-        return self._export(self._system.lift(columns, tolerance), shape)
+        if self.shape[0] != self.shape[1]:
+            raise ValueError(f"no inverse: the operator is not square, but of shape {self.shape}")
+        return self.right_inverse()._composable
+
+    def __pow__(self, exponent: int) -> "BlockTriangular":
+        count = index(exponent)
+        require_same(self.domain, self.codomain, "cannot take a power: the two spaces differ")
+        return (self if count >= 0 else self.inverse())._power(abs(count))
 
     def kernel(self) -> Array:
         """A basis of the kernel, as the columns of an array of shape (dim A, nullity).
@@ -184,6 +154,39 @@ class BlockTriangular(BlockStructure):
         """
         return self._work._export(self._judged.range())
 
+    def kernel_map(self) -> Self:
+        """The inclusion K -> A of the kernel, as a sparse operator.
+
+        The keys of K are keys of A. The vector of a key has the coefficient 1 there, 0 at the
+        other keys of K, and nothing in lower grades. So `K.dimensions` is the Hilbert function.
+
+        >>> Z = BlockTriangular.from_matrix([[1, 1, 0], [2, 3, 1]], [2, 1], [1, 1]).kernel_map()
+        >>> Z.domain.dimensions, Z @ {1: 1}
+        ({0: 1, 1: 0}, {0: -1, 1: 1, 2: -1})
+        """
+        free, kernel, _ = self._checked(self._system.kernel_echelon(True), self.shape[1])
+        return self._derived(kernel, self.domain._part(free), self.domain, [self])
+
+    def cokernel_map(self) -> Self:
+        """The projection B -> Q along the range, as a sparse operator.
+
+        It takes b to the remainder of `divide`, and Q has the keys of B on which those lie.
+
+        >>> P = BlockTriangular.from_matrix([[2], [1]], [1, 0], [1, 1]).cokernel_map()
+        >>> P.codomain.keys, P @ {0: 4, 1: 7}
+        ((1,), {1: 5})
+        """
+        free, relations, _ = self._checked(self._system.cokernel_echelon(True), self.shape[0])
+        return self._derived(
+            relations.transposed(), self.codomain, self.codomain._part(free), [self]
+        )
+
+    @staticmethod
+    def _checked(found: Echelon, dimension: int) -> Echelon:
+        if found.is_doubtful:
+            warn_of_rank(dimension - len(found.free))
+        return found
+
     @property
     def _judged(self) -> System:
         """The system, for a result whose dimension depends on its rank."""
@@ -197,7 +200,10 @@ class BlockTriangular(BlockStructure):
         >>> BlockTriangular.from_matrix([[1, 0], [2, 0]], [1, 1], [1, 1]).rank()
         1
         """
-        return self.codomain.dimension - self._judged.corank
+        if self._system.is_large_and_sparse:
+            found = self._checked(self._system.kernel_echelon(False), self.shape[1])
+            return self.shape[1] - len(found.free)
+        return self.shape[0] - self._judged.corank
 
     def hypotheses(self) -> Hypotheses:
         """Whether T and its diagonal are onto. The result prints as a short report.
@@ -208,13 +214,15 @@ class BlockTriangular(BlockStructure):
         return Hypotheses(dict(self._system.deficient), onto=not self._judged.corank)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RightInverse:
-    """The right inverse of an operator that is onto. Apply it with ``@``.
+    """The right inverse S of an operator that is onto. ``S @ b`` solves.
 
-    >>> S = BlockTriangular.from_matrix([[2.0, 0]], [2], [1]).right_inverse()
-    >>> (S @ [6]).tolist()
-    [3.0, 0.0]
+    Where the diagonal is onto, S is block triangular, and takes part in the algebra of operators.
+
+    >>> T = BlockTriangular.from_matrix([[2.0, 0]], [2], [1])
+    >>> (T.right_inverse() @ [6]).tolist(), (T @ T.right_inverse()).to_matrix().tolist()
+    ([3.0, 0.0], [[1.0]])
     """
 
     operator: BlockTriangular
@@ -228,10 +236,15 @@ class RightInverse:
         """
         return self.operator.shape[::-1]
 
-    def __matmul__(self, b: Any) -> Array:
-        if isinstance(b, BlockTriangular | RightInverse):
-            raise TypeError(_NO_BLOCKS)
-        return self.operator.solve(b)
+    @property
+    def domain(self) -> GradedSpace:
+        """B, the codomain of the operator."""
+        return self.operator.codomain
+
+    @property
+    def codomain(self) -> GradedSpace:
+        """A, the domain of the operator."""
+        return self.operator.domain
 
     def to_matrix(self) -> Array:
         """The dense matrix of S.
@@ -241,3 +254,80 @@ class RightInverse:
         [[0.5], [0.0]]
         """
         return self @ self.operator.field.identity(self.shape[1])
+
+    @cached_property
+    def _composable(self) -> BlockTriangular:
+        T, system = self.operator, self.operator._system
+        for label in system.deficient:
+            raise ValueError(
+                f"the right inverse is not block triangular, since the diagonal is not onto at "
+                f"grade {label!r}; it applies to vectors, and has to_matrix()"
+            )
+        entries = system.right_inverse()
+        grades = (
+            system.positions(T.domain)[entries.rows],
+            system.positions(T.codomain)[entries.columns],
+        )
+        if np.less(*grades).any():
+            raise ValueError(
+                "the right inverse is not block triangular, since it changes lower grades to keep "
+                "rounding errors small; splittings= or an exact field make it keep to them"
+            )
+        return T._derived(entries, T.codomain, T.domain, [T])
+
+    __array_ufunc__ = None
+
+    @overload
+    def __matmul__(self, b: "Algebra | RightInverse") -> BlockTriangular: ...
+    @overload
+    def __matmul__(self, b: Mapping[Any, object]) -> Element: ...
+    @overload
+    def __matmul__(self, b: Columns) -> Array: ...
+    def __matmul__(self, b: Any) -> BlockTriangular | Element | Array:
+        if isinstance(b, Algebra | RightInverse):
+            return self._composable @ _composable(b)
+        return self.operator.solve(b)
+
+    def __rmatmul__(self, other: BlockTriangular) -> BlockTriangular:
+        return other @ self._composable if isinstance(other, Algebra) else NotImplemented
+
+    def __add__(self, other: "BlockTriangular | RightInverse") -> BlockTriangular:
+        return self._composable + _composable(other)
+
+    __radd__ = __add__
+
+    def __mul__(self, scalar: object) -> BlockTriangular:
+        return self._composable * scalar
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scalar: object) -> BlockTriangular:
+        return self._composable / scalar
+
+    def __neg__(self) -> BlockTriangular:
+        return -self._composable
+
+    def __sub__(self, other: "BlockTriangular | RightInverse") -> BlockTriangular:
+        return self + -other
+
+    def __rsub__(self, other: BlockTriangular) -> BlockTriangular:
+        return -self + other
+
+    def __pow__(self, exponent: int) -> BlockTriangular:
+        return self._composable**exponent
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Algebra | RightInverse):
+            return NotImplemented
+        if isinstance(other, RightInverse) and other.operator is self.operator:
+            return True
+        if (self.domain, self.codomain) != (other.domain, other.codomain):
+            return False
+        return np.array_equal(self.to_matrix(), other.to_matrix())
+
+    def __hash__(self) -> int:
+        return hash((self.domain, self.codomain))
+
+
+def _composable(operand: Any) -> Any:
+    return operand._composable if isinstance(operand, RightInverse) else operand

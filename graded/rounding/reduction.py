@@ -22,14 +22,12 @@ class Reduction:
 
     Attributes:
         clear: The grades whose diagonal block is known to be onto.
-        prefer_last: See `Elimination.take_pivots`.
     """
 
     field: Field
     policy: Policy
     equations: Sequence[Equations]
     clear: Container[int] = ()
-    prefer_last: float | None = None
 
     @cached_property
     def _outcome(self) -> tuple[Elimination, dict[int, tuple[Strip, Indices]]]:
@@ -39,7 +37,7 @@ class Reduction:
                 continue
             with np.errstate(all="ignore"):
                 elimination.admit(self._strip(k))
-                strip, pivots, _ = elimination.take_pivots(start, self.prefer_last)
+                strip, pivots, _ = elimination.take_pivots(start)
             # A grade that gains no equation keeps its own, and with them the user's splitting.
             if k not in self.clear or len(pivots) != self.equations[k].T_star.shape[0]:
                 changed[k] = strip, pivots
@@ -59,12 +57,6 @@ class Reduction:
     def is_doubtful(self) -> bool:
         """Whether the true rank may be higher."""
         return bool(self._outcome[0].doubt[0] and self._outcome[0].redundant)
-
-    @property
-    def pivots(self) -> Indices:
-        """The pivot columns of the grades that have changed."""
-        found = (pivots for _, pivots in self._outcome[1].values())
-        return np.concatenate([np.zeros(0, np.intp), *found])
 
     @cached_property
     def changed(self) -> dict[int, Equations]:
