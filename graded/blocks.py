@@ -35,8 +35,9 @@ class Block(ABC):
     @cached_property
     def triplets(self) -> Triplets:
         matrix = self.dense()
-        rows, columns = np.nonzero(self.field.magnitude(matrix))
-        return rows, columns, matrix[rows, columns]
+        nonzero = self.field.magnitude(matrix) != 0
+        rows, columns = np.divmod(np.flatnonzero(nonzero), max(self.shape[1], 1))
+        return rows, columns, matrix[nonzero]
 
     def transposed(self) -> "Block":
         rows, columns, values = self.triplets
@@ -95,7 +96,7 @@ class Sparse(Block):
 
     def dense(self) -> Array:
         matrix = self.field.zeros(self.shape)
-        matrix[self.rows, self.columns] = self.values
+        matrix.reshape(-1)[self.rows * self.shape[1] + self.columns] = self.values
         return matrix
 
 
@@ -165,7 +166,7 @@ def groups(keys: Indices) -> dict[int, Indices]:
     """The positions at which each key occurs, by increasing key."""
     order = _stable_order(keys)
     ordered = keys[order]
-    starts = np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 1)).tolist()
+    starts = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist()][: len(keys)]
     pieces = (order[start:stop] for start, stop in pairwise([*starts, len(keys)]))
     return dict(zip(ordered[starts].tolist(), pieces, strict=True))
 

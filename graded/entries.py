@@ -35,9 +35,7 @@ class Entries(NamedTuple):
         return Sparse(*self)
 
     def dense(self) -> Array:
-        matrix = self.field.zeros(self.shape)
-        matrix[self.rows, self.columns] = self.values
-        return matrix
+        return self.block().dense()
 
     def transposed(self) -> "Entries":
         return Entries(self.field, self.shape[::-1], self.columns, self.rows, self.values)
@@ -144,16 +142,20 @@ def cut_into_blocks(
     entries: Entries, domain: GradedSpace, codomain: GradedSpace, sizes: Reals | None = None
 ) -> dict[tuple[Hashable, Hashable], Block]:
     """`sizes` are those of the terms that made the entries, if they are known."""
-    (row_grade, row), (column_grade, column) = codomain._locate(), domain._locate()
+    (row_grade, row), (column_grade, column) = codomain._places, domain._places
     targets, sources = list(codomain.dimensions.items()), list(domain.dimensions.items())
-    field, rows, columns = entries.field, row[entries.rows], column[entries.columns]
+    field = entries.field
     blocks: dict[tuple[Hashable, Hashable], Block] = {}
-    keys = row_grade[entries.rows] * len(sources) + column_grade[entries.columns]
+    keys = (row_grade * len(sources))[entries.rows] + column_grade[entries.columns]
     for key, members in groups(keys).items():
         k, j = divmod(key, len(sources))
         (target, height), (source, width) = targets[k], sources[j]
         own = Entries(
-            field, (height, width), rows[members], columns[members], entries.values[members]
+            field,
+            (height, width),
+            row[entries.rows[members]],
+            column[entries.columns[members]],
+            entries.values[members],
         )
         if sizes is not None:
             blocks[target, source] = Measured(*own, sizes[members])

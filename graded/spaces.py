@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from itertools import chain, pairwise
+from itertools import chain, pairwise, repeat
 from numbers import Integral
 from typing import Any, Self, TypeAlias
 
@@ -65,13 +65,14 @@ class GradedSpace:
         >>> GradedSpace.from_grades("aba", labels="ab").indices("a")
         array([0, 2])
         """
-        members: dict[Hashable, list[int]] = {label: [] for label in labels}
-        for index, grade in enumerate(grades):
-            if grade not in members:
-                raise ValueError(f"coordinate {index} has the unlisted grade {grade!r}")
-            members[grade].append(index)
-        space = cls({label: len(indices) for label, indices in members.items()})
-        space._indices = {label: np.array(found, np.intp) for label, found in members.items()}
+        position, listed = {label: k for k, label in enumerate(dict.fromkeys(labels))}, list(grades)
+        places = np.fromiter(map(position.get, listed, repeat(-1)), np.intp, len(listed))
+        for index in np.flatnonzero(places < 0).tolist():
+            raise ValueError(f"coordinate {index} has the unlisted grade {listed[index]!r}")
+        order, sizes = places.argsort(kind="stable"), np.bincount(places, minlength=len(position))
+        parts = (order[start:stop] for start, stop in pairwise([0, *sizes.cumsum().tolist()]))
+        space = cls(())
+        space._indices, space.dimension = dict(zip(position, parts, strict=True)), len(listed)
         return space
 
     @classmethod
@@ -178,7 +179,8 @@ class GradedSpace:
             raise ValueError(f"there is no grade {label!r}")
         return self._indices[label].copy()
 
-    def _locate(self) -> tuple[Indices, Indices]:
+    @cached_property
+    def _places(self) -> tuple[Indices, Indices]:
         """For each coordinate, the position of its grade and its own position inside it."""
         sizes = np.array(list(map(len, self._indices.values())), np.intp)
         coordinates = np.concatenate([sizes[:0], *self._indices.values()])
@@ -196,7 +198,7 @@ class GradedSpace:
 
     def _grades(self) -> list[Hashable]:
         """The label of each coordinate."""
-        return list(map(self.labels.__getitem__, self._locate()[0].tolist()))
+        return list(map(self.labels.__getitem__, self._places[0].tolist()))
 
     @cached_property
     def _positions(self) -> dict[Any, int]:

@@ -93,7 +93,7 @@ class Pattern:
     @cached_property
     def by_grade(self) -> Indices:
         """The columns, grade after grade."""
-        return np.argsort(self.domain._locate()[0], kind="stable")
+        return np.argsort(self.domain._places[0], kind="stable")
 
     @cached_property
     def pivots(self) -> list[Pivot]:
@@ -102,7 +102,7 @@ class Pattern:
 
     def _as_pivot(self, terms: tuple[int, ...]) -> Pivot | None:
         (rows, columns, of_summand), (height, width) = self.places, self.shape
-        row_grade, column_grade = self.codomain._locate()[0], self.domain._locate()[0]
+        row_grade, column_grade = self.codomain._places[0], self.domain._places[0]
         places = of_summand[np.isin(self.terms, terms)]
         alone = (np.bincount(of_summand)[places] == 1).all()
         if not (alone and np.array_equal(np.sort(rows[places]), np.arange(height))):
@@ -208,7 +208,7 @@ class Pattern:
         return self._splittings(self.pivots[pivot]) if pivot >= 0 else {}
 
     def _splittings(self, pivot: Pivot) -> dict[Hashable, Splitting]:
-        grade, offset = (index[pivot.free] for index in self.domain._locate())
+        grade, offset = (index[pivot.free] for index in self.domain._places)
         labels = enumerate(self.domain.labels)
         return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
 

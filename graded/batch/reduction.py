@@ -112,7 +112,7 @@ def reductions(
 
 
 def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination) -> Reduced:
-    row_grade, row_offset = (index[whole.rows] for index in pattern.codomain._locate())
+    row_grade, row_offset = (index[whole.rows] for index in pattern.codomain._places)
     labels, start = pattern.domain.labels, pattern.shape[1]
     grades: list[Hashable] = []
     pieces = []

@@ -35,7 +35,7 @@ class Staircase(NamedTuple):
 @lru_cache(maxsize=32)
 def staircase(pattern: Pattern) -> Staircase:
     height, width = pattern.shape
-    rows = np.argsort(pattern.codomain._locate()[0], kind="stable")
+    rows = np.argsort(pattern.codomain._places[0], kind="stable")
     columns = np.argsort(pattern.by_grade)
     row, column = np.argsort(rows)[pattern.rows], columns[pattern.columns]
     ends = np.minimum(np.arange(1, height + 1), width)

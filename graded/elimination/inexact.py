@@ -9,15 +9,18 @@ import numpy as np
 
 from graded import theorems
 from graded.arrays import Array, Mask, equilibrating, largest
-from graded.blocks import probe
+from graded.blocks import Dense, probe
+from graded.elimination.levels import inverse_of_diagonal, levels_of
 from graded.elimination.splitting import prescribed
 from graded.elimination.system import System
 from graded.errors import NoSolutionError
 from graded.fields.base import join_columns
+from graded.fields.floating import Doubles
 from graded.rounding.growth import Guarded
-from graded.rounding.inverses import invert, invert_if_clear, invert_independent
+from graded.rounding.inverses import invert, invert_all_clear, invert_independent
 from graded.rounding.reduction import Reduction
 from graded.rounding.refinement import Refinement
+from graded.spaces import GradedSpace
 from graded.stage import Checked, Stage
 
 # A substitution that amplifies a right-hand side more than this leaves a visible residual.
@@ -26,16 +29,20 @@ _AMPLIFICATION_LIMIT = 1e4
 _PROBES = 2
 # A remainder this far above those errors has some digits.
 _CLEAR_REMAINDER = 1e3
+# From this many grades on, looking for those that can be solved together pays.
+_MANY_GRADES = 64
 
 
 class InexactSystem(System):
     @cached_property
     def _clear(self) -> dict[int, Stage]:
         """The stages whose diagonal block is onto beyond doubt."""
+        automatic = [one for one in self.equations if one.label not in self.splittings]
+        inverted = iter(invert_all_clear(automatic, self.policy))
         found = (
             prescribed(one, self.splittings[one.label], self.policy)
             if one.label in self.splittings
-            else invert_if_clear(one, self.policy)
+            else next(inverted)
             for one in self.equations
         )
         return {k: stage for k, stage in enumerate(found) if stage}
@@ -53,7 +60,9 @@ class InexactSystem(System):
     @cached_property
     def _reduced(self) -> list[Stage]:
         """Independent equations with the same kernel, whose diagonal is onto."""
-        changed = {k: invert_independent(one) for k, one in self._reduction.changed.items()}
+        new = self._reduction.changed
+        found = zip(new, invert_all_clear(list(new.values()), self.policy), strict=True)
+        changed = {k: stage or invert_independent(new[k]) for k, stage in found}
         return [changed.get(k) or self._clear[k] for k, _ in enumerate(self.equations)]
 
     @cached_property
@@ -97,6 +106,8 @@ class InexactSystem(System):
     def solve(self, b: Array, tolerance: float) -> Array:
         if not b.size:
             return self.work.zeros((self.domain.dimension, b.shape[1]))
+        if (x := self._solve_by_levels(b)) is not None:
+            return x
         refinement, b = self._refinement, b[self.coordinates(self.codomain)]
         with np.errstate(all="ignore"):
             if self.corank:
@@ -107,6 +118,42 @@ class InexactSystem(System):
                 x = refinement.correct(b, np.concatenate(parts), self._substitute)[0]
                 parts = refinement.split(x, 1)
         return self.join(parts)
+
+    def _solve_by_levels(self, b: Array) -> Array | None:
+        """The plain sweep on fewer and larger grades, if that is all that this b needs."""
+        if self._levels is None:
+            return None
+        levels, grades = self._levels
+        parts = levels.split(b, levels.codomain)
+        with np.errstate(all="ignore"):
+            x = theorems.right_inverse(grades, parts)
+            return levels.join(x) if levels._refinement.is_settled(parts, x) else None
+
+    @cached_property
+    def _levels(self) -> "tuple[InexactSystem, list[theorems.Grade]] | None":
+        """It serves square blocks of doubles, where the solution is unique and needs no guard."""
+        count, is_square = len(self.order), self.domain.dimensions == self.codomain.dimensions
+        if (
+            count < _MANY_GRADES
+            or self.splittings
+            or not (is_square and isinstance(self.work, Doubles))
+        ):
+            return None
+        rows, columns = self.positions(self.codomain), self.positions(self.domain)
+        level = levels_of(self.entries, rows, columns, count)
+        spaces = self.domain, self.codomain._relisted(self.domain.labels)
+        inverse = inverse_of_diagonal(self.entries, *spaces, self.policy)
+        if inverse is None:
+            return None
+        order = range(level.max() + 1)
+        A, B = (GradedSpace.from_grades(level[own].tolist(), order) for own in (columns, rows))
+        levels = replace(self, domain=A, codomain=B, matrix=self.entries, order=order)
+        S = replace(levels, domain=B, codomain=A, matrix=inverse).block
+        nothing = Dense(self.work, (0, 0), np.eye(0))  # The kernel of a square block.
+        return levels, [
+            theorems.Grade(k, one.T_star, one.R, S(k, k), nothing)
+            for k, one in enumerate(levels.equations)
+        ]
 
     def _suspect(self, b: Array, tolerance: float) -> Mask:
         """The columns that do not vanish with the redundant rows."""

@@ -23,7 +23,7 @@ class Reads(NamedTuple):
 
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         pairs = zip(self.lower.tolist(), self.higher.tolist(), strict=True)
-        return [(self.labels[j], self.labels[k]) for j, k in pairs]
+        return [(self.labels[j], self.labels[k]) for j, k in dict.fromkeys(pairs) if j != k]
 
 
 def reads_of(matrix: Blocks | Entries, domain: GradedSpace, codomain: GradedSpace) -> Reads:
@@ -31,13 +31,12 @@ def reads_of(matrix: Blocks | Entries, domain: GradedSpace, codomain: GradedSpac
     position = {label: k for k, label in enumerate(labels)}
     if isinstance(matrix, Entries):
         targets = np.array([position[label] for label in codomain.labels], np.intp)
-        target = targets[codomain._locate()[0]][matrix.rows]
-        keys = np.unique(target * len(labels) + domain._locate()[0][matrix.columns])
-        higher, lower = np.divmod(keys, max(len(labels), 1))
+        higher = targets[codomain._places[0]][matrix.rows]
+        lower = domain._places[0][matrix.columns]
     else:
         pairs = [(position[target], position[source]) for target, source in matrix]
         higher, lower = np.array(pairs, np.intp).reshape(-1, 2).T
-    return Reads(labels, lower[lower != higher], higher[lower != higher])
+    return Reads(labels, lower, higher)
 
 
 def dependency_graph(labels: Sequence[Hashable], edges: Iterable[Any]) -> "DiGraph":
@@ -56,7 +55,7 @@ def solve_order(found: Reads, order: Any) -> list[Hashable]:
         return list(labels)
     reads, position = found.edges(), {label: index for index, label in enumerate(labels)}
     if order is None:
-        lower, higher = reads[backward[0]]
+        lower, higher = labels[found.lower[backward[0]]], labels[found.higher[backward[0]]]
         raise NotTriangularError(
             f"not block triangular: the equations of grade {higher!r} involve the later "
             f"grade {lower!r}; order='infer' looks for another order of the grades"

@@ -90,7 +90,12 @@ def _eliminate(matrix: Entries, scalars: list[Any]) -> dict[int, _Row]:
                 scale = -(factor**-1)
                 solved[first] = {j: scale * value for j, value in row.items()}
                 break
-            _add(row, factor, solved[first])
+            known = solved[first]
+            # Pivots that just pass on to another one make long chains, as on the edges of a mesh.
+            # Skipping them costs no entries, and spares all later rows the way.
+            while known and (j := min(known)) in solved and len(solved[j]) <= 1:
+                _add(known, known.pop(j), solved[j])
+            _add(row, factor, known)
     return solved
 
 
@@ -141,7 +146,7 @@ def _inexact(
 
 
 def _strips(matrix: Entries, grades: Indices, policy: Policy) -> Iterator[tuple[Strip, int]]:
-    """Each row enters with its first column. `Elimination` counts the columns from the other end."""
+    """A row enters with its first column. `Elimination` counts the columns from the other end."""
     (height, width), values = matrix.shape, matrix.values[:, None]
     sizes = sizes_of_entries(policy, matrix.rows, matrix.columns, matrix.field.magnitude(values))
     enters = np.full(height, grades.min(initial=0))

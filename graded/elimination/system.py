@@ -193,7 +193,7 @@ class System(ABC):
     def positions(self, space: GradedSpace) -> Indices:
         """For each coordinate, the position of its grade in the order."""
         position = {label: k for k, label in enumerate(self.order)}
-        return np.array([position[label] for label in space.labels], np.intp)[space._locate()[0]]
+        return np.array([position[label] for label in space.labels], np.intp)[space._places[0]]
 
     def coordinates(self, space: GradedSpace) -> Indices:
         """Those of a space, grade after grade."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from graded.arrays import Array, adjoint
+from graded.arrays import Array, Reals, adjoint
 
 # Below this estimate of the smallest singular value, the inverse from QR would lose digits.
 _WELL_CONDITIONED = 1e-4
@@ -23,18 +23,28 @@ class Factors:
     """Two matrices whose product is `inverse`, where multiplying them out loses digits."""
 
 
+def qr_factors(matrices: Array) -> tuple[Array, Array, Reals]:
+    """For a stack of wide matrices: orthonormal kernels, pseudoinverses and smallest pivots.
+
+    The pivot is 0 where the matrix is too ill conditioned for the other two to be of use.
+    """
+    height = matrices.shape[-2]
+    q, r = np.linalg.qr(adjoint(matrices), mode="complete")
+    r, small = r[..., :height, :], _WELL_CONDITIONED * np.abs(r).max(axis=(-2, -1))
+    is_regular = np.abs(r.diagonal(0, -2, -1)).min(axis=-1) > small
+    r_inverse = np.linalg.inv(np.where(is_regular[..., None, None], r, np.eye(height)))
+    smallest = 1 / (np.abs(r_inverse).max(axis=(-2, -1)) * height + np.finfo(float).tiny)
+    smallest = np.where(is_regular & (smallest > small), smallest, 0)
+    return q[..., height:], q[..., :height] @ adjoint(r_inverse), smallest
+
+
 def orthogonal_factors(matrix: Array) -> Factors:
     """An orthonormal kernel and the pseudoinverse. Only singular values of exactly 0 are zeros."""
     height, width = matrix.shape
     if 0 < height <= width:
-        q, r = np.linalg.qr(adjoint(matrix), mode="complete")
-        small = _WELL_CONDITIONED * np.abs(r).max()
-        if np.abs(r.diagonal()).min() > small:
-            r_inverse = np.linalg.inv(r[:height])
-            smallest = 1 / max(np.abs(r_inverse).max() * height, np.finfo(float).tiny)
-            if smallest > small:
-                inverse = q[:, :height] @ adjoint(r_inverse)
-                return Factors(q[:, height:], inverse, np.zeros((0, height), q.dtype), smallest)
+        kernel, inverse, pivot = qr_factors(matrix)
+        if pivot:
+            return Factors(kernel, inverse, np.zeros((0, height), matrix.dtype), float(pivot))
     left, values, right = np.linalg.svd(matrix)
     rank = int((values > np.finfo(float).tiny).sum())
     left, right = adjoint(left), adjoint(right)

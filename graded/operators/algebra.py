@@ -108,7 +108,7 @@ class Algebra(BlockStructure):
             common_field([self.field, x.field], "compose")
             complaint = "cannot compose: the left domain is not the right codomain"
             require_same(self.domain, x.codomain, complaint)
-            entries = product(self._entries, x._entries, self.domain._locate()[0])
+            entries = product(self._entries, x._entries, self.domain._places[0])
             return self._derived(entries, x.domain, self.codomain, [self, x])
         if hasattr(x, "codomain"):
             return NotImplemented

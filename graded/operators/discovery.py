@@ -5,14 +5,14 @@ import heapq
 import networkx
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.sparse import csgraph
 
 from graded.arrays import Indices
 from graded.spaces import GradedSpace
 
 
 def discover_grading(
-    rows: Indices, columns: Indices, shape: tuple[int, int]
+    rows: Indices, columns: Indices, shape: tuple[int, ...]
 ) -> tuple[GradedSpace, GradedSpace]:
     """A domain and a codomain for a matrix with entries at these places.
 
@@ -22,16 +22,23 @@ def discover_grading(
     pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
     owner = _match(pattern)
     matched = np.isin(rows, owner) & (owner[columns] >= 0)
-    graph = networkx.DiGraph()
-    graph.add_nodes_from(owner[owner >= 0].tolist())
-    graph.add_edges_from(zip(owner[columns[matched]].tolist(), rows[matched].tolist(), strict=True))
-    components = networkx.condensation(graph)
+    edges = owner[columns[matched]], rows[matched]
+    graph = sparse.csr_array((np.ones(len(edges[0])), edges), shape=(shape[0], shape[0]))
+    component = csgraph.connected_components(graph, connection="strong")[1]
+    # Numbering each cycle by its first row makes the order of the grades follow that of the rows.
+    component = np.unique(component, return_index=True)[1][component]
+    condensed = networkx.DiGraph()
+    condensed.add_nodes_from(np.unique(component[owner[owner >= 0]]).tolist())
+    lower, higher = np.divmod(
+        np.unique(component[edges[0]] * shape[0] + component[edges[1]]), shape[0] or 1
+    )
+    condensed.add_edges_from(np.c_[lower, higher][lower != higher].tolist())
     row_grade = np.full(shape[0], -1)
-    for grade, component in enumerate(networkx.topological_sort(components)):
-        row_grade[list(components.nodes[component]["members"])] = grade
+    row_grade[list(networkx.topological_sort(condensed))] = range(len(condensed))
+    row_grade = row_grade[component]
 
     # A spare column joins the first grade that reads it, a spare row the last that it reads.
-    count = max(len(components), 1)
+    count = max(len(condensed), 1)
     column_grade = np.full(shape[1], count - 1)
     placed = row_grade[rows] >= 0
     np.minimum.at(column_grade, columns[placed], row_grade[rows[placed]])
@@ -49,12 +56,17 @@ def _match(pattern: sparse.csr_array) -> Indices:
     late columns are preferred.
     """
     height, width = pattern.shape
-    owner = np.full(width, -1)
+    owner = csgraph.maximum_bipartite_matching(pattern, "row").astype(np.intp)
+    if (owner >= 0).all() and height == width:
+        return owner
+    owner[:] = -1
     if pattern.nnz:
         cost = pattern.copy()
         cost.data = (width + 1.0 - _arrival(pattern))[cost.indices]
         unmatched = sparse.eye_array(height) * (width + 2.0)
-        rows, columns = min_weight_full_bipartite_matching(sparse.hstack([cost, unmatched]).tocsr())
+        rows, columns = csgraph.min_weight_full_bipartite_matching(
+            sparse.hstack([cost, unmatched]).tocsr()
+        )
         owner[columns[columns < width]] = rows[columns < width]
     return owner
 

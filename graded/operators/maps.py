@@ -57,7 +57,7 @@ def entries_of_map(
         return f"{domain.keys[columns[term]]!r} maps to {Element(images[columns[term]])!r:.300}"
 
     nonzero = work.magnitude(values) != 0
-    for term in () if truncate else np.flatnonzero(nonzero & (rows < 0)):
+    for term in () if truncate else np.flatnonzero(nonzero & (rows < 0)).tolist():
         raise ValueError(
             f"{show(term)}, but {keys[term]!r} is not a key of the codomain; "
             "truncate=True drops such terms"
@@ -67,8 +67,8 @@ def entries_of_map(
         rank = {label: k for k, label in enumerate(labels)}
         row_grade = np.array([rank[label] for label in codomain.labels], np.intp)
         target, source = (
-            row_grade[codomain._locate()[0][rows[kept]]],
-            domain._locate()[0][columns[kept]],
+            row_grade[codomain._places[0][rows[kept]]],
+            domain._places[0][columns[kept]],
         )
         for k in np.flatnonzero(target < source):
             raise NotTriangularError(

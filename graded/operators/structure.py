@@ -62,8 +62,7 @@ class BlockStructure:
             )
         else:
             self._matrix = blocks
-        self._reads = reads_of(self._matrix, self.domain, self.codomain)
-        self._order = solve_order(self._reads, order)
+        self._order = solve_order(reads_of(self._matrix, self.domain, self.codomain), order)
         self._splittings = check_splittings(splittings, self.domain.dimensions)
 
     def _read_block(self, key: object, block: object) -> Block:
@@ -181,7 +180,9 @@ class BlockStructure:
         >>> list(T.dependencies.edges)
         [(0, 1)]
         """
-        return dependency_graph(self._order, self._reads.edges())
+        return dependency_graph(
+            self._order, reads_of(self._matrix, self.domain, self.codomain).edges()
+        )
 
     @cached_property
     def diagonal(self) -> Self:

@@ -1,5 +1,7 @@
 """Inverting one diagonal block in an inexact field."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +9,8 @@ import numpy as np
 from graded.arrays import Array, Reals, equilibrating, largest
 from graded.blocks import Block, Dense, Measured, Product
 from graded.fields.base import Field, eliminate
-from graded.fields.factors import Factors
+from graded.fields.factors import Factors, qr_factors
+from graded.fields.floating import Doubles
 from graded.rounding.junk import may_hold_junk
 from graded.rounding.policy import Policy
 from graded.rounding.reduction import Reduction
@@ -48,6 +51,40 @@ def invert_if_clear(equations: Equations, policy: Policy) -> Stage | None:
         return None
     stage = invert_independent(equations)
     return stage if not stage.deficiency and stage.smallest_pivot > policy.clear else None
+
+
+def invert_together(matrices: Array, beside: float, policy: Policy) -> tuple[Array, Array, Reals]:
+    """Kernels, inverses and smallest pivots of a stack of doubles, with 0 for a pivot in doubt.
+
+    `beside` is the largest entry in their equations, of which a row could be a rounding error.
+    """
+    sizes = largest(np.abs(matrices), axis=2)
+    scale = equilibrating(sizes)
+    kernels, inverses, pivots = qr_factors(matrices * scale[..., None])
+    counts = sizes.min(axis=1) > max(policy.rounding * beside, np.finfo(float).tiny)
+    return kernels, inverses * scale[:, None], pivots * (counts & (pivots > policy.clear))
+
+
+def invert_all_clear(equations: Sequence[Equations], policy: Policy) -> list[Stage | None]:
+    """`invert_if_clear` for each. Blocks of doubles that have one shape are factored together."""
+    stages: list[Stage | None] = [None] * len(equations)
+    alike: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for k, one in enumerate(equations):
+        height, width = one.T_star.shape
+        if isinstance(one.T_star, Dense) and isinstance(one.T_star.field, Doubles):
+            alike[height, width] += [k] * (0 < height <= width)
+    for members in filter(None, alike.values()):
+        matrices = np.array([equations[k].T_star.dense() for k in members])
+        rest = [block.row_sizes for k in members for block in equations[k].R.values()]
+        kernels, inverses, pivots = invert_together(
+            matrices, largest(np.hstack([0, *rest])), policy
+        )
+        for i in np.flatnonzero(pivots).tolist():
+            found = Factors(kernels[i], inverses[i], matrices[0].T[:0], pivots[i])
+            stages[members[i]] = stage_of(equations[members[i]], found)
+    return [
+        stage or invert_if_clear(one, policy) for stage, one in zip(stages, equations, strict=True)
+    ]
 
 
 def invert(equations: Equations, policy: Policy) -> Stage:

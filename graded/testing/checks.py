@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from graded.operators.stacked import OperatorBatch
-from graded.testing import algebra_laws, choice_laws, sweep_laws
+from graded.testing import algebra_laws, choice_laws, identities, sweep_laws
 from graded.testing.batch_laws import check_batch
 from graded.testing.operator_laws import LAWS_OF_METHODS, check_linear, check_triangular
 from graded.testing.subject import Subject
@@ -23,9 +23,11 @@ def check_operator(operator: Any, scalars: Sequence[Any] = ()) -> None:
 
     >>> from graded import BlockTriangular
     >>> check_operator(BlockTriangular({(0, 0): lambda x: 2 * x}, [2], [2], float))
-    >>> check_operator(BlockTriangular({(0, 0): abs}, [2], [2], float))  # doctest: +ELLIPSIS
-    Traceback (most recent call last):
-    AssertionError: the law 'T is linear' fails...
+    >>> try:
+    ...     check_operator(BlockTriangular({(0, 0): abs}, [2], [2], float))
+    ... except AssertionError as error:
+    ...     print(str(error).splitlines()[0])
+    the law 'T is linear' fails
     """
     if isinstance(operator, OperatorBatch):
         check_batch(operator)
@@ -46,6 +48,9 @@ def check_operator(operator: Any, scalars: Sequence[Any] = ()) -> None:
     algebra_laws.check_bad_blocks(s)
     algebra_laws.check_keys(s)
     algebra_laws.check_algebra(s)
+    identities.check_values(s)
+    identities.check_theorems(s)
+    identities.check_maps(s)
 
 
 def check_methods(operator: Any, scalars: Sequence[Any] = ()) -> Subject:

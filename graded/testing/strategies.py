@@ -1,8 +1,11 @@
-"""Strategies for fields, arrays, graded spaces and operators. All shrink towards zero."""
+"""Strategies for fields, arrays, graded spaces and operators.
+
+All shrink towards zero. Spaces and operators print as code that rebuilds them.
+"""
 
 from collections.abc import Hashable
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from math import prod
 from typing import Any, cast
 
@@ -10,14 +13,14 @@ import numpy as np
 from hypothesis import strategies as st
 
 from graded.arrays import Array
-from graded.fields import as_field
+from graded.fields import FieldLike, as_field
 from graded.fields.base import Field
 from graded.fields.exact import FiniteField, SympyField
 from graded.fields.floating import Doubles, Multiprecision
 from graded.operators.stacked import OperatorBatch
 from graded.operators.triangular import BlockTriangular
 from graded.spaces import GradedSpace
-from graded.testing import shaping
+from graded.testing import printing, shaping
 
 
 @cache
@@ -59,7 +62,7 @@ def generators(field: Field) -> list[Any]:
 @st.composite
 def arrays(
     draw: st.DrawFn,
-    field: Any,
+    field: FieldLike,
     shape: tuple[int, ...],
     elements: st.SearchStrategy[Any] | None = None,
 ) -> Array:
@@ -95,9 +98,11 @@ def spaces(draw: st.DrawFn, *, max_grades: int = 4, max_dimension: int = 3) -> G
 
     >>> from hypothesis import find, settings
     >>> find(spaces(), lambda space: True, settings=settings(database=None))
-    GradedSpace({0: 0})
+    graded.GradedSpace({0: 0})
     """
-    return _space(draw, _dimensions(draw, 1, max_grades, max_dimension))
+    space = _space(draw, _dimensions(draw, 1, max_grades, max_dimension))
+    space._as_code = partial(printing.space_code, space)
+    return space
 
 
 def _dimensions(draw: st.DrawFn, least: int, most: int, max_dimension: int) -> dict[Hashable, int]:
@@ -116,7 +121,7 @@ def _space(draw: st.DrawFn, dimensions: dict[Hashable, int]) -> GradedSpace:
 @st.composite
 def operators(
     draw: st.DrawFn,
-    field: Any = None,
+    field: FieldLike | None = None,
     elements: st.SearchStrategy[Any] | None = None,
     *,
     diagonal_onto: bool = False,
@@ -180,14 +185,17 @@ def operators(
         labels, reads = draw(st.permutations(labels)), [(j, k) for k, j in blocks if j != k]
         order = draw(st.sampled_from(["infer", reads]))
     domain, codomain = (_space(draw, {k: sizes[k] for k in labels}) for sizes in (widths, heights))
-    return BlockTriangular(blocks, domain, codomain, field, order=order, splittings=chosen)
+    operator = BlockTriangular(blocks, domain, codomain, field, order=order, splittings=chosen)
+    arguments = blocks, (domain, codomain), field, order, chosen
+    operator._as_code = partial(printing.operator_code, "BlockTriangular", *arguments)
+    return operator
 
 
 @st.composite
 def batches(
     draw: st.DrawFn,
     /,
-    field: Any = None,
+    field: FieldLike | None = None,
     elements: st.SearchStrategy[Any] | None = None,
     **options: Any,
 ) -> OperatorBatch:
@@ -210,4 +218,12 @@ def batches(
     matrices = matrix[None] + field.convert(weights) * other[None]
     spaces = first.domain, first.codomain
     batch = BlockTriangular.from_matrix(matrices, *spaces, field, order=first.dependencies)
+    arguments = (
+        "BlockTriangular.from_matrix",
+        matrices,
+        spaces,
+        field,
+        list(first.dependencies.edges),
+    )
+    batch._as_code = partial(printing.operator_code, *arguments, {})
     return cast(OperatorBatch, batch)

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from graded import BlockTriangular, Field, batch
+from graded import BlockTriangular, Field, GradedSpace, batch
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices
 from qtrefftz.constraints import units
+from qtrefftz.constraints.grading import MonomialTable
 from qtrefftz.constraints.problem import CellGroup, Problem
 from qtrefftz.series.cells import Cells
 from qtrefftz.series.monomials import read_orders
@@ -84,15 +85,32 @@ def _choose_pivots(
     return choice
 
 
-def split_operator(group: CellGroup, field: Field, pivot: int) -> BlockTriangular:
+def split_operator(
+    group: CellGroup, field: Field, pivot: int, keys: bool = False
+) -> BlockTriangular:
     """D_p on the one cell of a group, split at the pivot with this number unless that is -1."""
     pattern = group.layout.pattern
     sizes = None if group.term_sizes is None else group.term_sizes[: len(group.values), 0]
     blocks, splittings = pattern.blocks(group.values[:, 0], field, sizes), pattern.splittings(pivot)
-    return BlockTriangular(blocks, pattern.domain, pattern.codomain, field, splittings=splittings)
+    domain, codomain, grading = pattern.domain, pattern.codomain, group.layout.grading
+    if keys:
+        is_system = max(len(grading.degrees), len(group.layout.truncations)) > 1
+        domain, codomain = (
+            _keyed(grading.monomials(degrees), is_system)
+            for degrees in (grading.degrees, group.layout.truncations)
+        )
+        splittings = {k: one for k, one in splittings.items() if k in domain.labels}
+    return BlockTriangular(blocks, domain, codomain, field, order="infer", splittings=splittings)
 
 
-def operator_at(problem: Problem, cells: Cells, pivot: object) -> BlockTriangular:
+def _keyed(table: MonomialTable, is_system: bool) -> GradedSpace:
+    exponents = map(tuple, table.exponents.tolist())
+    keys = zip(table.components.tolist(), exponents, strict=True) if is_system else exponents
+    grades = dict(zip(keys, table.grades.tolist(), strict=True))
+    return GradedSpace.from_basis(grades, grades.__getitem__)
+
+
+def operator_at(problem: Problem, cells: Cells, pivot: object, keys: bool) -> BlockTriangular:
     """D_p at one centre, split at the user's pivot, or else at the best one if that is safe."""
     field, fixed = problem.field, read_pivot(pivot, problem)
     if cells.total is not None:
@@ -103,4 +121,4 @@ def operator_at(problem: Problem, cells: Cells, pivot: object) -> BlockTriangula
     if field.precision and number < 0:
         group = replace(group, term_sizes=problem.term_sizes(group, cells))
     is_used = fixed or group.layout.pattern.is_safe(group.values[:, 0], field, number)
-    return split_operator(group, field, number if is_used else -1)
+    return split_operator(group, field, number if is_used else -1, keys)

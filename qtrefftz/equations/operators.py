@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import reduce
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -14,7 +14,7 @@ from graded import BlockTriangular
 from qtrefftz import limits
 from qtrefftz.constraints.cells import read_cells
 from qtrefftz.constraints.solving import operator_at
-from qtrefftz.equations import declarations
+from qtrefftz.equations import algebra, declarations
 from qtrefftz.equations.formulas import Formula, apply, current
 from qtrefftz.equations.posing import pose
 from qtrefftz.equations.scope import Scope
@@ -292,6 +292,7 @@ class Operator:
         *,
         pivot: Sequence[int] | None = None,
         ansatz: object = None,
+        keys: bool = False,
     ) -> BlockTriangular:
         """D_p at one centre, graded by degree. Its `diagonal` is the principal part.
 
@@ -302,16 +303,111 @@ class Operator:
             degree: Of u; one number, or one for each unknown.
             center: Of shape (d,). By default the origin.
             scale: One number, or one for each axis. The monomials are in (x - center)/scale.
-            field: object field of `graded`. By default float, or complex if L is.
+            field: Any field of `graded`. By default float, or complex if L is.
             pivot: The derivative to solve for, such as ``(2, 0)``.
             ansatz: An `Ansatz` with a linear remainder, whose grading replaces the degree.
+            keys: Whether the keys of the spaces are exponents rather than numbers. In a system
+                they are pairs (number of the unknown or equation, exponents).
 
         >>> D = Operator.parse("u_xx + x*u_yy").graded(4)
         >>> D.to_matrix().shape, D.kernel().shape
         ((6, 15), (15, 9))
+        >>> Operator.parse("u_xx + x*u_yy").graded(4, keys=True) @ {(0, 2): 1}
+        {(1, 0): 2.0}
         """
         problem = pose(self, degree, field=field, ansatz=ansatz)
-        return operator_at(problem, read_cells(problem, center, scale), pivot)
+        return operator_at(problem, read_cells(problem, center, scale), pivot, keys)
+
+    # NumPy's scalars then leave `scalar * L` to `__rmul__`.
+    __array_ufunc__ = None
+
+    def __add__(self, other: Operator) -> Self:
+        """The sum of the equations, right-hand sides included. `sum` starts from the integer 0."""
+        if not isinstance(other, Operator):
+            return self if type(other) is int and not other else NotImplemented
+        mine, theirs = (self.unknowns, len(self._written)), (other.unknowns, len(other._written))
+        if mine != theirs:
+            raise ValueError(
+                f"cannot add: the unknowns and numbers of equations are {mine} and {theirs}"
+            )
+        return self._combined(other, self, algebra.add)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Operator) -> Self:
+        return self + -other if isinstance(other, Operator) else NotImplemented
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __mul__(self, constant: object) -> Self:
+        return self._scaled(nodes.multiply, constant, must_be_constant=True)
+
+    def __rmul__(self, coefficient: object) -> Self:
+        """Each equation times a coefficient, which may vary."""
+        return self._scaled(nodes.multiply, coefficient, must_be_constant=False)
+
+    def __truediv__(self, constant: object) -> Self:
+        return self._scaled(nodes.divide, constant, must_be_constant=True)
+
+    def _scaled(
+        self, operation: Callable[..., Node], given: object, must_be_constant: bool
+    ) -> Self:
+        if isinstance(given, Operator):
+            raise TypeError("* multiplies an operator by a coefficient; @ composes operators")
+        factor, result = self._scope.read_scalar(given), copy(self)
+        if must_be_constant and current(factor).varies:
+            raise ValueError("on the right, a coefficient c has two readings; write c * L or L @ M")
+        result._finish([apply(algebra.scale, operation, self._whole, factor)])
+        return result
+
+    def __matmul__(self, other: Operator) -> Self:
+        """L after M, with the right-hand side of L. M needs an equation for each unknown of L."""
+        if not isinstance(other, Operator):
+            return NotImplemented
+        if len(other._written) != len(self.unknowns) or other._sources is not None:
+            raise ValueError(
+                f"cannot compose: the right operator needs {len(self.unknowns)} equations, one for "
+                "each unknown of the left one, and no right-hand side"
+            )
+        return self._combined(other, other, algebra.compose)
+
+    def _combined(self, other: Operator, model: Operator, operation: Callable[..., Tensor]) -> Self:
+        """An operator on the unknowns of the `model`, with the parameters of both operands."""
+        if self.variables != other.variables:
+            raise ValueError(
+                f"the operators have the variables {self.variables} and {other.variables}; "
+                "give both the same with variables="
+            )
+        result, theirs = copy(self), other._whole
+        result.unknowns, result._sizes, result._slots = model.unknowns, model._sizes, model._slots
+        mine, names = self._scope.names, other._scope.names
+        if all(np.array_equal(mine[name], names[name]) for name in mine.keys() & names.keys()):
+            result._scope = self._scope.copy()
+            result._scope.names = names | mine
+            result._scope.formulas = other._scope.formulas | self._scope.formulas
+        else:  # One name has two values, so those of the other operator become fixed.
+            theirs = algebra.joined(*other._written)
+        result._finish([apply(operation, self._whole, theirs)])
+        return result
+
+    @property
+    def _whole(self) -> Value:
+        """All equations as one vector, which follows the parameters."""
+        results = (one.steps[-1] if one.steps else one.value for one in self._formulas)
+        return apply(algebra.joined, *results)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the variables, unknowns, coefficients and right-hand sides are the same."""
+        if not isinstance(other, Operator):
+            return NotImplemented
+        return hash(self) == hash(other) and all(
+            algebra.are_equal(mine, theirs, self.variables)
+            for mine, theirs in zip(self._written, other._written, strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.variables, self.unknowns, len(self._written)))
 
     def __repr__(self) -> str:
         return f"<Operator in {' '.join(self.variables)}: {self}>"

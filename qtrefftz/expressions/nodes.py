@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from enum import Enum, auto
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -134,6 +134,14 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
 def bottom_up(roots: Iterable[Node]) -> list[Node]:
     """The same nodes, each after its arguments."""
     return sorted(walk(roots), key=lambda node: node.depth)
+
+
+def substitute(root: Node, new: Mapping[Node, Node]) -> Node:
+    done = dict(new)
+    for node in bottom_up([root]):
+        if node not in done:
+            done[node] = Node(node.op, tuple(done[arg] for arg in node.args), node.value)
+    return done[root]
 
 
 def is_constant(node: Node) -> bool:

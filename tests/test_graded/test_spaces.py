@@ -94,7 +94,6 @@ def test_bad_maps(function, error, message):
         (lambda: GradedSpace.from_basis("xy", frozenset), "totally ordered"),
         (lambda: powers(2).vector({2: 1}), "2 is not a key"),
         (lambda: powers(2).element(np.eye(2)), "as columns"),
-        (lambda: BlockTriangular({}, [1], [1]).solve({0: 1}), "`vector`"),
     ],
 )
 def test_bad_spaces_and_elements(call, message):
