@@ -1,6 +1,7 @@
 """Making the diagonal onto for many members at once, by `graded.rounding.echelon`."""
 
 from collections.abc import Hashable, Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +78,12 @@ def reductions(
     members: Indices,
     field: Field,
     policy: Policy,
+    kept: int | None = None,
 ) -> Iterator[Reduced]:
-    """Groups of members that share their row operations. `rhs` is (rows, sides, all members)."""
+    """Groups of members that share their row operations. `rhs` is (rows, sides, all members).
+
+    With `kept`, only the equations and unknowns of so many first grades remain.
+    """
     (height, width), sides = pattern.shape, rhs.shape[1]
     position = np.argsort(pattern.by_grade)
     rows = np.concatenate([pattern.places.rows, np.arange(height).repeat(sides)])
@@ -104,14 +109,16 @@ def reductions(
         stacked = np.concatenate([entries, own_rhs]), np.concatenate([of_entries, of_rhs])
         whole = Strip(np.arange(height), rows, columns.astype(np.intp), *stacked)
         with np.errstate(all="ignore"):
-            found = _reduce(pattern, whole, sides, Elimination(field, policy, len(some)))
+            found = _reduce(pattern, whole, sides, Elimination(field, policy, len(some)), kept)
         yield found._replace(members=some[found.members])
         members = np.r_[np.delete(some, found.members), members]
         # Work on a member that cannot follow is lost, so try fewer where few could.
         step = min(4 * len(found.members), most)
 
 
-def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination) -> Reduced:
+def _reduce(
+    pattern: Pattern, whole: Strip, sides: int, elimination: Elimination, kept: int | None
+) -> Reduced:
     row_grade, row_offset = (index[whole.rows] for index in pattern.codomain._places)
     labels, start = pattern.domain.labels, pattern.shape[1]
     grades: list[Hashable] = []
@@ -122,6 +129,8 @@ def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination
         strip = Strip(pattern.codomain.indices(label), *entries)
         elimination.admit(strip)
         strip, pivots, drift = elimination.take_pivots(start)
+        if kept is not None and k >= kept:
+            continue
         is_pivot = strip.columns == pivots[strip.rows]
         pieces.append((strip.rows + len(grades), *strip[2:], drift, is_pivot))
         grades += [label] * len(pivots)
@@ -135,10 +144,15 @@ def _reduce(pattern: Pattern, whole: Strip, sides: int, elimination: Elimination
     starts = rows.searchsorted(np.arange(len(grades)))
     lost = np.maximum.reduceat(sizes, starts) / np.maximum.reduceat(field.magnitude(values), starts)
     terms, pivot = np.arange(len(rows)), tuple(np.flatnonzero(is_pivot[inside]).tolist())
-    spaces = pattern.domain, GradedSpace.from_grades(grades, labels)
+    is_kept = pattern.domain._places[0] < len(labels[:kept])
+    columns = (is_kept.cumsum() - 1)[pattern.by_grade[columns]]
+    spaces = (
+        GradedSpace.from_grades(compress(pattern.domain._grades(), is_kept), labels[:kept]),
+        GradedSpace.from_grades(grades, labels[:kept]),
+    )
     return Reduced(
         members,
-        Pattern(*spaces, rows, pattern.by_grade[columns], terms, np.ones_like(terms), [pivot]),
+        Pattern(*spaces, rows, columns, terms, np.ones_like(terms), [pivot]),
         values,
         rhs,
         np.sort(np.array(elimination.redundant, np.intp)),

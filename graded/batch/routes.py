@@ -12,6 +12,7 @@ from graded.batch.program import unroll
 from graded.batch.reduction import reductions, tilt
 from graded.batch.solutions import Solutions
 from graded.elimination.inexact import InexactSystem
+from graded.elimination.system import System
 from graded.errors import NoSolutionError
 from graded.fields.floating import Doubles
 from graded.rounding.policy import Policy, read_policy
@@ -39,6 +40,7 @@ def solve(
     row_sizes: Reals | None = None,
     sizes: Reals | None = None,
     tolerance: float | None = None,
+    grades: int | None = None,
 ) -> Indices:
     """Find the kernel of each member, and a solution, by the cheapest route that is accurate.
 
@@ -57,6 +59,8 @@ def solve(
             each entry of `rhs`. A rank is judged against these, by default the magnitudes.
         row_sizes: Shape (rows, members): the same in short, with one size for a whole row.
         tolerance: That of `BlockTriangular`.
+        grades: Keep only the parts of the solutions in so many first grades, and find a basis of
+            those. `solutions` then has their width, and no pivot is used.
 
     Returns:
         The pivots that were used in the end, with -1 for none.
@@ -73,9 +77,13 @@ def solve(
     field, pivots = solutions.field, pivots.copy()
     policy = read_policy(field, tolerance)
     batch = _Batch(pattern, values, rhs, solutions, at, compiled, policy, sizes, row_sizes)
+    if grades is not None:
+        pivots[:] = -1
     amplification = batch.substitute(pivots)
     without_pivot = pivots < 0
-    if not field.precision:
+    if grades is not None:
+        batch.truncate(grades, amplification)
+    elif not field.precision:
         batch.leave_pivots(without_pivot, pivots, amplification)
     elif not fixed and (amplification > SAFE_AMPLIFICATION).any():
         unsafe = ~without_pivot & (amplification > SAFE_AMPLIFICATION)
@@ -144,13 +152,13 @@ class _Batch:
             self.solutions.orthogonal[at] = True
             yield done, condition
 
-    def reduce(self, members: Indices, amplification: Reals) -> None:
+    def reduce(self, members: Indices, amplification: Reals, grades: int | None = None) -> None:
         """Make the diagonal of these members onto, which gives them a pivot, and start over."""
         if not len(members):
             return
         field = self.solutions.field
         arguments = self.pattern, self.values, self.sides, self._stated_sizes(), members
-        for found in reductions(*arguments, field, self.policy):
+        for found in reductions(*arguments, field, self.policy, grades):
             at, rhs = self.at[found.members], None if self.rhs is None else found.rhs[:, 0]
             compiled = self.compiled and len(at) >= _FEWEST_COMPILED
             batch = _Batch(
@@ -164,6 +172,34 @@ class _Batch:
                 total[measured] = growth[measured] + tilt(found, measured, kernel[at[measured]])
             amplification[found.members] = np.where(found.doubtful, 1 / field.precision, total)
             self.solutions.solvable[at] = found.solvable
+
+    def truncate(self, grades: int, amplification: Reals) -> None:
+        """Eliminate the later grades, which leaves the equations that they put on the first."""
+        field, pattern = self.solutions.field, self.pattern
+        if field.precision:
+            return self.reduce(np.arange(len(self.at)), amplification, grades)
+        is_kept = pattern.domain._places[0] < grades
+        for member, at in enumerate(self.at[:, None]):
+            blocks = pattern.blocks(self.values[:, member], field)
+            system, particular = pattern.system(blocks, field, self.policy, None), None
+            free, kernel, _ = system.kernel_echelon(True)
+            # A vector of this basis is 0 below the grade of its free coordinate.
+            kernel = kernel.take(np.flatnonzero(is_kept), np.flatnonzero(is_kept[free]))
+            if (solution := self._solution(system, member)) is not None:
+                particular = solution[:, is_kept]
+            self.solutions.store(at, system.work._export(kernel.dense())[None], particular)
+        amplification[:] = 1
+        return None
+
+    def _solution(self, system: System, member: int) -> Array | None:
+        """Of shape (1, width), if there is a right-hand side and it can be met."""
+        try:
+            if self.rhs is not None:
+                b = system.work.convert(self.rhs[:, member, None])
+                return system.work._export(system.solve(b, self.policy.tolerance)).T
+        except NoSolutionError:
+            self.solutions.solvable[self.at[member]] = False
+        return None
 
     def _stated_sizes(self) -> Reals | None:
         if self.row_sizes is None:
@@ -200,15 +236,10 @@ class _Batch:
 
     def sweep(self, member: int, pivot: Pivot | None) -> float:
         """Solve one member in any field, and return how much its errors may have grown."""
-        solutions, field, particular = self.solutions, self.solutions.field, None
+        solutions, field = self.solutions, self.solutions.field
         blocks = self.pattern.blocks(self.values[:, member], field)
         system = self.pattern.system(blocks, field, self.policy, pivot)
-        try:
-            if self.rhs is not None:
-                b = system.work.convert(self.rhs[:, member, None])
-                particular = system.work._export(system.solve(b, self.policy.tolerance)).T
-        except NoSolutionError:
-            solutions.solvable[self.at[member]] = False
+        particular = self._solution(system, member)
         if isinstance(system, InexactSystem):
             kernel, smallest = system.kernel_and_pivot()
         else:

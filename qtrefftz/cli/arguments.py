@@ -120,6 +120,7 @@ def _add_options(parser: ArgumentParser, command: str) -> None:
             default="taylor",
             help="impose the equation at the centre (the default), or in L2 of each cell",
         )
+        add("--prolong", type=int, default=0, metavar="K", help="cut back from K degrees more")
         add("--factor", metavar="W", help="the functions are W times a polynomial")
     if command == "plane-waves":
         add("--kind", choices=["amplitude", "phase"], default="amplitude")

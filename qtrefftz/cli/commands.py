@@ -12,7 +12,7 @@ from qtrefftz.results.functions import Functions
 from qtrefftz.results.lazy import join
 
 _QUIET_SECONDS = 1
-_ARGUMENTS = "scale field source pivot orthonormal constraints factor kind directions"
+_ARGUMENTS = "scale field source pivot orthonormal constraints factor prolong kind directions"
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from graded import Field, as_field
 from qtrefftz.arrays import Array
+from qtrefftz.constraints.grading import Grading
 from qtrefftz.constraints.problem import Problem
 from qtrefftz.expressions import nodes
 from qtrefftz.series.cells import Cells
@@ -27,7 +28,7 @@ class _Recorder(Scalars):
         return elements
 
 
-def narrowed(problem: Problem, cells: Cells) -> tuple[Problem, Cells]:
+def narrowed(problem: Problem, cells: Cells, prolonged: Grading | None) -> tuple[Problem, Cells]:
     """The same over rational functions, if the batch is whole and no relation can get lost."""
     domain = sympy_domain(problem.field)
     if not (domain and domain.is_EX and len(cells) == (cells.total or 1)):
@@ -38,7 +39,7 @@ def narrowed(problem: Problem, cells: Cells) -> tuple[Problem, Cells]:
 
     recorder = _Recorder(problem.field)
     center, scale = (recorder.to_sympy(recorder.convert(a)) for a in (cells.center, cells.scale))
-    list(replace(problem, scalars=recorder).groups(cells))
+    list(replace(problem, scalars=recorder, grading=prolonged or problem.grading).groups(cells))
     smaller = rational_functions(recorder.seen)
     if smaller is None:
         return problem, cells

@@ -35,12 +35,15 @@ class CellGroup:
     rhs: Array | None
     term_sizes: Reals | None = None
     """What `Problem.term_sizes` gives. It is only measured where a rank is in question."""
+    kept: Grading | None = None
+    """That of a lower degree, if only the parts of the solutions up to it are wanted."""
 
     def take(self, some: Indices) -> Self:
         if len(some) == len(self.members):
             return self
         rhs, sizes = (None if a is None else a[:, some] for a in (self.rhs, self.term_sizes))
-        return type(self)(self.members[some], self.layout, self.values[:, some], rhs, sizes)
+        values = self.values[:, some]
+        return replace(self, members=self.members[some], values=values, rhs=rhs, term_sizes=sizes)
 
     def row_sizes(self, field: Field) -> Reals:
         """How large the terms of each constraint are, of shape (rows, cells)."""
@@ -51,7 +54,9 @@ class CellGroup:
         self, into: batch.Solutions, at: Indices, pivots: Indices, fixed: bool, compiled: bool
     ) -> Indices:
         arguments = self.layout.pattern, self.values, self.rhs, into, at, pivots
-        return batch.solve(*arguments, fixed=fixed, compiled=compiled, sizes=self.term_sizes)
+        labels, sizes = self.layout.pattern.domain.labels, self.term_sizes
+        grades = labels.index(max(self.kept.degrees)) + 1 if self.kept else None
+        return batch.solve(*arguments, fixed=fixed, compiled=compiled, sizes=sizes, grades=grades)
 
 
 @dataclass(frozen=True)

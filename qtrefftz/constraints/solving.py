@@ -50,7 +50,7 @@ def solve(
         # Powers of two change no rounding.
         factors = np.exp2(np.log2(units.balancing_units(sizes[..., some])).round())
         run(units.in_units(group.take(some), factors, field), some)
-        units.restore(solutions, at[some], factors, group.layout, used[some])
+        units.restore(solutions, at[some], factors, group, used[some])
     return used
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from graded import Field, batch
 from qtrefftz.arrays import Array, Indices, Reals, is_double, largest
-from qtrefftz.constraints.grading import Layout
 from qtrefftz.constraints.problem import CellGroup
 
 ALIKE = 2.0**10
@@ -110,18 +109,19 @@ def separate_sizes(table: Array, components: Indices) -> None:
 
 
 def restore(
-    solutions: batch.Solutions, at: Indices, units: Reals, layout: Layout, pivots: Indices
+    solutions: batch.Solutions, at: Indices, units: Reals, group: CellGroup, pivots: Indices
 ) -> None:
     """Back to the user's units. A function keeps its free coefficient 1, or else the size 1."""
     field, kernel = solutions.field, solutions.kernel
     assert kernel is not None
-    rows = field.convert(units.T[:, layout.grading.monomials(layout.grading.degrees).components])
+    grading = group.kept or group.layout.grading
+    rows = field.convert(units.T[:, grading.monomials(grading.degrees).components])
     if solutions.particular.size:
         solutions.particular[at] *= rows
     rescale = _compiled() if is_double(field) and len(at) > 1 else _rescale_with_numpy
     for number in np.unique(pivots):
         alike = (pivots == number) & (solutions.nullity[at] == kernel.shape[2])
-        free = layout.pattern.pivots[number].free if number >= 0 else at[:0]
+        free = group.layout.pattern.pivots[number].free if number >= 0 else at[:0]
         rescale(kernel, at[alike], np.ascontiguousarray(rows[alike]), free)
 
 

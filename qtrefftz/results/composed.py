@@ -11,11 +11,13 @@ from qtrefftz.arrays import Array, is_double
 from qtrefftz.constraints.inference import infer_field
 from qtrefftz.constraints.residual import residuals
 from qtrefftz.errors import CellError
-from qtrefftz.expressions.nodes import Node
+from qtrefftz.expressions.functions import FUNCTIONS
+from qtrefftz.expressions.nodes import Node, multiply
 from qtrefftz.results import composition
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.jets import taylor_table
 from qtrefftz.results.polynomials import Polynomials, rounded
+from qtrefftz.series import monomials
 from qtrefftz.storage.steps import encode
 
 # So many values keep the steps of a rule in the processor's cache.
@@ -203,14 +205,14 @@ class Composed(Functions):
         return contents | own | {"kind": "composed"}
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True, init=False)
 class PlaneWaves(Composed):
     """Q(x) exp(Λ·(x - center)) in amplitude form, or exp(P(x)) in phase form.
 
     Attributes:
         kind: "amplitude" or "phase".
         wave_vectors: Λ, of shape (n_waves, d) after any cell axis.
-        polynomials: Q or P, one for each wave.
+        polynomials: Q or P, one for each wave. For a system, Q(center) is the polarisation.
 
     After `@` or with ``orthonormal=True``, the functions are combinations of these waves. See
     `Functions` for the other members.
@@ -226,8 +228,44 @@ class PlaneWaves(Composed):
 
     _BY_CELL: ClassVar[tuple[str, ...]] = (*Composed._BY_CELL, "wave_vectors")
 
+    def __init__(
+        self,
+        kind: Literal["amplitude", "phase"],
+        wave_vectors: Array,
+        polynomials: Polynomials,
+        **members: Any,
+    ) -> None:
+        if kind not in ("amplitude", "phase"):
+            raise ValueError(f"kind must be 'amplitude' or 'phase', not {kind!r}")
+        if "_rule" not in members:
+            polynomials = (
+                polynomials
+                if polynomials.field.backend is complex
+                else polynomials._in_doubles(complex)
+            )
+            wave_vectors = np.asarray(wave_vectors, complex)
+            members = polynomials._frame | _wave_rule(kind, wave_vectors, polynomials) | members
+        Composed.__init__(self, polynomials=polynomials, **members)
+        vars(self).update(kind=kind, wave_vectors=wave_vectors)
+
     def _contents(self) -> dict[str, Any]:
         return super()._contents() | {"kind": self.kind, "wave_vectors": self.wave_vectors}
 
     def __repr__(self) -> str:
         return super().__repr__().replace(":", f", {self.kind} form:", 1)
+
+
+def _wave_rule(kind: str, wave_vectors: Array, polynomials: Polynomials) -> dict[str, object]:
+    exp, unknown = FUNCTIONS["exp"], composition.unknown
+    shape = *polynomials.center.shape[:-1], polynomials._count, len(polynomials.variables)
+    if wave_vectors.shape != shape:
+        raise ValueError(f"wave_vectors has the shape {wave_vectors.shape}, but needs {shape}")
+    if kind == "phase":
+        return {"_rule": exp(unknown(0))}
+    # Λ·(x - center), in the scaled monomials 1, x, y, ...
+    phases = np.zeros((*shape[:-2], shape[-1] + 1, shape[-2]), complex)
+    np.multiply(wave_vectors.swapaxes(-1, -2), polynomials.scale[..., None], out=phases[..., 1:, :])
+    argument = composition.as_argument(
+        polynomials, monomials.exponents((1,) * shape[-1], 1), phases
+    )
+    return {"_rule": multiply(unknown(0), exp(unknown(1))), "_arguments": (argument,)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -100,9 +101,28 @@ class LazyBasis(Functions):
     def _compute(self, chunks: list[tuple[slice, Any]], **options: Any) -> Basis:
         import dask
 
-        numbers = np.r_[*(cells for cells, _ in chunks)]
-        bounds = np.cumsum([0, *(cells.stop - cells.start for cells, _ in chunks)]).tolist()
         parts = dask.compute(*(task for _, task in chunks), **options)
+        return self._joined(parts, [cells for cells, _ in chunks])
+
+    # With the next members it is a collection, which `dask.compute` takes beside others.
+
+    @cached_property
+    def _tasks(self) -> Any:
+        import dask
+
+        return dask.delayed(list)([task for _, task in self._chunks])
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("__dask_"):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self._tasks, name)
+
+    def __dask_postcompute__(self) -> tuple[Callable[..., Basis], tuple[()]]:
+        return lambda results: self._joined(results[0], [cells for cells, _ in self._chunks]), ()
+
+    def _joined(self, parts: Sequence[Basis], slices: list[slice]) -> Basis:
+        numbers = np.r_[*slices]
+        bounds = np.cumsum([0, *(cells.stop - cells.start for cells in slices)]).tolist()
         whole = join(zip(map(slice, bounds, bounds[1:]), parts, strict=True), len(numbers))
         cells = self._read_cells(whole.center, whole.scale, 0, len(self.center))
         return replace(whole, _origin=(self._problem, replace(cells, numbers=numbers)))

@@ -112,6 +112,23 @@ class Polynomials(Functions):
         return {"kind": "polynomials"} | {name: getattr(self, name) for name in names}
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MonomialSolutions(Polynomials):
+    """Function k solves for the source x^source_exponents[k] in the equation source_equations[k].
+
+    >>> import qtrefftz as qt
+    >>> U = qt.monomial_solutions(qt.Operator.parse("u_x - v; v_x", unknowns="u v"), 1)
+    >>> U.source_equations.tolist(), U.source_exponents.tolist()
+    ([0, 0, 1, 1], [[0], [1], [0], [1]])
+    """
+
+    source_exponents: Indices
+    source_equations: Indices
+
+    def _mixed(self, weights: Array, shift: Array | None = None) -> Polynomials:
+        return self._with(self.coefficients)._mixed(weights, shift)
+
+
 def rounded(values: Array, field: Field) -> Array:
     """Elements as doubles, which are real if they can be."""
     if (domain := sympy_domain(field)) and domain.characteristic() == 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
+from numbers import Integral
 from typing import Literal, TypedDict, Unpack, cast, overload
 
 from qtrefftz.arrays import is_instance
@@ -10,7 +11,7 @@ from qtrefftz.data.sampled import has_complex_data
 from qtrefftz.driver.chunks import first_cell, in_chunks, lazy_basis
 from qtrefftz.driver.plan import Plan, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
-from qtrefftz.equations.posing import pose
+from qtrefftz.equations.posing import pose, read_degrees
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.factored import FactoredBasis
 from qtrefftz.results.functions import Functions
@@ -29,6 +30,7 @@ class _Options(TypedDict, total=False):
     pivot: Sequence[int] | None
     ansatz: Ansatz | None
     threads: int | None
+    prolong: int
 
 
 @overload
@@ -70,6 +72,7 @@ def basis(
     ansatz: Ansatz | None = None,
     factor: object = None,
     threads: int | None = None,
+    prolong: int = 0,
 ) -> Functions:
     """The polynomials of a degree that solve L u = 0 up to a Taylor remainder.
 
@@ -92,6 +95,8 @@ def basis(
         ansatz: An `Ansatz` with a linear remainder.
         factor: A coefficient w. The functions are then w times a polynomial.
         threads: How many work on a batch. The result does not depend on it.
+        prolong: Keep only the polynomials that begin one of the space of so many degrees more.
+            That brings out the equations that a system hides, such as div E = 0.
 
     Returns:
         A `Basis`, whose coefficients have the shape ([n_cells,] n_monomials, n_functions).
@@ -102,7 +107,7 @@ def basis(
     1 + x**3/6
     x + x**4/12
     """
-    options = mesh, constraints, orthonormal, pivot, ansatz, factor
+    options = mesh, constraints, orthonormal, pivot, ansatz, factor, prolong
     plan = _plan(operator, degree, center, scale, source, field, *options)
     if is_instance(center, "dask.array", "Array") and mesh is None:
         return lazy_basis(plan, center, scale)
@@ -125,6 +130,7 @@ def basis_chunks(
     factor: object = None,
     threads: int | None = None,
     chunk_size: int | None = None,
+    prolong: int = 0,
 ) -> Iterator[tuple[slice, Basis]]:
     """`basis`, with the same arguments, for one slice of the cells after another.
 
@@ -138,7 +144,7 @@ def basis_chunks(
     0 (2, 15, 9)
     2 (1, 15, 9)
     """
-    options = mesh, constraints, orthonormal, pivot, ansatz, factor
+    options = mesh, constraints, orthonormal, pivot, ansatz, factor, prolong
     plan = _plan(operator, degree, center, scale, source, field, *options)
     return in_chunks(cast("Plan[Basis]", plan), center, scale, chunk_size, threads)
 
@@ -156,6 +162,7 @@ def _plan(
     pivot: Sequence[int] | None,
     ansatz: Ansatz | None,
     factor: object,
+    prolong: int,
 ) -> Plan[Functions]:
     if constraints not in ("taylor", "projected"):
         raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")
@@ -167,7 +174,13 @@ def _plan(
     model = cache(partial(first_cell, plain, center, scale))
     if field is None and has_complex_data(problem.roots, model, mesh):
         problem = pose(operator, degree, source, complex, ansatz)
-    space = PolynomialSpace(operator, problem, read_pivot(pivot, problem))
+    if isinstance(prolong, bool) or not isinstance(prolong, Integral) or prolong < 0:
+        raise ValueError(f"prolong must be a whole number of 0 or more, not {prolong!r}")
+    prolonged = None
+    if prolong and problem.grading.direction > 0:  # Exact solutions go on as they are.
+        higher = [n + prolong for n in read_degrees(degree, operator)]
+        prolonged = pose(operator, higher, source, problem.field, ansatz).grading
+    space = PolynomialSpace(operator, problem, read_pivot(pivot, problem), prolonged)
     if constraints == "projected":
         space = projected(space, mesh, model)
     return Plan(factored(space, ansatz, factor), mesh, orthonormal)

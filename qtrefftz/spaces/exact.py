@@ -23,7 +23,7 @@ from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.expressions import nodes
 from qtrefftz.results.basis import Basis
 from qtrefftz.results.functions import has_floats
-from qtrefftz.results.polynomials import Polynomials
+from qtrefftz.results.polynomials import MonomialSolutions, Polynomials
 from qtrefftz.series.cells import Cells
 from qtrefftz.spaces.ansatz.ansatz import Ansatz
 from qtrefftz.spaces.polynomials import PolynomialSpace
@@ -103,12 +103,12 @@ def polynomial_solution(
     return replace(solution, coefficients=solution.coefficients[:, 0])
 
 
-def monomial_solutions(operator: Operator, degree: int, field: object = None) -> Polynomials:
+def monomial_solutions(operator: Operator, degree: int, field: object = None) -> MonomialSolutions:
     """Exact solutions for all monomial right-hand sides up to a degree, at once.
 
-    Function k solves for the k-th monomial, which is `exponents[k]`. In a system, the monomials
-    are placed in the first equation, then in the second, and so on. The coefficients have the
-    shape (n_monomials, n_functions), and `field` is as for `polynomial_solution`.
+    Function k solves for the monomial `source_exponents[k]` in the equation `source_equations[k]`.
+    The coefficients have the shape (n_monomials, n_functions), and `field` is as for
+    `polynomial_solution`.
 
     >>> import qtrefftz as qt
     >>> print(qt.monomial_solutions(qt.Operator.parse("u''"), 1))
@@ -126,7 +126,13 @@ def monomial_solutions(operator: Operator, degree: int, field: object = None) ->
         sources[chosen, np.arange(len(chosen))] = 1
         return sources
 
-    return _solve(operator, problem, [degree] * len(problem.equations), monomials)
+    degrees = (degree,) * len(problem.equations)
+    found, table = _solve(operator, problem, degrees, monomials), problem.grading.monomials(degrees)
+    sources: dict[str, Any] = {
+        "source_exponents": table.exponents,
+        "source_equations": table.components,
+    }
+    return MonomialSolutions(**vars(found) | sources)
 
 
 def _pose(

@@ -1,5 +1,6 @@
 """The polynomial quasi-Trefftz space: the kernel of the constraints on each cell."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from graded.batch import Solutions
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices, Reals, is_double, largest
+from qtrefftz.constraints.grading import Grading
 from qtrefftz.constraints.narrowing import narrowed
+from qtrefftz.constraints.problem import CellGroup, Problem
 from qtrefftz.constraints.solving import pivot_orders, solve
 from qtrefftz.constraints.units import separate_sizes
 from qtrefftz.driver.orthonormal import Mixing
@@ -22,13 +25,20 @@ INCOMPATIBLE = "the source is incompatible: no polynomial solves the equations"
 _CHUNK_VALUES = 2**20
 
 
+def at_once(work: Callable[[slice], None], size: int) -> None:
+    """A `Run` for cells that are one chunk already."""
+    work(slice(0, None))
+
+
 @dataclass(frozen=True)
 class PolynomialSpace(Space[Basis]):
     pivot: tuple[int, ...] | None = None
     """The derivative to solve for on every cell, if the user has fixed one."""
+    prolonged: Grading | None = None
+    """That of a higher degree, whose space is to be cut back to ours."""
 
     def build(self, cells: Cells, run: Run) -> Basis:
-        problem, cells = narrowed(self.problem, cells)
+        problem, cells = narrowed(self.problem, cells, self.prolonged)
         width, with_source = len(problem.monomials), problem.sources is not None
         solutions = Solutions(problem.field, len(cells), width, with_source)
         shift = np.empty((len(cells), len(problem.equations)), np.int16)
@@ -36,10 +46,10 @@ class PolynomialSpace(Space[Basis]):
 
         def work(chunk: slice) -> None:
             part = cells.take(chunk)
-            for group in problem.groups(part):
-                used = solve(problem, group, part, solutions, chunk.start, self.pivot)
+            for posed, group in self._groups(problem, part):
+                used = solve(posed, group, part, solutions, chunk.start, self.pivot)
                 at = chunk if len(group.members) == len(part) else chunk.start + group.members
-                shift[at] = max(problem.grading.degrees) - np.array(group.layout.truncations)
+                shift[at] = max(posed.grading.degrees) - np.array(group.layout.truncations)
                 pivots[at] = pivot_orders(group).take(used, axis=0)
 
         def record(values: Array) -> object:
@@ -59,6 +69,22 @@ class PolynomialSpace(Space[Basis]):
             error_estimate=record(solutions.error),
             _origin=(problem, cells),
         )
+
+    def _groups(self, problem: Problem, cells: Cells) -> Iterator[tuple[Problem, CellGroup]]:
+        """A pivot shows that the diagonal is onto, and then the higher degree hides no equation."""
+        plain = np.arange(len(cells))
+        if self.prolonged:
+            higher = replace(problem, grading=self.prolonged)
+            for group in higher.groups(cells):
+                hiding = group.layout.pattern.choose(group.values, problem.field) < 0
+                if hiding.any():
+                    plain = np.setdiff1d(plain, group.members[hiding])
+                    yield higher, replace(group.take(np.flatnonzero(hiding)), kept=problem.grading)
+        if len(plain) == len(cells):
+            yield from ((problem, group) for group in problem.groups(cells))
+        elif len(plain):
+            for group in problem.groups(cells.take(plain)):
+                yield problem, replace(group, members=plain[group.members])
 
     def judge(self, solutions: Solutions, cells: Cells) -> None:
         """Raise or warn about whatever makes the result less than was promised."""

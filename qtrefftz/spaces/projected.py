@@ -2,19 +2,22 @@
 constraints would cut it to (Lehrenfeld and Stocker, arXiv:2201.07041).
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import chain
+from typing import cast
 
 import numpy as np
 
 from graded import Field, batch
-from qtrefftz.arrays import Array, Indices, Reals, is_double
+from qtrefftz.arrays import Array, Indices, Reals, adjoint, is_double, largest
 from qtrefftz.constraints import units
-from qtrefftz.constraints.grading import DenseLayout, dense_layout
+from qtrefftz.constraints.grading import DenseLayout, Layout, dense_layout
 from qtrefftz.constraints.images import fill_images
 from qtrefftz.constraints.problem import CellGroup, Problem, require_finite
+from qtrefftz.driver.plan import Run
 from qtrefftz.driver.soundness.survey import warn_if_unsound
 from qtrefftz.driver.threads import keep_freed_memory
 from qtrefftz.errors import CellError
@@ -22,8 +25,11 @@ from qtrefftz.expressions import nodes
 from qtrefftz.meshes import Mesh
 from qtrefftz.meshes.quadrature import vandermonde
 from qtrefftz.meshes.regions import Regions, regions_of
+from qtrefftz.results.basis import Basis
 from qtrefftz.series import monomials
+from qtrefftz.series.arithmetic import Series
 from qtrefftz.series.cells import Cells
+from qtrefftz.series.expansion import Expansion
 from qtrefftz.series.pointwise import values_at
 from qtrefftz.spaces.polynomials import INCOMPATIBLE, PolynomialSpace
 
@@ -46,19 +52,66 @@ def projected(
         raise ValueError("projected constraints have no pivot; leave it out")
     if problem.grading.direction < 0:
         raise ValueError("projected constraints need a grading with positive weights")
-    if max(problem.truncations) < 0:
+    if max(problem.truncations) < 0 and not space.prolonged:
         # Below the order there is no constraint, whatever the coefficients are.
         equations = [dict.fromkeys(equation, nodes.ONE) for equation in problem.equations]
         return replace(space, problem=replace(problem, equations=equations))
-    redundant: tuple[int, ...] = ()
+    spared, redundant, taylor = np.zeros(0, np.intp), 0, None
     if len(problem.equations) > 1:
         with suppress(CellError):  # A coefficient may have values where it has no series.
-            redundant = tuple(np.flatnonzero(_dependence(problem, model())[0][:, 0]).tolist())
+            spared = np.flatnonzero(_dependence(_PrincipalPart.of(problem), model())[0])
+            redundant = _dependence(problem, model())[0].sum()
+            taylor = space if len(spared) > redundant or space.prolonged else None
     shared = {item.name: getattr(problem, item.name) for item in fields(Problem)}
-    return _ProjectedSpace(space.operator, Projected(**shared, mesh=mesh, redundant=redundant))
+    posed = Projected(**shared, mesh=mesh, spared=tuple(spared.tolist()), redundant=redundant)
+    return _ProjectedSpace(space.operator, posed, taylor=taylor)
 
 
+@dataclass(frozen=True)
 class _ProjectedSpace(PolynomialSpace):
+    """Projection would blur the equations that a system hides, which costs the space its order.
+
+    So those are taken from the Taylor space. It is then moved until it meets the projected
+    constraints, and a solution moves so little that the order stays.
+    """
+
+    taylor: PolynomialSpace | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.problem.monomials) - cast(Projected, self.problem).layout.pattern.shape[0]
+
+    def build(self, cells: Cells, run: Run) -> Basis:
+        wide = super().build(cells, run)
+        if self.taylor is None:
+            return wide
+        try:
+            narrow = self.taylor.build(cells, run)
+        except CellError as error:
+            advice = "projected constraints need the series for an equation that the system hides"
+            raise CellError(f"{error.reason}; {advice}, so state that one", error.cells) from None
+        if narrow._count == wide._count:
+            return wide
+        sizes = units.block_sizes(self.taylor.problem.expand(cells), wide.field)
+        unit = units.balancing_units(sizes).T[:, wide.components, None]
+        principal = PolynomialSpace(self.operator, _PrincipalPart.of(self.problem)).build(
+            cells, run
+        )
+        space, hidden, free = (
+            _orthonormal(part._table / unit) for part in (wide, narrow, principal)
+        )
+        # This keeps the free components, and changes only what the principal part solves for.
+        move = np.linalg.solve(adjoint(free) @ space, adjoint(free))
+        kernel = space @ _orthonormal(move @ hidden) * unit
+        kernel /= np.linalg.norm(kernel, axis=1, keepdims=True)
+        particular = wide.particular
+        if particular is not None:
+            gap = (narrow.particular - particular).reshape(unit.shape) / unit
+            particular = particular + cells.as_given((space @ (move @ gap) * unit)[..., 0])
+        error = np.maximum(wide.error_estimate, narrow.error_estimate)
+        changed = {"coefficients": cells.as_given(kernel), "particular": particular}
+        return replace(wide, **changed, error_estimate=error)
+
     def warn_if_unsound(self, cells: Cells, mesh: Mesh) -> None:
         warn_if_unsound(self.problem, cells, mesh, uses_series=False)
 
@@ -66,10 +119,11 @@ class _ProjectedSpace(PolynomialSpace):
         return "build those separately"
 
     def if_inaccurate(self) -> str:
-        advice = "the cell is too thin across the axes for this degree"
-        if len(self.problem.equations) > 1:
-            advice += ", or the equations hide a weak one, such as div E = 0; add that"
-        return advice
+        return "the cell is too thin across the axes for this degree"
+
+
+def _orthonormal(columns: Array) -> Array:
+    return np.linalg.qr(columns / largest(abs(columns), axis=1)[:, None])[0]
 
 
 class _Integrals(CellGroup):
@@ -109,19 +163,36 @@ def _dependence(problem: Problem, cells: Cells) -> tuple[Array, Array]:
     return batch.dependence(group.layout.pattern, group.values, group.rhs, field, group.term_sizes)
 
 
+class _PrincipalPart(Problem):
+    """The Taylor constraints without their remainder."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Problem:
+        return cls(problem.variables, problem.equations, None, problem.grading, problem.scalars)
+
+    def _fill(
+        self, layout: Layout, series: Sequence[Series], expansion: Expansion
+    ) -> tuple[Array, None]:
+        values = super()._fill(layout, series, expansion)[0]
+        values[np.delete(np.arange(len(values)), list(chain(*layout.diagonal)))] = 0
+        return values, None
+
+
 @dataclass(frozen=True)
 class Projected(Problem):
     """Π (L u - f) = 0 on the cells of a mesh, or else on the boxes centre ± scale."""
 
     mesh: Mesh | None = None
-    redundant: tuple[int, ...] = ()
-    """The Taylor constraints that follow from the others. Their projections only nearly do, and
-    would cost the space its order, so Π (L u - f) may keep these monomials.
+    spared: tuple[int, ...] = ()
+    """The Taylor constraints whose principal parts follow from the others. Projecting those would
+    cost the space its order, so Π (L u - f) may keep these monomials.
     """
+    redundant: int = 0
+    """How many of them follow from the others altogether. The rest hide an equation."""
 
     @property
     def layout(self) -> DenseLayout:
-        return dense_layout(self.grading, self.truncations, (), self.redundant)
+        return dense_layout(self.grading, self.truncations, (), self.spared)
 
     @cached_property
     def _rule_degree(self) -> int:
@@ -175,7 +246,7 @@ class Projected(Problem):
 
     def _require_redundancy(self, cells: Cells) -> None:
         redundant, solvable = _dependence(self, cells)
-        if (others := redundant.sum(axis=0) != len(self.redundant)).any():
+        if (others := redundant.sum(axis=0) != self.redundant).any():
             reason = "the spaces differ in dimension from the first cell's; build those separately"
             raise cells.error(reason, others)
         # A fit to data is never compatible to rounding.
@@ -187,7 +258,7 @@ class Projected(Problem):
         """Orthonormal test functions times the weights: (cells or 1, tests, points)."""
         table, (rule, frames) = self.grading.monomials(self.truncations), regions[2:]
         rows = monomials.rows_of(table.components, equation)
-        spared = [row for row in self.redundant if rows.start <= row < rows.stop]
+        spared = [row for row in self.spared if rows.start <= row < rows.stop]
         if len(set(self.grading.weights)) > 1:
             # A change of frame would mix the axes, which count differently.
             rule = replace(rule, points=rule.points @ frames, _factors={})

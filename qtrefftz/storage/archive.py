@@ -1,5 +1,6 @@
 """Named arrays in a .npz file: written atomically, and read without pickle."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -34,6 +35,9 @@ def write_arrays(path: str | PathLike[str], arrays: Mapping[str, ArrayLike]) -> 
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot save to {path}: it exists and is not a regular file")
+    # Replacing a file needs no right to write to it. The mode tells what even root should respect.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise PermissionError(errno.EACCES, "the file is read-only", os.fspath(path))
     # A file from `tempfile` would not do, since only its owner may read it.
     draft = target.with_name(_DRAFT + secrets.token_hex(8))
     _remove_abandoned(target.parent)

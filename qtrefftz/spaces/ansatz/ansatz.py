@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from math import lcm
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,9 @@ from qtrefftz.constraints.grading import Grading
 from qtrefftz.constraints.inference import infer_field
 from qtrefftz.constraints.problem import Equation
 from qtrefftz.data.sampled import has_complex_data
-from qtrefftz.driver.plan import Plan, read_mesh
+from qtrefftz.driver.plan import Plan, Space, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
-from qtrefftz.equations.posing import read_degrees
+from qtrefftz.equations.posing import pose, read_degrees
 from qtrefftz.expressions import nodes
 from qtrefftz.expressions.linear import Term, linear_form
 from qtrefftz.expressions.nodes import Node, Op
@@ -26,6 +27,7 @@ from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series.monomials import read_orders
 from qtrefftz.spaces.ansatz.conjugation import conjugate
 from qtrefftz.spaces.ansatz.lifting import UNKNOWN, LiftedSpace, TracedAnsatz
+from qtrefftz.spaces.ansatz.systems import LiftedSystem
 
 # The sweep takes a step for each multiple of 1/denominator, up to the degree.
 _DENOMINATOR = 100
@@ -87,7 +89,7 @@ class Ansatz:
         self,
         operator: Operator,
         start: Sequence[object],
-        degree: int,
+        degree: int | Sequence[int],
         center: object = None,
         scale: object = None,
         field: object = None,
@@ -101,7 +103,8 @@ class Ansatz:
 
         This also works for a nonlinear remainder, which has no basis. A correction has the least
         coefficients in the scaled monomials, or changes only the monomials that the derivative
-        `pivot` does not annihilate. The other arguments are those of `basis`.
+        `pivot` does not annihilate. For a system, a start is a list with an entry for each
+        unknown. The other arguments are those of `basis`.
 
         Returns:
             `Polynomials` that solve the equation with its source. If the ansatz has a `function`,
@@ -114,13 +117,23 @@ class Ansatz:
         require_operator(operator)
         if not isinstance(start, list | tuple) or not start:
             raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
-        starts, sources = list(map(operator._scope.scalar, start)), operator._sources or []
+        is_system = max(len(operator.unknowns), len(operator._equations)) > 1
+        read = partial(_read_vector, operator) if is_system else operator._scope.scalar
+        starts: list[Any] = list(map(read, start))
+        sources = operator._sources or []
         rule, mesh = self._rule(operator), read_mesh(mesh, operator)
         orders = None if pivot is None else read_orders(pivot, operator.variables, "pivot")
         if orthonormal and rule is UNKNOWN:
             raise ValueError("orthonormal=True needs an ansatz with a function; or use basis")
 
-        def space_over(field: object) -> LiftedSpace:
+        if is_system and (pivot is not None or rule is not UNKNOWN):
+            raise ValueError("lifting for a system takes no pivot, and no ansatz with a function")
+
+        def space_over(field: object) -> Space[Polynomials | Composed]:
+            if is_system:
+                roots = [*pose(operator, degree, ansatz=self).roots, *np.ravel(starts)]
+                field = infer_field(roots, exact=False) if field is None else field
+                return LiftedSystem(operator, pose(operator, degree, None, field, self), starts)
             traced = trace(self, operator, degree, field, starts + list(sources))
             problem = replace(traced.problem, equations=operator._equations)
             problem = replace(problem, sources=operator._sources)
@@ -128,7 +141,8 @@ class Ansatz:
 
         space = space_over(field)
         cells = Plan(space, mesh).cells(center, scale)
-        roots = [space.ansatz.remainder, *starts, *sources]
+        roots = [*space.problem.roots, *np.ravel(starts)]
+        roots += [space.ansatz.remainder] if isinstance(space, LiftedSpace) else []
         if field is None and has_complex_data(roots, lambda: cells.take(slice(1)), mesh):
             space = space_over(complex)
         return Plan(space, mesh, orthonormal).build(cells, threads)
@@ -179,7 +193,7 @@ class Ansatz:
 
 
 def trace(
-    ansatz: Ansatz, operator: Operator, degree: int, field: object, others: Sequence[Node] = ()
+    ansatz: Ansatz, operator: Operator, degree: object, field: object, others: Sequence[Node] = ()
 ) -> TracedAnsatz:
     """If no field is given, it is one that also holds the `others`."""
     require_operator(operator)
@@ -188,6 +202,15 @@ def trace(
     if field is None:
         field = infer_field([diagonal, remainder, *others], exact=False)
     return TracedAnsatz(operator.variables, diagonal, remainder, grading, as_field(field))
+
+
+def _read_vector(operator: Operator, start: object) -> list[Node]:
+    parts = start if isinstance(start, list | tuple) else [start]
+    entries = [node for part in parts for node in np.ravel(operator._scope.tensor(part))]
+    if len(entries) != len(operator.unknowns):
+        names = " ".join(operator.unknowns)
+        raise ValueError(f"a start needs an entry for each of {names}, not {start!r:.60}")
+    return entries
 
 
 def _parts(ansatz: Ansatz, operator: Operator) -> tuple[Node, Node]:

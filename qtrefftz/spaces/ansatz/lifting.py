@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -43,6 +44,25 @@ def require_diagonal(group: CellGroup, cells: Cells, field: graded.Field) -> Non
 def chunk_size(table: Array) -> int:
     """For a table of the shape (cells, monomials, functions)."""
     return max(_CHUNK_VALUES // table[0].size, 1)
+
+
+def taylor_polynomials(
+    problem: Problem, functions: Sequence[Sequence[Node]], cells: Cells
+) -> Array:
+    """Of shape (cells, monomials, functions). A function has an expression for each unknown."""
+    degrees, field = problem.grading.degrees, problem.field
+    u = field.zeros((len(cells), len(problem.monomials), len(functions)))
+    wanted = [list(zip(function, degrees, strict=True)) for function in functions]
+    with np.errstate(all="ignore"):
+        expansion = refined_expansion(
+            problem.variables, cells, problem.scalars, list(chain(*wanted))
+        )
+        for number, parts in enumerate(wanted):
+            series = [expansion.series(*part) for part in parts]
+            values = problem.grading.coefficients(series, degrees, len(cells))
+            require_finite(values, field, cells, "a start")
+            u[..., number] = values.T
+    return u
 
 
 class TracedAnsatz:
@@ -104,20 +124,6 @@ class TracedAnsatz:
         image = grading.coefficients([series], self.problem.truncations, cells * count)
         require_finite(image, self.field, expansion.cells, "the remainder")
         return image.reshape(len(image), cells, count).transpose(1, 0, 2)
-
-    def start(self, functions: Sequence[Node], cells: Cells) -> Array:
-        """The Taylor polynomials of expressions."""
-        problem, (degree,) = self.problem, self.problem.grading.degrees
-        u = self.field.zeros((len(cells), len(self.domain), len(functions)))
-        wanted = [(node, degree) for node in functions]
-        with np.errstate(all="ignore"):
-            expansion = refined_expansion(problem.variables, cells, problem.scalars, wanted)
-            for number, node in enumerate(functions):
-                series = expansion.series(node, degree)
-                values = problem.grading.coefficients([series], (degree,), len(cells))
-                require_finite(values, self.field, cells, "a start")
-                u[..., number] = values.T
-        return u
 
     def sweep(
         self,
@@ -211,7 +217,8 @@ class LiftedSpace(Space[Polynomials | Composed]):
 
         def work(chunk: slice) -> None:
             part = cells.take(chunk)
-            table[chunk] = ansatz.sweep(part, ansatz.start(self.starts, part), source, self.pivot)
+            start = taylor_polynomials(ansatz.problem, [[node] for node in self.starts], part)
+            table[chunk] = ansatz.sweep(part, start, source, self.pivot)
             ansatz.require_solved(part, table[chunk], source)
 
         run(work, chunk_size(table))

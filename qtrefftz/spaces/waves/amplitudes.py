@@ -17,7 +17,7 @@ from graded.batch import jit
 from qtrefftz.arrays import Array, Reals
 from qtrefftz.constraints.grading import Layout
 from qtrefftz.series import monomials
-from qtrefftz.spaces.waves.dispersion import CANCELLED, powers_of, symbol_of
+from qtrefftz.spaces.waves.dispersion import CANCELLED, symbol_of
 
 # Below this many cells, loading the compiled loop takes longer than it saves.
 _COMPILED_FROM = 256
@@ -44,7 +44,7 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
     """
     shares, grades, principal = _structure(layout)
     values = values / np.abs(values[principal]).max(axis=0)
-    powers, by_cell = powers_of(wave_vectors, shares), np.ascontiguousarray(values.T)
+    powers, by_cell = monomials.values(wave_vectors, shares), np.ascontiguousarray(values.T)
     # The dispersion relation is left out of the summands: its rounding would grow with each grade.
     terms = [c[:, None] * powers[shares.index(j)] for j, c in symbol_of(layout, values).items()]
     defect = np.sum(terms, axis=0)

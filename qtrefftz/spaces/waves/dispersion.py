@@ -1,16 +1,16 @@
 """Wave vectors from the dispersion relation, frozen at each centre."""
 
-from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
 from qtrefftz.arrays import Array
 from qtrefftz.constraints.grading import Layout
+from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
 
-# Roots this close count as tied: a double root is known only to the root of the rounding error.
-_TIE = 1e-7
+TIE = 1e-7
+"""Roots this close count as tied: a double root is known only to the root of the rounding error."""
 # A sum that cancels to this share of its terms is zero.
 CANCELLED = 8 * np.finfo(float).eps
 
@@ -31,14 +31,11 @@ def wave_vectors_along(
     Among roots that tie, it is the one with the smallest real part, which decays along d.
     `directions` has the shape (cells or 1, waves, d).
     """
-    if not directions.any(axis=-1).all():
-        raise ValueError("a direction is zero")
-    directions = directions / np.abs(directions).max(axis=-1, keepdims=True)  # No square overflows.
-    directions = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+    directions = unit_vectors(directions)
     # The coefficients of a polynomial in λ come first, since NumPy is slow along short last axes.
     shape = max(map(sum, symbol)) + 1, len(cells), directions.shape[1]
-    powers = powers_of(directions, list(symbol))
-    values = np.array(list(symbol.values())) * powers_of(cells.full_scale, list(symbol))
+    powers = monomials.values(directions, list(symbol))
+    values = np.array(list(symbol.values())) * monomials.values(cells.full_scale, list(symbol))
     polynomial, sizes = np.zeros(shape, np.result_type(values, powers)), np.zeros(shape)
     for orders, value, power in zip(symbol, values[..., None], powers, strict=True):
         polynomial[sum(orders)] += (term := value * power)
@@ -55,17 +52,15 @@ def wave_vectors_along(
         alike = present[low] & present[high] & ~(present[:low].any(0) | present[high + 1 :].any(0))
         if alike.any():
             chosen = polynomial[low : high + 1].reshape(-1, alike.size).compress(alike.ravel(), 1)
-            roots[alike] = _outgoing(_roots(chosen))
+            roots[alike] = outgoing(_roots(chosen))
     return roots[..., None] * directions
 
 
-def powers_of(vectors: Array, exponents: Sequence[tuple[int, ...]]) -> Array:
-    """The monomials in the last axis of `vectors`, on a new first axis."""
-    powers = np.ones((len(exponents), *vectors.shape[:-1]), vectors.dtype)
-    for power, exponent in zip(powers, exponents, strict=True):
-        for axis in np.repeat(range(len(exponent)), exponent):
-            power *= vectors[..., axis]
-    return powers
+def unit_vectors(directions: Array) -> Array:
+    if not directions.any(axis=-1).all():
+        raise ValueError("a direction is zero")
+    directions = directions / np.abs(directions).max(axis=-1, keepdims=True)  # No square overflows.
+    return directions / np.linalg.norm(directions, axis=-1, keepdims=True)
 
 
 def _roots(polynomials: Array) -> Array:
@@ -81,7 +76,7 @@ def _roots(polynomials: Array) -> Array:
     return np.linalg.eigvals(companion).T
 
 
-def _outgoing(roots: Array) -> Array:
-    tied = roots.imag >= roots.imag.max(axis=0) - _TIE * np.abs(roots).max(axis=0)
+def outgoing(roots: Array) -> Array:
+    tied = roots.imag >= roots.imag.max(axis=0) - TIE * np.abs(roots).max(axis=0)
     keys = np.where(tied, roots.real, np.inf)
     return np.select(list(keys == keys.min(axis=0)), list(roots))

@@ -1,7 +1,8 @@
 """Generalized plane waves: two ansatzes with the principal part as diagonal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from numbers import Integral
 from typing import Literal
 
@@ -10,17 +11,15 @@ import numpy as np
 from graded import as_field
 from qtrefftz import limits
 from qtrefftz.arrays import Array
-from qtrefftz.driver.chunks import in_chunks
+from qtrefftz.driver.chunks import first_cell, in_chunks
 from qtrefftz.driver.plan import Plan, Run, Space, read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.equations.posing import pose
 from qtrefftz.errors import warn_inaccurate
 from qtrefftz.expressions import nodes
-from qtrefftz.expressions.functions import FUNCTIONS
 from qtrefftz.expressions.tracing import Expression
 from qtrefftz.meshes import Mesh
 from qtrefftz.results.composed import PlaneWaves
-from qtrefftz.results.composition import as_argument, unknown
 from qtrefftz.results.polynomials import Polynomials
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
@@ -32,24 +31,22 @@ from qtrefftz.spaces.ansatz.lifting import (
     require_diagonal,
     with_particular,
 )
-from qtrefftz.spaces.polynomials import PolynomialSpace
+from qtrefftz.spaces.polynomials import PolynomialSpace, at_once
 from qtrefftz.spaces.waves.amplitudes import amplitudes
 from qtrefftz.spaces.waves.directions import spread
-from qtrefftz.spaces.waves.dispersion import powers_of, symbol_of, wave_vectors_along
+from qtrefftz.spaces.waves.dispersion import symbol_of, wave_vectors_along
+from qtrefftz.spaces.waves.polarisations import DIFFERENT_COUNTS
+from qtrefftz.spaces.waves.systems import SystemWaves
 
 Kind = Literal["amplitude", "phase"]
 
-_RULES = {
-    "amplitude": nodes.multiply(unknown(0), FUNCTIONS["exp"](unknown(1))),
-    "phase": FUNCTIONS["exp"](unknown(0)),
-}
 # A correction that changes a plane wave by this factor within its cell is no longer one.
 _GROWTH = 10
 
 
 def plane_waves(
     operator: Operator,
-    degree: int,
+    degree: int | Sequence[int],
     center: object = None,
     directions: object = None,
     kind: Kind = "amplitude",
@@ -61,7 +58,9 @@ def plane_waves(
     orthonormal: bool = False,
     threads: int | None = None,
 ) -> PlaneWaves:
-    """Waves that solve a scalar equation L u = 0 up to a Taylor remainder.
+    """Waves that solve L u = 0 up to a Taylor remainder.
+
+    A system has the amplitude form, with a wave for each direction, root and polarisation Q(0).
 
     Args:
         degree: That of Q in Q(ξ) exp(Λ·ξ), or of P in exp(P(ξ)), where ξ = x - center.
@@ -81,13 +80,14 @@ def plane_waves(
     array([[5., 0.],
            [0., 5.]])
     """
-    plan = _plan(operator, degree, directions, kind, wave_vectors, source, mesh, orthonormal)
+    options = directions, kind, wave_vectors, source, mesh, orthonormal
+    plan = _plan(operator, degree, center, scale, *options)
     return plan.build(plan.cells(center, scale), threads)
 
 
 def plane_wave_chunks(
     operator: Operator,
-    degree: int,
+    degree: int | Sequence[int],
     center: object = None,
     directions: object = None,
     kind: Kind = "amplitude",
@@ -107,7 +107,8 @@ def plane_wave_chunks(
     >>> [cells for cells, waves in qt.plane_wave_chunks(L, 4, centers, chunk_size=2)]
     [slice(0, 2, None), slice(2, 3, None)]
     """
-    plan = _plan(operator, degree, directions, kind, wave_vectors, source, mesh, orthonormal)
+    options = directions, kind, wave_vectors, source, mesh, orthonormal
+    plan = _plan(operator, degree, center, scale, *options)
     return in_chunks(plan, center, scale, chunk_size, threads)
 
 
@@ -125,7 +126,9 @@ class _Phase(Ansatz):
 
 def _plan(
     operator: Operator,
-    degree: int,
+    degree: int | Sequence[int],
+    center: object,
+    scale: object,
     directions: object,
     kind: Kind,
     wave_vectors: object,
@@ -138,18 +141,30 @@ def _plan(
         raise ValueError(f"kind must be 'amplitude' or 'phase', not {kind!r}")
     if directions is not None and wave_vectors is not None:
         raise ValueError("give either directions or wave_vectors")
-    if len(operator.unknowns) > 1 or len(operator._equations) > 1:
-        raise ValueError("plane waves need a scalar operator, not a system")
-    phase = trace(_Phase(), operator, degree, complex)
-    if kind == "phase" and not degree:
-        raise ValueError("the phase form needs a degree of 1 or more")
     if not operator.order:
         raise ValueError("plane waves need an equation with a derivative")
     problem, dimension = pose(operator, degree, source, complex), len(operator.variables)
+    mesh = read_mesh(mesh, operator)
+    polynomials = PolynomialSpace(operator, replace(problem, sources=None))
+    model = cache(partial(first_cell, Plan(polynomials, mesh), center, scale))
+    solver: TracedAnsatz | SystemWaves
+    if max(len(operator.unknowns), len(operator._equations)) > 1:
+        _require_system_with_waves(operator, kind)
+        # The waves have to meet the hidden equations, or they would lose an order.
+        higher = tuple(n + operator.order for n in problem.grading.degrees)
+        polynomials = replace(polynomials, prolonged=replace(problem.grading, degrees=higher))
+        solver = SystemWaves(polynomials, wave_vectors is None)
+    elif kind == "phase" and not max(problem.grading.degrees):
+        raise ValueError("the phase form needs a degree of 1 or more")
+    else:
+        solver = trace(_Phase(), operator, max(problem.grading.degrees), complex)
     if wave_vectors is not None:
         name, vectors = "wave_vectors", wave_vectors
     elif directions is None or (type(directions) is not bool and isinstance(directions, Integral)):
-        count = PolynomialSpace(operator, problem).count if directions is None else int(directions)
+        count = polynomials.count if directions is None else int(directions)
+        if directions is None and isinstance(solver, SystemWaves):
+            each = solver.frozen(model(), np.cos(np.arange(dimension))[None, None])[0].shape[1]
+            count = -(-polynomials.build(model(), at_once)._count // each)
         name, vectors = "spread", spread(count, dimension)
     else:
         name, vectors = "directions", directions
@@ -158,13 +173,27 @@ def _plan(
         raise ValueError(_wrong_shape(name, vectors, dimension))
     if not np.isfinite(vectors).all():
         raise ValueError(f"{name} has entries that are NaN or infinite")
-    mesh = read_mesh(mesh, operator)
-    return Plan(_WaveSpace(operator, problem, phase, kind, name, vectors, mesh), mesh, orthonormal)
+    count = vectors.shape[-2]
+    if isinstance(solver, SystemWaves):
+        count = solver.frozen(model(), vectors.reshape(-1, count, dimension)[:1])[0].shape[1]
+    space = _WaveSpace(operator, problem, solver, kind, name, vectors, count, mesh)
+    return Plan(space, mesh, orthonormal)
 
 
-def _require_distinct(vectors: Array) -> None:
+def _require_system_with_waves(operator: Operator, kind: Kind) -> None:
+    if kind == "phase":
+        raise ValueError(
+            "a system has no phase form: exp(P) is a scalar, and cannot turn its polarisation as "
+            'the coefficients vary; use kind="amplitude"'
+        )
+    if len(operator._equations) < len(operator.unknowns):
+        raise ValueError("a system with fewer equations than unknowns has no dispersion relation")
+
+
+def _require_distinct(vectors: Array, polarisations: Array) -> None:
     gaps = np.abs(vectors[:, None] - vectors).max(axis=2)
-    if np.count_nonzero(gaps <= limits.ACCURACY * np.abs(vectors).max(axis=1)) > len(vectors):
+    alike = gaps <= limits.ACCURACY * np.abs(vectors).max(axis=1)
+    if np.count_nonzero(alike & (abs(polarisations.conj().T @ polarisations) > 0.999)) > len(gaps):
         raise ValueError(
             "opposite directions give the same wave in this equation, so an even spread repeats "
             "some; pass an odd number of directions, or the directions themselves"
@@ -180,83 +209,88 @@ def _wrong_shape(name: str, vectors: Array, dimension: int) -> str:
 
 @dataclass(frozen=True)
 class _WaveSpace(Space[PlaneWaves]):
-    phase: TracedAnsatz
+    solver: TracedAnsatz | SystemWaves
     kind: Kind
     given: str
     """Whether `vectors` holds "directions", an even "spread" of them, or "wave_vectors"."""
     vectors: Array
+    waves: int
     mesh: Mesh | None
 
     @property
     def count(self) -> int:
-        return self.vectors.shape[-2]
+        return self.waves
 
     def build(self, cells: Cells, run: Run) -> PlaneWaves:
-        count, dimension = self.vectors.shape[-2:]
+        count, dimension = self.count, self.vectors.shape[-1]
         if self.vectors.ndim == 3 and len(self.vectors) != cells.total:
             raise ValueError(_wrong_shape(self.given, self.vectors, dimension))
         limits.require_memory(len(cells) * count * dimension, 16, "the wave vectors")
         vectors = np.empty((len(cells), count, dimension), complex)
         table = np.zeros((len(cells), len(self.problem.monomials), count), complex)
         large = np.zeros(len(cells), bool)
-        problem = replace(self.problem, sources=None)
-
-        def phases(chunk: slice, width: int) -> Array:
-            """Λ·ξ in the scaled monomials."""
-            linear = np.zeros((len(vectors[chunk]), width, count), complex)
-            linear[:, 1 : dimension + 1] = vectors[chunk].swapaxes(1, 2)
-            linear[:, 1 : dimension + 1] *= cells.full_scale[chunk, :, None]
-            return linear
 
         def work(chunk: slice) -> None:
             part = cells.take(chunk)
-            group = problem.expand(part)
-            values = group.values if group.values.imag.any() else group.values.real
             given = self.vectors[part.numbers] if self.vectors.ndim == 3 else self.vectors[None]
-            if self.given != "wave_vectors":
-                given = wave_vectors_along(symbol_of(group.layout, values), part, given)
-            vectors[chunk] = given
-            if self.kind == "phase":
-                table[chunk] = self.phase.sweep(part, phases(chunk, table.shape[1]))
-            else:
-                require_diagonal(group, part, problem.field)
-                scaled = vectors[chunk] * part.full_scale[:, None]
-                with np.errstate(all="ignore"):
-                    amplitudes(group.layout, values, scaled, table[chunk])
-                    finite = np.isfinite(table[chunk].sum(axis=(1, 2)))
-                if not finite.all():
-                    raise part.error("the coefficients overflow; try another scale", ~finite)
+            with np.errstate(all="ignore"):
+                vectors[chunk] = self._fill(table[chunk], part, given)
+                finite = np.isfinite(table[chunk].sum(axis=(1, 2)))
+            if not finite.all():
+                raise part.error("the coefficients overflow; try another scale", ~finite)
             if self.mesh is not None:
                 large[chunk] = self._outgrow(table[chunk], part, self.mesh)
 
         run(work, chunk_size(table))
         polynomials = Polynomials(**self.frame(cells), coefficients=cells.as_given(table))
         if self.given == "spread":
-            _require_distinct(vectors[0])
-        members: dict[str, object] = {"kind": self.kind, "wave_vectors": cells.as_given(vectors)}
-        if self.kind == "amplitude":
-            linear = cells.as_given(phases(slice(None), dimension + 1))
-            exponents = monomials.exponents((1,) * dimension, 1)
-            members["_arguments"] = (as_argument(polynomials, exponents, linear),)
+            at_centre = table[0, ~polynomials.exponents.any(axis=1)]
+            _require_distinct(vectors[0], at_centre + (self.kind == "phase"))
         if large.any():
             reason = (
                 f"a cell is too large for the waves: their corrections grow past a factor of "
                 f"{_GROWTH} in it; refine the mesh there, or lower the degree"
             )
             warn_inaccurate(cells.error(reason, large))
-        waves = PlaneWaves._of(polynomials, _RULES[self.kind], **members)
+        waves = PlaneWaves(self.kind, cells.as_given(vectors), polynomials)
         return with_particular(waves, self, cells, run)
+
+    def _fill(self, table: Array, cells: Cells, given: Array) -> Array:
+        """Write the polynomials into the zeros of the table, and return the wave vectors."""
+        if isinstance(self.solver, SystemWaves):
+            vectors, found = self.solver.build(cells, given)
+            if found.shape != table.shape:
+                raise cells.error(DIFFERENT_COUNTS, True)
+            table[:] = found
+            return vectors
+        group = replace(self.problem, sources=None).expand(cells)
+        values = group.values if group.values.imag.any() else group.values.real
+        if self.given != "wave_vectors":
+            given = wave_vectors_along(symbol_of(group.layout, values), cells, given)
+        scaled = given * cells.full_scale[:, None]
+        if self.kind == "phase":
+            table[:, 1 : scaled.shape[2] + 1] = scaled.swapaxes(1, 2)
+            table[:] = self.solver.sweep(cells, table)
+        else:
+            require_diagonal(group, cells, self.problem.field)
+            amplitudes(group.layout, values, scaled, table)
+        return given
 
     def _outgrow(self, table: Array, cells: Cells, mesh: Mesh) -> Array:
         """By cell, whether the terms that make a wave more than plane are large at a corner."""
-        exponents = self.problem.monomials.exponents
-        plane = 1 if self.kind == "amplitude" else exponents.shape[1] + 1
+        exponents, components = self.problem.monomials.exponents, self.problem.monomials.components
+        beyond = np.flatnonzero(exponents.sum(axis=1) > (self.kind == "phase"))
+        terms = table.take(beyond, axis=1)
+        if isinstance(self.solver, SystemWaves):
+            # Each unknown is measured against its largest value at the centre.
+            sizes = abs(table[:, ~exponents.any(axis=1)]).max(axis=2, keepdims=True)
+            terms /= np.where(sizes > limits.ACCURACY, sizes, 1)[:, components[beyond]]
         limit = _GROWTH if self.kind == "amplitude" else np.log(_GROWTH)
         large = np.zeros(len(cells), bool)
         for _, alike in mesh._by_size(cells.numbers):
             corners = mesh._coordinates(cells.numbers[alike]) - cells.center[alike, None]
-            powers = powers_of(corners / cells.full_scale[alike, None], exponents[plane:].tolist())
-            terms = table[slice(None) if len(alike) == len(cells) else alike, plane:].view(float)
-            sizes = np.ascontiguousarray(np.moveaxis(powers, 0, -1)) @ terms
+            powers = monomials.values(corners / cells.full_scale[alike, None], exponents[beyond])
+            own = terms if len(alike) == len(cells) else terms[alike]
+            sizes = np.ascontiguousarray(np.moveaxis(powers, 0, -1)) @ own.view(float)
             large[alike] = ~(np.abs(sizes, out=sizes).max(axis=(1, 2)) <= limit)
         return large

@@ -163,10 +163,9 @@ def test_polynomial_solutions_in_si_units(L, source):
         assert abs((sum(parts) - f).subs(at)) <= 1e-12 * size < 1
 
 
-def test_projection_warns_of_a_hidden_equation_until_it_is_stated():
+def test_projection_keeps_a_weak_hidden_equation():
     equation, options = "curl(curl(E)) - 1e-12*E", {"scale": 1e-2, "constraints": "projected"}
-    with pytest.warns(qt.AccuracyWarning, match="hide a weak one"):
-        qt.basis(parse(equation, "x y z", "E[3]"), 3, **options)
+    assert qt.basis(parse(equation, "x y z", "E[3]"), 3, **options).coefficients.shape == (60, 48)
     B = qt.basis(parse([equation, "div(E)"], "x y z", "E[3]"), 3, **options)
     assert B.coefficients.shape == (60, 39)
     assert (
