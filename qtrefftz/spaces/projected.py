@@ -108,9 +108,9 @@ class _ProjectedSpace(PolynomialSpace):
         if particular is not None:
             gap = (narrow.particular - particular).reshape(unit.shape) / unit
             particular = particular + cells.as_given((space @ (move @ gap) * unit)[..., 0])
-        error = np.maximum(wide.error_estimate, narrow.error_estimate)
+        estimate = np.maximum(wide.error_estimate, narrow.error_estimate)
         changed = {"coefficients": cells.as_given(kernel), "particular": particular}
-        return replace(wide, **changed, error_estimate=error)
+        return replace(wide, **changed, error_estimate=estimate)
 
     def warn_if_unsound(self, cells: Cells, mesh: Mesh) -> None:
         warn_if_unsound(self.problem, cells, mesh, uses_series=False)
