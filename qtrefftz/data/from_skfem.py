@@ -1,45 +1,16 @@
 """A probe of a scikit-fem basis with its vector."""
 
-from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 
 import numpy as np
 import skfem
-from scipy.spatial import KDTree
 
-from qtrefftz.arrays import Array, Indices, Reals, by_label
-from qtrefftz.data.locating import Carrier, invert
+from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.data.locating import Boxes, Carrier, invert
 from qtrefftz.data.probes import FOREIGN, Probe, as_doubles
 from qtrefftz.meshes.mesh import Mesh
 from qtrefftz.meshes.parts import NOISE, STRAIGHT
-
-_BULGE = 0.5
-"""How far a curved cell may leave the box of its corners, relative to its longest half side."""
-
-
-class Boxes:
-    """A search among the bounding boxes of a mesh's cells, with a tree for each size of box."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        self._centers, self._unit = mesh.centers, np.median(mesh.scales, axis=0)
-        bulges = _BULGE * mesh._curved * mesh.scales.max(axis=1)
-        self._reach = mesh.scales + bulges[:, None] + NOISE * (np.abs(mesh.centers) + mesh.scales)
-        radii = (self._reach / self._unit).max(axis=1)
-        self._trees = [
-            (cells, KDTree(mesh.centers[cells] / self._unit), radii[cells].max())
-            for cells in by_label(np.round(np.log2(radii))).values()
-        ]
-
-    def candidates(self, points: Reals) -> Iterator[tuple[Indices, Indices]]:
-        """Batches of positions in `points` (n, d), each with a cell whose box holds the point."""
-        queries = KDTree(points / self._unit)
-        for members, tree, radius in self._trees:
-            pairs = queries.sparse_distance_matrix(tree, radius, np.inf, output_type="ndarray")
-            places, cells = pairs["i"], members[pairs["j"]]
-            inside = (np.abs(points[places] - self._centers[cells]) <= self._reach[cells]).all(1)
-            if inside.any():
-                yield places[inside], cells[inside]
 
 
 class SkfemCarrier(Carrier):
@@ -52,15 +23,19 @@ class SkfemCarrier(Carrier):
     def _boxes(self) -> Boxes:
         return Boxes(self.mesh)
 
-    def search(self, points: Reals) -> Indices:
+    def search(self, points: Reals, among: Indices | None = None) -> Indices:
         # scikit-fem's own search fails as a whole for one point outside, and knows no curved cells.
         refdom, found = self.source.refdom, np.full(len(points), -1)
         # In a simplex all reference coordinates sum to at most 1, and in a prism the first two.
         summed = {refdom.dim() + 1: refdom.dim(), 6: 2}.get(refdom.nnodes, 1)
-        for places, cells in self._boxes.candidates(points):
+        for places, cells in (self._boxes if among is None else Boxes(self.mesh, among)).candidates(
+            points
+        ):
             reference = invert(self.forward, cells, points[places, None])[:, 0]
             margins = np.c_[reference, 1 - reference, 1 - reference[:, :summed].sum(axis=1)]
-            inside = margins.min(axis=1) >= -STRAIGHT
+            # Far from the origin, coordinates are rounded by a larger share of the cell.
+            rounding = NOISE * (np.abs(points[places]) / self.mesh.scales[cells]).sum(axis=1)
+            inside = margins.min(axis=1) >= -STRAIGHT - rounding
             found[places[inside]] = cells[inside]
         return found
 
@@ -87,12 +62,27 @@ class SkfemProbe(Probe):
 
     def _at(self, cells: Indices, reference: Reals) -> Array:
         # A mapping keeps every Jacobian that it is asked for, so ask one that is thrown away.
-        mapping = copy(self._carrier.source.mapping())
-        vars(mapping).pop("_cache", None)
+        mesh = self._carrier.source
+        mapping = (
+            mesh.mapping()
+            if mesh.affine
+            else skfem.MappingIsoparametric(mesh, mesh.elem(), mesh.bndelem)
+        )
+        element = _without_cache(self._element)
         places, total = np.ascontiguousarray(np.moveaxis(reference, 2, 0)), np.zeros(())
         for number, dofs in enumerate(self._dofs):
-            field, *others = self._element.gbasis(mapping, places, number, cells)
+            field, *others = element.gbasis(mapping, places, number, cells)
             if others:
                 raise TypeError("the basis has several fields; take one of basis.split(vector)")
             total = total + np.asarray(field) * self._vector[dofs[cells], None]
         return np.moveaxis(total, (-2, -1), (0, 1))
+
+
+def _without_cache(element: skfem.Element) -> skfem.Element:
+    """Elements of any degree keep their values, and give them again for as many other points."""
+    if isinstance(element, skfem.ElementLinePp | skfem.ElementQuadP):
+        return type(element)(element.p)
+    if hasattr(element, "elem"):  # It wraps another one, as a vector or a DG element does.
+        element = copy(element)
+        element.elem = _without_cache(element.elem)
+    return element

@@ -1,12 +1,12 @@
 """From physical points to cells, and to the coordinates of a reference cell."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.arrays import Array, Indices, Reals, by_label
 from qtrefftz.data.probes import require_dimension
 from qtrefftz.meshes.mesh import Mesh, as_mesh
 from qtrefftz.meshes.parts import NOISE
@@ -20,13 +20,44 @@ _MOST_STEPS = 20
 """Inside a cell that does not fold, far fewer are enough."""
 _SEARCH_POINTS = 2**13
 """How many points are sought at once. Each may lie in the boxes of dozens of cells."""
+_BULGE = 0.5
+"""How far a curved cell may leave the box of its corners, relative to its longest half side."""
+
+
+class Boxes:
+    """A search among the bounding boxes of a mesh's cells, with a tree for each size of box."""
+
+    def __init__(self, mesh: Mesh, among: Indices | None = None) -> None:
+        from scipy.spatial import KDTree
+
+        among = np.arange(len(mesh)) if among is None else among
+        self._centers, self._unit = mesh.centers, np.median(mesh.scales, axis=0)
+        bulges = _BULGE * mesh._curved * mesh.scales.max(axis=1)
+        self._reach = mesh.scales + bulges[:, None] + NOISE * (np.abs(mesh.centers) + mesh.scales)
+        radii = (self._reach / self._unit).max(axis=1)
+        self._trees = [
+            (among[some], KDTree(mesh.centers[among[some]] / self._unit), radii[among[some]].max())
+            for some in by_label(np.round(np.log2(radii[among]))).values()
+        ]
+
+    def candidates(self, points: Reals) -> Iterator[tuple[Indices, Indices]]:
+        """Batches of positions in `points` (n, d), each with a cell whose box holds the point."""
+        from scipy.spatial import KDTree
+
+        queries = KDTree(points / self._unit)
+        for members, tree, radius in self._trees:
+            pairs = queries.sparse_distance_matrix(tree, radius, np.inf, output_type="ndarray")
+            places, cells = pairs["i"], members[pairs["j"]]
+            inside = (np.abs(points[places] - self._centers[cells]) <= self._reach[cells]).all(1)
+            if inside.any():
+                yield places[inside], cells[inside]
 
 
 class Carrier(ABC):
     """Another library's mesh, in whose cells points are found."""
 
-    def __init__(self, source: object) -> None:
-        self.source, self.mesh = source, as_mesh(source)
+    def __init__(self, source: object, mesh: Mesh | None = None) -> None:
+        self.source, self.mesh = source, as_mesh(source) if mesh is None else mesh
         self._is_same: WeakKeyDictionary[Mesh, bool] = WeakKeyDictionary()
 
     def __reduce__(self) -> tuple[type, tuple[object]]:

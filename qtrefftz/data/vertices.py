@@ -1,12 +1,16 @@
 """A probe of values at the vertices of the mesh."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals, is_instance
-from qtrefftz.data.locating import invert
+from qtrefftz.data.locating import Boxes, invert
 from qtrefftz.data.probes import Probe, as_doubles
 from qtrefftz.meshes import polygons
 from qtrefftz.meshes.mesh import Mesh
+from qtrefftz.meshes.parts import STRAIGHT
+from qtrefftz.meshes.simplices import barycentric
 
 
 class VertexProbe(Probe):
@@ -37,14 +41,29 @@ class VertexProbe(Probe):
                 f"the data has {len(self._data)} values; expected one for each of the "
                 f"{count} vertices of the mesh{hint}"
             )
+        if mesh._is_agglomerated:
+            return self._on_simplices(points.reshape(-1, mesh.dimension), mesh)
         values = np.empty(points.shape[:2], self._data.dtype)
         for _, alike in mesh._by_size(numbers):
             cells = numbers[alike]
             center, scale = mesh.centers[cells, None], mesh.scales[cells, None]
-            corners = (mesh._coordinates(cells) - center) / scale
+            corners = mesh._scaled(cells)
             data = self._data[mesh._corner_numbers(cells), None]
             values[alike] = (_weights(corners, (points[alike] - center) / scale) @ data)[..., 0]
         return values
+
+    def _on_simplices(self, points: Reals, mesh: Mesh) -> Array:
+        rows, values = mesh._simplices()[0], np.full(len(points), np.nan, self._data.dtype)
+        for places, pieces in _boxes_of_simplices(mesh).candidates(points):
+            weights = barycentric(mesh.vertices[rows[pieces]], points[places])
+            inside = weights.min(axis=1) > -STRAIGHT
+            values[places[inside]] = (weights * self._data[rows[pieces]]).sum(axis=1)[inside]
+        return values
+
+
+@lru_cache(maxsize=1)
+def _boxes_of_simplices(mesh: Mesh) -> Boxes:
+    return Boxes(Mesh(mesh.vertices, mesh._simplices()[0]))
 
 
 def _weights(corners: Reals, points: Reals) -> Reals:

@@ -69,7 +69,7 @@ def orthonormalize(mixing: Mixing, mesh: Mesh, numbers: Indices, threads: int) -
 
     for degrees in pairwise(2 * functions.degree + margin for margin in mixing.margins):
         for size, alike in mesh._by_size(numbers[pending]):
-            points = shapes.quadrature_size(mesh.dimension, size, degrees[1])
+            points = shapes.quadrature_size(mesh.dimension, size, degrees[1], mesh._is_agglomerated)
             step = max(_CHUNK_VALUES // (count * len(functions.unknowns) * points), 1)
             for_each_chunk(partial(work, pending[alike], degrees), len(alike), step, threads)
         # A finer rule cannot mend what rounding did.
@@ -83,8 +83,7 @@ def orthonormalize(mixing: Mixing, mesh: Mesh, numbers: Indices, threads: int) -
 def _rule(mesh: Mesh, numbers: Indices, degree: int) -> tuple[Reals, Reals]:
     """Points relative to the centres, which loses no digits far from 0, and roots of weights."""
     scale = mesh.scales[numbers, None]
-    corners = (mesh._coordinates(numbers) - mesh.centers[numbers, None]) / scale
-    points, weights = shapes.quadrature(corners, degree)
+    points, weights = shapes.quadrature(mesh._scaled(numbers), degree, mesh._is_agglomerated)
     folded = weights.min(axis=1) < -ACCURACY * weights.max(axis=1)
     if folded.any():
         raise CellError("a cell folds over itself, so it has no L2 product", numbers[folded])

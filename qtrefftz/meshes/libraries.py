@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 GENERIC_POINT = (0.1372, 0.2719, 0.3251)
 """Inside each of NGSolve's reference cells, and on none of their planes of symmetry."""
 
-_SKFEM_HEXAHEDRON = [7, 4, 1, 5, 6, 2, 0, 3]
+SKFEM_HEXAHEDRON = [7, 4, 1, 5, 6, 2, 0, 3]
 # For cells of second order: from the number of nodes to that of corners, which come first.
 _NETGEN_CORNERS = {2: {6: 3, 8: 4}, 3: {10: 4, 12: 6, 13: 5, 15: 6, 20: 8}}
 # Netgen 6.2.2608 reports the type of a cell, where earlier versions report its number of nodes.
@@ -32,7 +32,7 @@ def from_skfem(mesh: "skfem.Mesh") -> Parts:
     # build, so other meshes use `t`.
     is_plain = mesh.elem.nodal_dofs == 1 and len(mesh.elem.doflocs) == size
     nodes = (mesh.t if is_plain else mesh.dofs.element_dofs).T
-    corners = nodes[:, _SKFEM_HEXAHEDRON] if size == 8 else nodes[:, :size]
+    corners = nodes[:, SKFEM_HEXAHEDRON] if size == 8 else nodes[:, :size]
     given = {name: np.asarray(cells) for name, cells in (mesh.subdomains or {}).items()}
     subdomains = {
         name: cells if cells.dtype == bool else distinct(cells.ravel())
@@ -40,7 +40,17 @@ def from_skfem(mesh: "skfem.Mesh") -> Parts:
         if not str(name).startswith("gmsh:")
     }
     curved = is_curved(points, nodes, size)
-    return Parts(points, *flatten(corners), subdomains, mesh.refdom.dim(), curved)
+    boundaries = {
+        name: mesh.facets[:, np.asarray(facets, np.intp)].T
+        for name, facets in (mesh.boundaries or {}).items()
+        if not (str(name).startswith("gmsh:") or is_periodic(mesh))
+    }
+    return Parts(points, *flatten(corners), subdomains, mesh.refdom.dim(), curved, boundaries)
+
+
+def is_periodic(mesh: "skfem.Mesh") -> bool:
+    """Its cells have points of their own, and share only the numbers of their vertices."""
+    return not mesh.elem.nodal_dofs
 
 
 def require_undeformed(mesh: "ngsolve.Mesh") -> None:
@@ -53,9 +63,11 @@ def require_undeformed(mesh: "ngsolve.Mesh") -> None:
 
 
 def from_ngsolve(mesh: "ngsolve.Mesh") -> Parts:
+    import ngsolve
+
     require_undeformed(mesh)
     if not mesh.ne:
-        raise ValueError("the mesh has no cells")
+        raise ValueError("the mesh has no cells of its own dimension; surfaces are not supported")
     points, table = mesh.ngmesh.Coordinates(), getattr(mesh.ngmesh, f"Elements{mesh.dim}D")()
     table, counts, curved = table.NumPy(), np.full(mesh.ne, 2), None
     if mesh.dim > 1:
@@ -72,7 +84,10 @@ def from_ngsolve(mesh: "ngsolve.Mesh") -> Parts:
     for region, cells in regions.items():
         materials[mesh[ngsolve_cell(cells[0])].mat].append(region)
     subdomains = regroup(regions, dict(sorted(materials.items())))
-    return Parts(points, counts, corners, subdomains, mesh.dim, curved)
+    boundaries = defaultdict(list)
+    for facet in mesh.Elements(ngsolve.BND):
+        boundaries[facet.mat].append([vertex.nr for vertex in facet.vertices])
+    return Parts(points, counts, corners, subdomains, mesh.dim, curved, boundaries)
 
 
 def _node_counts(table: Array, dimension: int) -> Array:

@@ -1,20 +1,29 @@
 """Cells given by their corners, with the centres and scales that follow from them."""
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qtrefftz.arrays import Array, Indices, Reals, is_instance
 from qtrefftz.errors import CellError
-from qtrefftz.meshes import shapes
+from qtrefftz.meshes import shapes, simplices
 from qtrefftz.meshes.formats.from_meshio import from_meshio
 from qtrefftz.meshes.formats.reading import read_file
 from qtrefftz.meshes.libraries import from_ngsolve, from_skfem
-from qtrefftz.meshes.parts import NOISE, ROUNDING, STRAIGHT, Parts, flatten, read_vertices
-from qtrefftz.meshes.subdomains import Key, Labels, Subdomains
+from qtrefftz.meshes.parts import (
+    NOISE,
+    ROUNDING,
+    STRAIGHT,
+    Parts,
+    flatten,
+    read_facets,
+    read_vertices,
+)
+from qtrefftz.meshes.subdomains import Key, Labels, Subdomains, cell_numbers
+from qtrefftz.series.monomials import ragged_range
 
 if TYPE_CHECKING:
     import ngsolve
@@ -33,8 +42,10 @@ class Mesh:
         cells: For each cell, a row of vertex numbers. The rows may differ in length. Corners go
             round a polygon; solids have Gmsh's order.
         subdomains: A label for each cell, or a dict of Boolean masks or cell numbers.
+        boundaries: For each name, its facets, as rows of vertex numbers.
 
     Attributes:
+        boundaries: A dict of the same, with an array (n_facets, corners) for each name.
         vertices: As given, without trailing coordinates that are zero throughout.
         centers: The mean of each cell's corners, of shape (n_cells, d).
         scales: How far each cell reaches from its centre along each axis, of shape (n_cells, d).
@@ -58,8 +69,9 @@ class Mesh:
         vertices: ArrayLike,
         cells: Collection[Collection[int]],
         subdomains: Labels[Key] = None,
+        boundaries: Mapping[Any, Collection[Collection[int]]] | None = None,
     ) -> None:
-        self._fill(Parts(vertices, *flatten(cells), subdomains))
+        self._fill(Parts(vertices, *flatten(cells), subdomains, boundaries=boundaries))
 
     @classmethod
     def read(cls, path: str | PathLike[str], subdomains: str | None = None) -> Self:
@@ -95,9 +107,13 @@ class Mesh:
     def cells(self) -> Indices | list[Indices]:
         """The corners of each cell: an array (n_cells, corners), or a list if their number varies.
 
+        An agglomerate lists all of its vertices, by their numbers.
+
         >>> Mesh([0, 1, 3], [(0, 1), (1, 2)]).cells.tolist()
         [[0, 1], [1, 2]]
         """
+        if self._is_agglomerated:
+            return list(map(np.unique, np.split(self._corners, self._starts[1:])))
         if (self._counts == self._counts[0]).all():
             return self._corners.reshape(len(self), -1)
         return np.split(self._corners, self._starts[1:])
@@ -125,6 +141,63 @@ class Mesh:
         """The subdomains in compact form. Masks that were handed out may have been changed."""
         return self._given if self._masks is None else Subdomains(self._masks, len(self))
 
+    def select(self, cells: ArrayLike) -> Self:
+        """The mesh of some cells, from a mask or their numbers. It keeps all the vertices.
+
+        >>> Mesh([0, 1, 3], [(0, 1), (1, 2)], ["near", "far"]).select([1]).centers.tolist()
+        [[2.0]]
+        """
+        numbers = cell_numbers("the selection", np.asarray(cells), len(self), in_order=True)
+        counts = self._counts[numbers]
+        corners = self._corners[self._starts[numbers].repeat(counts) + ragged_range(counts)]
+        masks = {key: mask[numbers] for key, mask in self._subdomains.masks().items()}
+        kept = {
+            key: rows[np.isin(rows, corners).all(axis=1)] for key, rows in self.boundaries.items()
+        }
+        return self._derived(
+            counts, corners, masks, self._curved[numbers], kept, self._is_agglomerated
+        )
+
+    def agglomerate(self, labels: ArrayLike) -> Self:
+        """The mesh with one cell, of any shape, for the cells of each label, in ascending order.
+
+        >>> Mesh([0, 1, 3, 4], [(0, 1), (1, 2), (2, 3)]).agglomerate([7, 7, 9]).scales.tolist()
+        [[1.75], [0.5]]
+        """
+        if np.shape(labels) != (len(self),):
+            raise ValueError(f"labels needs one entry for each of the {len(self)} cells")
+        joined = np.unique(np.asarray(labels), return_inverse=True)[1]
+        sizes, masks = np.bincount(joined), {}
+        for key, mask in self._subdomains.masks().items():
+            masks[key] = (inside := np.bincount(joined, mask)) > 0
+            if (spanning := masks[key] & (inside < sizes)).any():
+                reason = f"a joined cell lies only partly in the subdomain {key!r}"
+                raise CellError(reason, np.flatnonzero(spanning))
+        rows, owners = self._simplices()
+        counts = np.bincount(joined[owners]) * rows.shape[1]
+        corners = rows[np.argsort(joined[owners], kind="stable")].ravel()
+        curved = np.bincount(joined, self._curved) > 0
+        return self._derived(counts, corners, masks, curved, self.boundaries, True)
+
+    def _derived(self, counts: Indices, corners: Indices, masks: object, *rest: Any) -> Self:
+        mesh = self._of(Parts(self.vertices, counts, corners, masks, self.dimension, *rest))
+        mesh._source = self._source
+        return mesh
+
+    def _simplices(self) -> tuple[Indices, Indices]:
+        """The vertices (simplices, d + 1) of pieces that make up the cells, and each one's cell."""
+        width, cells = self.dimension + 1, np.arange(len(self))
+        if self._is_agglomerated:
+            return self._corners.reshape(-1, width), cells.repeat(self._counts // width)
+        rows, owners = [], []
+        for _, alike in self._by_size(cells):
+            pieces = simplices.cut(self._corner_numbers(alike), self._scaled(alike))
+            is_proper = np.diff(np.sort(pieces)).all(axis=2)
+            rows.append(pieces[is_proper])
+            owners.append(alike[np.nonzero(is_proper)[0]])
+        order = np.argsort(np.concatenate(owners), kind="stable")
+        return np.concatenate(rows)[order], np.concatenate(owners)[order]
+
     def __len__(self) -> int:
         return len(self._counts)
 
@@ -146,7 +219,13 @@ class Mesh:
         self._curved = np.zeros(len(self), bool) if parts.curved is None else parts.curved
         self.vertices = self._own_axes(read_vertices(parts.vertices), parts.dimension)
         self.subdomains = parts.subdomains
-        self._check_shapes()
+        self.boundaries: dict[Any, Indices] = {
+            name: read_facets(facets, len(self.vertices))
+            for name, facets in (parts.boundaries or {}).items()
+        }
+        self._is_agglomerated = parts.is_agglomerated
+        if not self._is_agglomerated:
+            self._check_shapes()
         self._measure()
         for array in (self.vertices, self.centers, self.scales, self._corners):
             array.flags.writeable = False
@@ -194,7 +273,7 @@ class Mesh:
 
     def _measure(self) -> None:
         self.centers, self.scales = np.empty((2, len(self), self.dimension))
-        tangled, flat = np.empty((2, len(self)), bool)
+        tangled, flat = np.zeros((2, len(self)), bool)
         for size, alike in self._by_size(np.arange(len(self))):
             step = max(CHUNK_VALUES // size**2, 1)
             for some in np.split(alike, range(step, len(alike), step)):
@@ -204,6 +283,8 @@ class Mesh:
                 corners -= center
                 scale = np.abs(corners).max(axis=0)
                 self.centers[some], self.scales[some] = center.T, scale.T
+                if self._is_agglomerated:
+                    continue
                 scale[scale == 0] = 1
                 corners /= scale
                 # Coordinates far from the origin carry more rounding, relative to the cell.
@@ -229,6 +310,12 @@ class Mesh:
     def _coordinates(self, numbers: Indices) -> Reals:
         """The corners of cells that have equally many, of shape (cells, corners, d)."""
         return self.vertices.take(self._corner_numbers(numbers), axis=0)
+
+    def _scaled(self, numbers: Indices) -> Reals:
+        """The same in the coordinates (x - center)/scale."""
+        return (self._coordinates(numbers) - self.centers[numbers, None]) / self.scales[
+            numbers, None
+        ]
 
     def _has_cells_of(self, other: "Mesh") -> bool:
         """Whether both have the same cells in the same order, however they number the vertices."""

@@ -1,6 +1,6 @@
 """The raw contents of a mesh, and reading them from plain arrays."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -30,6 +30,10 @@ class Parts(NamedTuple):
     """The dimension of the cells, if the source states it."""
     curved: Array | None = None
     """Which cells had curved sides in the source."""
+    boundaries: Mapping[Any, Collection[Collection[int]]] | None = None
+    """For each name, the vertex numbers of its facets."""
+    is_agglomerated: bool = False
+    """Whether each cell lists the corners of its simplices, one after another."""
 
 
 def flatten(cells: Collection[Collection[int]]) -> tuple[Indices, Indices]:
@@ -47,6 +51,17 @@ def flatten(cells: Collection[Collection[int]]) -> tuple[Indices, Indices]:
     if corners.ndim != 1 or corners.dtype.kind not in "iu":
         raise TypeError(f"cells needs a row of whole vertex numbers per cell, not {cells!r:.60}")
     return counts, corners.astype(np.intp, copy=False)
+
+
+def read_facets(facets: Collection[Collection[int]], count: int) -> Indices:
+    """Rows of vertex numbers. A triangle among quadrilaterals repeats its last corner."""
+    if not len(facets):
+        return np.zeros((0, 1), np.intp)
+    counts, corners = flatten(facets)
+    if counts.min() < 1 or corners.min() < 0 or corners.max() >= count:
+        raise ValueError(f"a facet of a boundary needs vertex numbers from 0 to {count - 1}")
+    places = np.minimum(np.arange(counts.max()), counts[:, None] - 1)
+    return corners[(counts.cumsum() - counts)[:, None] + places]
 
 
 def read_vertices(vertices: ArrayLike) -> Array:

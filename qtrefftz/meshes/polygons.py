@@ -3,7 +3,7 @@
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
-from qtrefftz.meshes.parts import NOISE
+from qtrefftz.meshes.parts import STRAIGHT
 
 
 def _turn(a: Reals, b: Reals, c: Reals) -> Reals:
@@ -20,7 +20,7 @@ def fan_areas(corners: Reals) -> Reals:
 def is_convex(corners: Reals) -> Array:
     """Strictly so. The corners must be of size about 1."""
     turns = _turn(np.roll(corners, 1, axis=1), corners, np.roll(corners, -1, axis=1))
-    return np.asarray((turns > NOISE).all(axis=1) | (turns < -NOISE).all(axis=1))
+    return np.asarray((turns > STRAIGHT).all(axis=1) | (turns < -STRAIGHT).all(axis=1))
 
 
 def crosses_itself(corners: Reals, tolerance: Reals) -> Array:
@@ -37,7 +37,11 @@ def triangulate(corners: Reals) -> Indices:
     triangles = np.tile([[0, k, k + 1] for k in range(1, size - 1)], (count, 1, 1))
     areas = fan_areas(corners)
     signs = np.sign(areas.sum(axis=1))
-    for cell in np.flatnonzero((areas * signs[:, None] < -NOISE).any(axis=1)):
+    # A fan fails where the polygon is not convex, and is flat at a hanging node.
+    is_poor = (areas * signs[:, None] < STRAIGHT * np.abs(areas).max(axis=1, keepdims=True)).any(
+        axis=1
+    )
+    for cell in np.flatnonzero(is_poor):
         triangles[cell] = _clip_ears(corners[cell] * [signs[cell], 1])
     return triangles
 

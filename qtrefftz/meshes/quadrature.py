@@ -10,7 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.limits import ACCURACY
 from qtrefftz.meshes import shapes
+from qtrefftz.meshes.parts import ROUNDING
 from qtrefftz.series import monomials
 
 # Corners this close to an affine image differ from it by the rounding of their coordinates.
@@ -48,24 +50,28 @@ def vandermonde(points: Reals, exponents: Indices) -> Reals:
     return np.moveaxis(monomials.values(points, exponents), 0, -1)
 
 
-def rules_on(corners: Reals, degree: int, batch: int) -> Iterator[tuple[Indices, Rule, Reals]]:
+def rules_on(
+    corners: Reals, degree: int, batch: int, is_union: bool
+) -> Iterator[tuple[Indices, Rule, Reals]]:
     """Groups of cells with a rule that is exact up to the degree, and their frames.
 
     The points of a cell are `rule.points @ frame`. Cells that need a rule each come `batch` at a
     time. A weight is negative only where a cell folds over itself.
     """
-    reference = _reference(*corners.shape[1:])
-    frames = np.linalg.pinv(reference) @ corners
-    misfit = np.abs(reference @ frames - corners).max(axis=(1, 2))
-    affine = misfit <= _AFFINE * np.abs(frames).max(axis=(1, 2))
-    alike, others = np.flatnonzero(affine), np.flatnonzero(~affine)
-    if len(alike):
-        yield alike, _reference_rule(*corners.shape[1:], degree), frames[alike]
+    others = np.arange(len(corners))
+    if not is_union:
+        reference = _reference(*corners.shape[1:])
+        frames = np.linalg.pinv(reference) @ corners
+        misfit = np.abs(reference @ frames - corners).max(axis=(1, 2))
+        affine = misfit <= _AFFINE * np.abs(frames).max(axis=(1, 2))
+        alike, others = np.flatnonzero(affine), np.flatnonzero(~affine)
+        if len(alike):
+            yield alike, _reference_rule(*corners.shape[1:], degree), frames[alike]
     for first in range(0, len(others), batch):
         some = others[first : first + batch]
         # In the frame of the QR, the corners spread equally in all directions.
         rounded, frame = np.linalg.qr(corners[some])
-        yield some, _rule(rounded, degree), frame
+        yield some, _rule(rounded, degree, is_union), frame
 
 
 @lru_cache(maxsize=16)
@@ -76,9 +82,11 @@ def box_rule(dimension: int, degree: int) -> Rule:
     return Rule(nodes[places][None], (weights[places] / 2).prod(axis=1)[None])
 
 
-def _rule(corners: Reals, degree: int) -> Rule:
-    points, weights = shapes.quadrature(corners, degree)
-    return Rule(points, weights / weights.sum(axis=1, keepdims=True))
+def _rule(corners: Reals, degree: int, is_union: bool = False) -> Rule:
+    points, weights = shapes.quadrature(corners, degree, is_union)
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    # A flat piece of a cell has weights of 0 up to rounding, whose roots must exist and divide.
+    return Rule(points, np.where(weights > -ACCURACY, np.maximum(weights, ROUNDING**2), weights))
 
 
 @lru_cache(maxsize=16)

@@ -14,7 +14,7 @@ from qtrefftz.series.cells import Cells
 # Enough points at a time to pay for NumPy's calls, and few enough to stay in the cache.
 _POINTS = 2**15
 # Fewer where each cell has a rule of its own, since each rule stores polynomials at its points.
-_POINTS_WITH_OWN_RULES = 2**12
+_POINTS_WITH_OWN_RULES = 2**14
 
 
 class Regions(NamedTuple):
@@ -55,6 +55,7 @@ def _rules(cells: Cells, mesh: Mesh | None, degree: int) -> Iterator[tuple[Indic
     for size, alike in mesh._by_size(cells.numbers):
         part = cells.take(alike)
         corners = (mesh._coordinates(part.numbers) - part.center[:, None]) / part.scale[:, None]
-        batch = max(_POINTS_WITH_OWN_RULES // shapes.quadrature_size(dimension, size, degree), 1)
-        for members, rule, frames in rules_on(corners, degree, batch):
+        points = shapes.quadrature_size(dimension, size, degree, mesh._is_agglomerated)
+        batch = max(_POINTS_WITH_OWN_RULES // points, 1)
+        for members, rule, frames in rules_on(corners, degree, batch, mesh._is_agglomerated):
             yield alike[members], rule, frames

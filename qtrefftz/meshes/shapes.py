@@ -40,21 +40,33 @@ def faults(corners: Reals, tolerance: Reals) -> tuple[Array, Array]:
     return tangled, np.abs(volumes) <= tolerance
 
 
-def quadrature(corners: Reals, degree: int) -> tuple[Reals, Reals]:
+def quadrature(corners: Reals, degree: int, is_union: bool = False) -> tuple[Reals, Reals]:
     """Points (cells, n, d) and weights (cells, n) that are exact up to this total degree.
 
-    A weight is negative only where a cell folds over itself.
+    A weight is negative only where a cell folds over itself. With `is_union`, the corners are those
+    of simplices, one after another.
     """
     count, size, dimension = corners.shape
+    if is_union:
+        points, weights = quadrature(corners.reshape(-1, dimension + 1, dimension), degree)
+        return points.reshape(count, -1, dimension), weights.reshape(count, -1)
     shapes, slopes, weights = _cube_rule(dimension, size, degree)
     cubes = _cubes(corners)
-    jacobians = (slopes @ cubes).reshape(count, -1, len(weights), dimension, dimension)
+    if dimension == 2 or size == dimension + 1:
+        # On a simplex, the weights are those of the unit simplex times a constant.
+        unit = _cubes(np.eye(dimension + 1, dimension, -1)[None])
+        weights = weights * np.linalg.det((slopes @ unit).reshape(-1, dimension, dimension))
+        jacobians = (cubes[:, :, 2 ** np.arange(dimension)] - cubes[:, :, :1])[:, :, None]
+    else:
+        jacobians = (slopes @ cubes).reshape(count, -1, len(weights), dimension, dimension)
     signed = (np.linalg.det(jacobians) * weights).reshape(count, -1)
     points = (shapes @ cubes).reshape(count, -1, dimension)
     return points, signed * np.sign(signed.sum(axis=1, keepdims=True))
 
 
-def quadrature_size(dimension: int, size: int, degree: int) -> int:
+def quadrature_size(dimension: int, size: int, degree: int, is_union: bool = False) -> int:
+    if is_union:
+        return size // (dimension + 1) * quadrature_size(dimension, dimension + 1, degree)
     return (size - 2 if dimension == 2 else 1) * len(_cube_rule(dimension, size, degree)[2])
 
 

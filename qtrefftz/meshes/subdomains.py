@@ -22,7 +22,10 @@ class Subdomains:
         self._members: dict[Hashable, Indices] = {}
         self._owners: dict[tuple[Hashable, ...], Indices] = {}
         if isinstance(given, Mapping):
-            self._members = {k: _cell_numbers(k, np.asarray(v), count) for k, v in given.items()}
+            self._members = {
+                k: cell_numbers(f"the subdomain {k!r}", np.asarray(v), count)
+                for k, v in given.items()
+            }
         elif given is not None:
             labels = np.asarray(given)
             if labels.shape != (count,):
@@ -71,18 +74,15 @@ def distinct(numbers: Array) -> Indices:
     return numbers if (numbers[1:] > numbers[:-1]).all() else np.unique(numbers)
 
 
-def _cell_numbers(key: Hashable, members: Array, count: int) -> Indices:
+def cell_numbers(what: str, members: Array, count: int, in_order: bool = False) -> Indices:
     if members.dtype == bool and members.shape == (count,):
         return np.flatnonzero(members)
     are_numbers = members.dtype.kind in "iu" and ((members >= 0) & (members < count)).all()
     if members.size and not are_numbers:
         raise ValueError(
-            f"the subdomain {key!r} needs a Boolean mask of length {count}, "
-            f"or cell numbers from 0 to {count - 1}"
+            f"{what} needs a Boolean mask of length {count}, or cell numbers from 0 to {count - 1}"
         )
     numbers = distinct(members.astype(np.intp).ravel())
     if len(numbers) < members.size:
-        raise ValueError(
-            f"the subdomain {key!r} repeats cell numbers; if it is a mask, use astype(bool)"
-        )
-    return numbers
+        raise ValueError(f"{what} repeats cell numbers; if it is a mask, use astype(bool)")
+    return members.astype(np.intp).ravel() if in_order else numbers

@@ -15,11 +15,16 @@ from skfem.assembly.form.coo_data import COOData
 from skfem.assembly.form.form import FormExtraParams
 
 from qtrefftz.arrays import Array, Indices
+from qtrefftz.series.monomials import ragged_range
 from qtrefftz.skfem import kernels
 from qtrefftz.skfem.probing import Argument, Features, Reading, probe
 
 # A table of this many entries hides Python's overhead, and still fits in the processor's cache.
 _CHUNK_ENTRIES = 2**17
+
+
+Target = tuple[Indices, Array]
+"""Where an integral goes: the `places` and `entries` of `kernels.integrate`."""
 
 
 class Integral(NamedTuple):
@@ -60,6 +65,9 @@ def asm(
     if not isinstance(form, skfem.assembly.Form):
         kinds = skfem.Functional, skfem.LinearForm, skfem.BilinearForm, skfem.TrilinearForm
         count = form.__code__.co_argcount if hasattr(form, "__code__") else 0
+        if bases and count > 1:  # A composite element gives a function several arguments.
+            first = bases[0][0] if isinstance(bases[0], list) and bases[0] else bases[0]
+            count = 1 + (count - 1) // len(getattr(getattr(first, "elem", None), "elems", [0]))
         if not 0 < count <= len(kinds):
             raise TypeError(f"wrap {form!r:.60} in skfem.BilinearForm or skfem.LinearForm")
         form = kinds[count - 1](form)
@@ -70,8 +78,12 @@ def asm(
     dtypes |= {x.features.tabulator.dtype for each in integrals for x in each.readings}
     working = complex if np.result_type(*dtypes).kind == "c" else float
     dtype = np.result_type(form.dtype or float, working())
-    matrix = _block_matrix(integrals, working) if to is None else None
-    if matrix is not None:
+    blocks = block_matrix(integrals, working) if to is None else None
+    if blocks is not None:
+        matrix, targets = blocks
+        integrate(integrals, targets)
+        if not matrix.data.all():
+            matrix.eliminate_zeros()
         return matrix.astype(dtype, copy=False)
     parts = _coo_data(integrals, working, dtype)
     return reduce(add, parts).todefault() if to is None else to(parts)
@@ -107,14 +119,16 @@ def _parameters(basis: AbstractBasis, fields: dict[str, object]) -> FormExtraPar
         seen.append(w)
         return 0
 
-    skfem.Functional(keep).elemental(basis, **fields)
+    # Numbered names cannot collide with scikit-fem's own arguments, as a field `v` would.
+    skfem.Functional(keep).elemental(basis, **{f"_{k}": x for k, x in enumerate(fields.values())})
+    seen[0].update({name: seen[0].pop(f"_{k}") for k, name in enumerate(fields)})
     for name in basis.default_parameters().keys() - fields.keys():
         seen[0][name] = seen[0][name].copy(order="C")
     return seen[0]
 
 
-def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, Array]]) -> None:
-    """Add up the local matrices. A target holds `places` and `entries` for `kernels.integrate`."""
+def integrate(integrals: Sequence[Integral], targets: Sequence[Target]) -> None:
+    """Add up the local matrices."""
     width = max(
         basis.Nbfun * len(reading.used) * basis.dx.shape[1]
         for each in integrals
@@ -142,14 +156,19 @@ def _integrate(integrals: Sequence[Integral], targets: Sequence[tuple[Indices, A
             kernels.integrate(form, dx, *tables, places[rows], entries)
 
 
+def local_places(slots: Indices, bases: Sequence[AbstractBasis]) -> Indices:
+    """For local matrices or vectors that lie one after another. Each element goes to its slot."""
+    height, width = bases[-1].Nbfun, prod(basis.Nbfun for basis in bases[:-1])
+    return slots[:, None] * [height * width, 0, 0, 0] + [0, width, height, width]
+
+
 def _coo_data(integrals: Sequence[Integral], working: type, dtype: np.dtype) -> Iterator[COOData]:
     """What scikit-fem's forms give for each choice of bases."""
-    targets: list[tuple[Indices, Array]] = []
+    targets: list[Target] = []
     for bases, *_ in integrals:
-        width, size = prod(x.Nbfun for x in bases[:-1]), prod(x.Nbfun for x in bases)
-        places = np.arange(bases[0].nelems)[:, None] * [size, 0] + [0, width]
-        targets.append((places, np.zeros(len(places) * size, working)))
-    _integrate(integrals, targets)
+        entries = np.zeros(bases[0].nelems * prod(x.Nbfun for x in bases), working)
+        targets.append((local_places(np.arange(bases[0].nelems), bases), entries))
+    integrate(integrals, targets)
     for (bases, *_), (_, entries) in zip(integrals, targets, strict=True):
         blocks = entries.reshape(-1, *(basis.Nbfun for basis in bases[::-1]))
         dofs = [bases[-1].element_dofs, bases[0].element_dofs[:, None]][: len(bases)]
@@ -158,41 +177,42 @@ def _coo_data(integrals: Sequence[Integral], working: type, dtype: np.dtype) -> 
         yield COOData(indices, blocks.T.astype(dtype, order="C").ravel(), *sizes)
 
 
-def _block_matrix(integrals: Sequence[Integral], dtype: type) -> sparse.csr_matrix | None:
-    """The sum of the integrals, written straight into a CSR matrix.
+def block_matrix(
+    integrals: Sequence[Integral], dtype: type
+) -> tuple[sparse.csr_matrix, list[Target]] | None:
+    """A CSR matrix of zeros for the sum of the integrals, and their places in it.
 
     That needs a DG numbering, in which the unknowns fall into runs of consecutive numbers, one for
     each cell. For any other numbering the result is None.
     """
     layouts = {tuple((basis.N, basis.Nbfun) for basis in each.bases) for each in integrals}
-    if len(layouts) > 1 or len(integrals[0].bases) == 1:
+    runs = {basis: _runs(basis) for each in integrals for basis in each.bases}
+    if len(layouts) > 1 or len(integrals[0].bases) == 1 or any(x is None for x, _ in runs.values()):
         return None
-    runs = {}
-    for basis in {x for each in integrals for x in each.bases}:
-        own = _runs(basis)
-        if own is None:
-            return None
-        runs[basis] = own
-    (n_columns, width), (n_rows, height) = layouts.pop()
-    keys = [runs[test] * n_columns + runs[trial] for (trial, test), *_ in integrals]
+    column_ends, row_ends = (runs[basis][1] for basis in integrals[0].bases)
+    heights, count = np.diff(row_ends), len(column_ends)
+    keys = [runs[test][0] * count + runs[trial][0] for (trial, test), *_ in integrals]
     distinct, slots = np.unique(np.concatenate(keys), return_inverse=True)
+    row, column = np.divmod(distinct, count)
+    widths = np.diff(column_ends)[column]
     # All rows of a run have the same columns, so one row is made for each run and then repeated.
-    starts = width * np.searchsorted(distinct, np.arange(n_rows // height + 1) * n_columns)
-    columns = np.ravel(distinct[:, None] % n_columns * width + np.arange(width))
-    shape = len(starts) - 1, n_columns
+    offsets = np.r_[0, widths.cumsum()]
+    starts = offsets[row.searchsorted(np.arange(len(row_ends)))]
+    columns = column_ends[column].repeat(widths) + ragged_range(widths)
+    shape = len(heights), column_ends[-1]
     matrix = sparse.csr_matrix((np.zeros(len(columns), dtype), columns, starts), shape)
-    matrix = matrix[np.arange(n_rows) // height]
-    run = distinct[slots] // n_columns
-    places = np.c_[slots * width + (height - 1) * starts[run], np.diff(starts)[run]]
+    matrix = matrix[np.arange(len(heights)).repeat(heights)]
+    first = matrix.indptr[row_ends[row]] + offsets[:-1] - starts[row]
+    places = np.c_[first, np.diff(starts)[row], heights[row], widths][slots]
     ends = np.cumsum([len(some) for some in keys])
-    _integrate(integrals, [(some, matrix.data) for some in np.split(places, ends)[:-1]])
-    if not matrix.data.all():
-        matrix.eliminate_zeros()
-    return matrix
+    return matrix, [(some, matrix.data) for some in np.split(places, ends)[:-1]]
 
 
-def _runs(basis: AbstractBasis) -> Indices | None:
-    """For each cell, which of the equally long runs of numbers its functions have, or None."""
-    runs = basis.element_dofs[0].astype(np.int64) // basis.Nbfun
-    dofs = runs * basis.Nbfun + np.arange(basis.Nbfun)[:, None]
-    return runs if basis.N % basis.Nbfun == 0 and (basis.element_dofs == dofs).all() else None
+def _runs(basis: AbstractBasis) -> tuple[Any, Indices]:
+    """The run of each element, or None if they have none; and where the runs begin."""
+    dofs = basis.element_dofs
+    ends = getattr(getattr(basis, "dofs", None), "run_ends", np.arange(0, basis.N + 1, basis.Nbfun))
+    runs = np.minimum(ends.searchsorted(dofs[0]), len(ends) - 2)
+    # A cell with fewer functions than others has zeros for the rest, under its last number.
+    expected = np.minimum(ends[runs] + np.arange(basis.Nbfun)[:, None], ends[runs + 1] - 1)
+    return runs if ends[-1] == basis.N and (dofs == expected).all() else None, ends

@@ -68,7 +68,8 @@ def integrate(
     """Add each cell's matrix (test, trial) to the flat `entries`.
 
     `form` has the axes trial feature, test feature, cell and point, and the functions are tables.
-    `places` (cells, 2) says where a matrix starts, and how far apart its rows are.
+    `places` (cells, 4) says where a matrix starts, how far apart its rows are, and how many of its
+    rows and columns are kept.
     """
     cells, features, points, height = test.shape
     width = trial.shape[3]
@@ -85,9 +86,9 @@ def integrate(
                         for j in range(uintp(width)):
                             weighted[a, point, j] += factor * trial[cell, b, point, j]
         np.dot(left[cell].T, right, block)
-        for i in range(height):
+        for i in range(places[cell, 2]):
             first = uintp(places[cell, 0] + i * places[cell, 1])
-            for j in range(uintp(width)):
+            for j in range(uintp(places[cell, 3])):
                 entries[first + j] += block[i, j]
 
 

@@ -52,10 +52,14 @@ class Features:
     def __init__(self, tabulator: Tabulator, weights: Reals, shape: tuple[int, int]) -> None:
         self.tabulator, self.weights, self._varies = tabulator, weights, weights.shape[2] > 1
         self.magnitudes = (weights.any(axis=2) * tabulator.magnitudes).max(axis=1)
-        units = weights[..., None].astype(tabulator.dtype)
-        units = np.broadcast_to(units, weights.shape[:2] + shape)
+        self._shape = shape
+
+    @cached_property
+    def units(self) -> list[list[DiscreteField]]:
+        units = self.weights[..., None].astype(self.tabulator.dtype)
+        units = np.broadcast_to(units, self.weights.shape[:2] + self._shape)
         # NumPy is slow on short rows of one repeated number.
-        self.units = list(map(tabulator.as_fields, units.copy() if self._varies else units))
+        return list(map(self.tabulator.as_fields, units.copy() if self._varies else units))
 
     def table(self, rows: slice, used: Indices) -> Array:
         return self.tabulator.table(rows, self.weights[used, :, rows if self._varies else slice(1)])

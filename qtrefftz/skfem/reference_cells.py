@@ -6,9 +6,11 @@ import numpy as np
 import skfem
 from skfem.refdom import Refdom, RefHex, RefQuad, RefTet, RefTri, RefWedge
 
-from qtrefftz.arrays import Reals
+from qtrefftz import limits
+from qtrefftz.arrays import Indices, Reals
 from qtrefftz.meshes import shapes
 from qtrefftz.results.functions import Functions
+from qtrefftz.results.patchwork import Patchwork
 from qtrefftz.results.polynomials import Polynomials
 
 # The highest order in scikit-fem's tables. Its rules on prisms are wrong at every order.
@@ -35,14 +37,20 @@ def quadrature(refdom: Refdom, degree: int) -> tuple[Reals, Reals]:
     return points.copy(), weights.copy()
 
 
-def product_degree(functions: Functions, mesh: skfem.Mesh) -> int:
-    """The degree of a rule on the reference cell that integrates products of two functions."""
+def product_degree(functions: Functions, mesh: skfem.Mesh, owners: Indices) -> int:
+    """The degree of a rule on the reference cell that integrates products of two functions.
+
+    `owners` holds the cell of the functions for each element of the mesh.
+    """
     least = reference_degree(mesh, 2 * functions.degree)
-    if isinstance(functions, Polynomials):
+    parts = functions.parts if isinstance(functions, Patchwork) else [functions]
+    if all(isinstance(part, Polynomials) for part in parts):
         return least
     largest = np.argsort(np.ptp(mesh.p[:, mesh.t], axis=1).max(axis=0))[-_SAMPLE:]
     cells = np.union1d(largest, np.linspace(0, mesh.nelements - 1, _SAMPLE, dtype=int))
-    functions, before = functions.select(cells), np.array(np.inf)
+    if isinstance(functions, Patchwork):
+        cells = np.union1d(cells, np.unique(functions.which[owners], return_index=True)[1])
+    functions, before = functions.select(owners[cells]), np.array(np.inf)
     for extra in _EXTRA_ORDERS:
         points, weights = reference_rule(mesh.refdom, least + extra)
         values = functions.evaluate(np.moveaxis(mesh.mapping().F(points, cells), 0, -1))
@@ -73,6 +81,10 @@ def _pulled_back(refdom: Refdom, degree: int, map_degree: int) -> int:
 
 @lru_cache(maxsize=32)
 def reference_rule(refdom: Refdom, degree: int) -> tuple[Reals, Reals]:
+    limits.require(degree, limits.DEGREE, "the degree of a quadrature rule")
+    limits.require(
+        (degree // 2 + 1) ** refdom.dim(), limits.POINTS, "the number of points in a cell"
+    )
     order = table_order(refdom, degree)
     if order <= last_order(refdom):
         return skfem.quadrature.get_quadrature(refdom, order)

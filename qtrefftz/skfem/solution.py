@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from operator import index
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 import skfem
@@ -15,6 +16,9 @@ from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.data.from_skfem import SkfemCarrier
 from qtrefftz.errors import optional
 from qtrefftz.results.functions import Functions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # So many points are evaluated at a time, so that the values of all functions never fill the memory.
 _CHUNK_POINTS = 2**11
@@ -43,8 +47,11 @@ class Solution:
     (128, (120,))
     """
 
-    def __init__(self, functions: Functions, mesh: skfem.Mesh, weights: Array) -> None:
+    def __init__(
+        self, functions: Functions, mesh: skfem.Mesh, weights: Array, owners: Indices | None = None
+    ) -> None:
         self._functions, self._mesh, self._weights = functions, mesh, weights
+        self._owners = np.arange(mesh.nelements) if owners is None else owners
 
     def __call__(
         self,
@@ -116,16 +123,41 @@ class Solution:
         from skfem.io.meshio import to_meshio
 
         fine, values = self.refined(times)
-        parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
-        data = {
-            name + suffix: part(row).copy()
-            for name, row in zip(self._functions.unknowns, np.atleast_2d(values), strict=True)
-            for suffix, part in parts.items()
-        }
-        owners = np.arange(fine.nelements) // (fine.nelements // self._mesh.nelements)
+        data = self._by_name(values)
+        owners = self._owners.repeat(fine.nelements // self._mesh.nelements)
         file = to_meshio(fine, data, {"cell": [owners]}, encode_cell_data=False)
+        _make_right_handed(file.points, file.cells[0].data)
         file.points = np.pad(file.points, ((0, 0), (0, 3 - len(fine.p))))
         file.write(path)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of each unknown, with real and imaginary parts side by side.
+
+        In 3D it shows the three planes through the middle of the mesh.
+
+        >>> import qtrefftz as qt
+        >>> u = qt.solve(qt.Operator.parse("u_xx = 2"), skfem.MeshLine(), 2, "u = 0")
+        >>> len(u.plot().axes)
+        1
+        """
+        from qtrefftz.skfem import pictures
+
+        names = self._functions.variables
+        if len(names) < 3:
+            fine, values = self.refined()
+            return pictures.on_mesh(fine, self._by_name(values), names)
+        planes = pictures.middle_planes(self._mesh.p)
+        return pictures.on_planes(planes, self._by_name(self(*planes, outside=np.nan)), names)
+
+    def _by_name(self, values: Array) -> dict[str, Reals]:
+        """The real arrays that make up the values of all unknowns."""
+        parts = {"_real": np.real, "_imag": np.imag} if np.iscomplexobj(values) else {"": np.real}
+        names = self._functions.unknowns
+        return {
+            name + suffix: part(row).copy()
+            for name, row in zip(names, values if len(names) > 1 else [values], strict=True)
+            for suffix, part in parts.items()
+        }
 
     @cached_property
     def _carrier(self) -> SkfemCarrier:
@@ -137,10 +169,20 @@ class Solution:
         """From points (cells, n, d) to values (unknowns, cells, n)."""
         dtype = np.result_type(self._weights, self._functions.field.backend)
         values = np.empty((len(self._functions.unknowns), *points.shape[:2]), dtype)
-        step = max(_CHUNK_POINTS // points.shape[1], 1)
+        cells, step = self._owners[cells], max(_CHUNK_POINTS // points.shape[1], 1)
         for start in range(0, len(cells), step):
             rows = slice(start, start + step)
             table = self._functions.select(cells[rows]).evaluate(points[rows], derivative)
             table = table.reshape(*table.shape[:2], len(values), -1)
             values[:, rows] = np.einsum("cnuf,cf->ucn", table, self._weights[cells[rows]])
         return values
+
+
+def _make_right_handed(points: Reals, cells: Indices) -> None:
+    """Mirror the cells whose corners turn the wrong way, which VTK would count as negative."""
+    dimension, size = points.shape[1], cells.shape[1]
+    is_simplex = size == dimension + 1
+    neighbours = np.arange(1, size) if is_simplex else np.array([1, 3, 4][:dimension])
+    is_left = np.linalg.det(points[cells[:, neighbours]] - points[cells[:, :1]]) < 0
+    mirror = [1, 0, *range(2, size)] if is_simplex else [0, 3, 2, 1, 4, 7, 6, 5][:size]
+    cells[is_left] = cells[is_left][:, mirror]

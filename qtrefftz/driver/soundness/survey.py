@@ -52,6 +52,7 @@ def warn_if_unsound(problem: Problem, cells: Cells, mesh: Mesh, uses_series: boo
         survey.look_for_switches(switches, roots, uses_series)
         for divisor in {(d.function, d.axis): d for d in divisors}.values():
             survey.look_for_zeros(divisor, uses_series)
+        survey.clear_notches([*switches, *(d.function for d in divisors)], uses_series)
     if survey.broken.any():
         what = _DIVIDED if uses_series else "a coefficient or the source"
         kinds = "pole, kink or jump" if uses_series else "pole, branch point or jump"
@@ -128,6 +129,24 @@ class _Survey:
                 singular = suspects[few.ask(Rays.is_singular, roots, axis)[kinds]]
                 self.broken[members[singular]] |= inside[singular]
                 self.large[members[singular]] |= large[singular]
+
+    def clear_notches(self, functions: Sequence[Node], uses_series: bool) -> None:
+        """Rays leave a cell that is not convex, so what they met must be in a simplex too."""
+        mesh, suspects = self.mesh, np.flatnonzero(self.broken)
+        if not len(suspects) or not (mesh._is_agglomerated or mesh.dimension == 2):
+            return
+        rows, owners = mesh.select(self.cells.numbers[suspects])._simplices()
+        pieces = Mesh(mesh.vertices, rows)
+        cells = replace(
+            self.cells.take(suspects[owners]), center=pieces.centers, scale=pieces.scales
+        )
+        rays = Rays(self.variables, cells, pieces._scaled(np.arange(len(pieces))).T.copy())
+        is_met = np.zeros(len(pieces), bool)
+        questions = Rays.changes_sign, Rays.vanishes_at_corner, Rays.dips_to_zero
+        for function, question in product(functions, questions):
+            is_met |= rays.ask(question, function, among=~is_met)
+        cleared = suspects[(np.bincount(owners, is_met) == 0) & (np.bincount(owners) > 1)]
+        self.broken[cleared], self.large[cleared] = False, uses_series
 
     def _near(self, functions: Sequence[Node]) -> Iterator[tuple[Indices, Rays]]:
         """By number of corners, the cells on which one of the functions may vanish."""

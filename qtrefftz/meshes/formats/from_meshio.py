@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Cells of higher order list their corners first.
 _CORNERS = {
+    "vertex": 1,
     **dict.fromkeys(["line", "curve"], 2),
     "triangle": 3,
     **dict.fromkeys(["quad", "quadrilateral", "tetra", "tetrahedron"], 4),
@@ -50,8 +51,20 @@ def from_meshio(mesh: meshio.Mesh, labels: str | None = None) -> Parts:
     else:
         known = ", ".join(map(repr, mesh.cell_data)) or "none"
         raise ValueError(f"there is no cell data {labels!r} for the subdomains, only: {known}")
-    parts = Parts(mesh.points, counts, corners, subdomains, dimension, curved)
+    boundaries = _boundaries(mesh, dimension - 1)
+    parts = Parts(mesh.points, counts, corners, subdomains, dimension, curved, boundaries)
     return _merge_copies(parts) if "gmsh:physical" in mesh.cell_data else parts
+
+
+def _boundaries(mesh: meshio.Mesh, dimension: int) -> dict[str | int, list[list[int]]]:
+    """The groups of the cells of one dimension less, in the formats that label them."""
+    kept = [k for k, block in enumerate(mesh.cells) if block.dim == dimension and len(block)]
+    if not (kept and mesh.cell_data.keys() & {"gmsh:geometrical", *_LABELS}):
+        return {}
+    blocks = [mesh.cells[k] for k in kept]
+    facets = [row for block in blocks for row in block.data[:, : _corner_count(block)].tolist()]
+    groups = _subdomains(mesh, kept, dimension)
+    return {name: [facets[k] for k in members] for name, members in groups.items()}
 
 
 def _corner_count(block: meshio.CellBlock) -> int:
@@ -71,12 +84,12 @@ def _column(mesh: meshio.Mesh, kept: list[int], key: str) -> Array:
 
 
 def _subdomains(mesh: meshio.Mesh, kept: list[int], dimension: int) -> Sets:
-    numbered = _numbered(mesh, kept)
+    numbered = _numbered(mesh, kept, dimension)
     found = _cell_sets(mesh, kept) | _flattened_sets(mesh, kept) | numbered
     for key in mesh.cell_data:
         if key.startswith("skfem:s:"):
             found[key.removeprefix("skfem:s:")] = np.flatnonzero(_column(mesh, kept, key))
-    for name, entry in mesh.field_data.items():
+    for name, entry in getattr(mesh, "physical_names", mesh.field_data.items()):
         if np.shape(entry) == (2,) and entry[1] == dimension:
             tag = int(entry[0])
             # Where a cell is in several groups, meshio keeps only one tag, but all the sets.
@@ -89,9 +102,10 @@ def _subdomains(mesh: meshio.Mesh, kept: list[int], dimension: int) -> Sets:
     return {key: cells for key, cells in (found | regroup(numbered, groups)).items() if len(cells)}
 
 
-def _numbered(mesh: meshio.Mesh, kept: list[int]) -> Sets:
+def _numbered(mesh: meshio.Mesh, kept: list[int], dimension: int) -> Sets:
     if hasattr(mesh, "physical_groups"):  # `gmsh.read` has added them.
-        return regroup(by_label(_column(mesh, kept, "gmsh:geometrical")), mesh.physical_groups)
+        entities = by_label(_column(mesh, kept, "gmsh:geometrical"))
+        return regroup(entities, mesh.physical_groups[dimension])
     keys = [key for key in _LABELS if key in mesh.cell_data][:1] or _integer_data(mesh)
     if len(keys) != 1:
         return {}

@@ -9,7 +9,7 @@ import codecs
 import re
 import shlex
 from collections import defaultdict
-from tempfile import TemporaryFile
+from pathlib import Path
 
 import meshio
 import numpy as np
@@ -52,8 +52,8 @@ class _Numbers:
         return self.take("int", *self.take("size"))
 
 
-def read(data: bytes) -> meshio.Mesh:
-    """A meshio mesh. For version 4, its `physical_groups` lists the entities of each group."""
+def read(data: bytes, scratch: Path) -> meshio.Mesh:
+    """A meshio mesh. For version 4, `physical_groups[dimension][tag]` lists entities."""
     data = data.removeprefix(codecs.BOM_UTF8).lstrip()
     if b"$EndElements" not in data:
         raise ValueError("it has no $EndElements, so it is cut off or holds no mesh")
@@ -71,18 +71,15 @@ def read(data: bytes) -> meshio.Mesh:
     data = _plain_nodes(data, version, *layout)
     for name in (b"PhysicalNames", b"Entities", b"PartitionedEntities", b"Periodic"):
         data = _replace(data, name, b"")
-    with TemporaryFile() as file:
-        file.write(data.strip() + b"\n")
-        file.seek(0)
-        mesh = meshio.gmsh.main.read_buffer(file)
-    dimension = max((block.dim for block in mesh.cells), default=0)
-    # A boundary may share its name with a subdomain.
-    mesh.field_data = {name: (tag, d) for d, tag, name in _names(names) if d == dimension}
+    scratch.write_bytes(data.strip() + b"\n")
+    mesh = meshio.gmsh.read(scratch)
+    # A boundary may share its name and its tag with a subdomain.
+    mesh.physical_names = [(name, (tag, d)) for d, tag, name in _names(names)]
     if groups:
-        mesh.physical_groups = defaultdict(list)
-        for (d, entity), tags in groups.items():
-            for tag in tags if d == dimension else ():
-                mesh.physical_groups[abs(tag)].append(entity)
+        mesh.physical_groups = defaultdict(lambda: defaultdict(list))
+        for (dimension, entity), tags in groups.items():
+            for tag in tags:
+                mesh.physical_groups[dimension][abs(tag)].append(entity)
     return mesh
 
 

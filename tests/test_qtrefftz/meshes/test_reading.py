@@ -197,7 +197,7 @@ def test_sets_of_abaqus(tmp_path):
     expected = {"air": [1], "steel": [0, 2], "all": [0, 1, 2], "ends": [0, 2]}
     assert members(Mesh.read(path)) == expected
     path.write_text("\n".join(lines * 2))
-    with pytest.raises(ValueError, match="one part"):
+    with pytest.raises(ValueError, match="flat mesh"):
         Mesh.read(path)
 
 

@@ -184,8 +184,8 @@ def test_the_basis_must_belong_to_the_mesh():
 
 
 def test_wrong_types():
-    with pytest.raises(TypeError, match="scikit-fem mesh"):
-        Element(qt.basis(POISSON, 2, mesh=MESH), "a.msh")
+    with pytest.raises(TypeError, match="expected a Mesh"):
+        Element(qt.basis(POISSON, 2, mesh=MESH), 3)
     with pytest.raises(TypeError, match="expected a Basis"):
         Element(POISSON, MESH)
     with pytest.raises(TypeError, match="float or complex"):
