@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qtrefftz.results.files import load
     from qtrefftz.results.functions import Functions
     from qtrefftz.results.polynomials import Polynomials
+    from qtrefftz.solving.solve import solve
     from qtrefftz.spaces.ansatz.ansatz import Ansatz
     from qtrefftz.spaces.ansatz.conformance import check_ansatz
     from qtrefftz.spaces.basis import basis, basis_chunks
@@ -46,6 +47,7 @@ __all__ = [
     "plane_waves",
     "polynomial_solution",
     "sampled",
+    "solve",
     "taylor",
     "trefftz_basis",
 ]
@@ -64,6 +66,7 @@ _DEFERRED = {
     "spaces.ansatz.conformance": "check_ansatz",
     "spaces.exact": "monomial_solutions polynomial_solution trefftz_basis",
     "data.sampled": "sampled",
+    "solving.solve": "solve",
     "spaces.waves.waves": "plane_wave_chunks plane_waves",
 }
 

@@ -26,6 +26,11 @@ _EXAMPLES = {
     ],
     "trefftz-basis": ['trefftz-basis "u_t - u_xx" --degree 4 --format latex'],
     "polynomial-solution": ['polynomial-solution "u_xx + u_yy + 4u = x^2*y"'],
+    "solve": [
+        'solve "-lap(u) = 1" --mesh domain.msh --boundary "u = 0" --output u.vtu',
+        'solve "-div((1 + x)*grad(u)) = 1" --mesh domain.msh --degree 3'
+        ' --boundary "dot(n, grad(u)) + u = 0" --output u.png',
+    ],
     "plot": ['plot residual "u_xx - x*u" --degree 6 --at 1 --output decay.png'],
 }
 _SUMMARIES = {
@@ -33,6 +38,7 @@ _SUMMARIES = {
     "plane-waves": "generalized plane waves at a point or on a mesh",
     "trefftz-basis": "all exact polynomial solutions of L u = 0",
     "polynomial-solution": "an exact polynomial solution of L u = f",
+    "solve": "the solution on a mesh, from boundary conditions",
     "plot": "a picture of a basis, its residual or the operator's blocks",
 }
 
@@ -103,6 +109,19 @@ def _add_options(parser: ArgumentParser, command: str) -> None:
         help="may be repeated; a name without a value stays a symbol; "
         "k=left:1,right:10 gives a value for each subdomain of the mesh",
     )
+    if command == "solve":
+        add("--mesh", required=True, metavar="FILE", help="one that meshio reads")
+        add("--degree", type=int, default=4, help="default: 4")
+        add(
+            "--boundary",
+            action="append",
+            default=[],
+            metavar="NAME:CONDITION",
+            help="may be repeated; a condition without a name is for the whole boundary",
+        )
+        add("--solver", choices=["multigrid"], help="default: a sparse factorisation")
+        add("--output", required=True, metavar="FILE", help="a .vtu, .png, .pdf or .svg file")
+        return
     if command != "plane-waves":
         add("--field", type=_field, help="float, complex, rational, GF(q), or mp(digits)")
     if command != "polynomial-solution":

@@ -3,11 +3,13 @@
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import qtrefftz as qt
 from qtrefftz.cli import outputs
-from qtrefftz.cli.equations import read_operator
+from qtrefftz.cli.equations import read_boundary, read_operator
+from qtrefftz.errors import optional
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.lazy import join
 
@@ -63,6 +65,22 @@ def _polynomial_solution(arguments: Namespace) -> None:
     print(outputs.formatted(solution, arguments.format))
 
 
+def _solve(arguments: Namespace) -> None:
+    outputs.check_path(arguments.output, (".vtu", *outputs.PICTURES))
+    if Path(arguments.output).resolve() == Path(arguments.mesh).resolve():
+        raise ValueError("--output would overwrite the mesh")
+    mesh, is_picture = qt.Mesh.read(arguments.mesh), not arguments.output.lower().endswith(".vtu")
+    if is_picture:
+        optional("matplotlib", "plot")
+    operator, boundary = read_operator(arguments, mesh), read_boundary(arguments.boundary, mesh)
+    solution = qt.solve(operator, mesh, arguments.degree, boundary, solver=arguments.solver)
+    if is_picture:
+        outputs.save_picture(solution.plot(), arguments.output)
+    else:
+        solution.save(arguments.output)
+    print(f"{arguments.output}: the solution of degree {arguments.degree} on {len(mesh)} cells")
+
+
 def _plot(arguments: Namespace) -> None:
     from qtrefftz import plot
 
@@ -80,5 +98,6 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "plane-waves": partial(_space, qt.plane_waves, qt.plane_wave_chunks),
     "trefftz-basis": _trefftz_basis,
     "polynomial-solution": _polynomial_solution,
+    "solve": _solve,
     "plot": _plot,
 }

@@ -16,6 +16,7 @@ def read_operator(arguments: Namespace, mesh: qt.Mesh | None = None) -> qt.Opera
     _require_whole(equations, unknowns)
     parameters = _parameters(arguments.parameter, mesh)
     texts = [*equations, *(vars(arguments).get(name) or "" for name in ("source", "factor"))]
+    texts += [item.rpartition(":")[2] for item in vars(arguments).get("boundary", ())]
     if variables is None and mesh is not None:
         axes = default_variables(mesh.dimension)
         if occurring_variables([*texts, *axes], parameters, unknowns) == axes:
@@ -25,6 +26,19 @@ def read_operator(arguments: Namespace, mesh: qt.Mesh | None = None) -> qt.Opera
     operator = qt.Operator.parse(equations, variables, unknowns, parameters)
     _require_used(parameters, texts, operator)
     return operator
+
+
+def read_boundary(items: list[str], mesh: qt.Mesh) -> str | dict[Hashable, str]:
+    if len(items) == 1 and ":" not in items[0]:
+        return items[0]
+    conditions: dict[Hashable, str] = {}
+    for item in items:
+        name, _, text = (part.strip() for part in item.rpartition(":"))
+        key = int(name) if name.isdecimal() and name not in mesh.boundaries else name
+        if not name or key in conditions:
+            raise ValueError(f"expected one condition per boundary, as in 'left:u = 0': {item!r}")
+        conditions[key] = text
+    return conditions
 
 
 def _require_whole(equations: list[str], unknowns: str) -> None:

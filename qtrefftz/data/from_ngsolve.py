@@ -14,6 +14,10 @@ from qtrefftz.data.probes import FOREIGN, Probe
 from qtrefftz.meshes.libraries import ngsolve_points, ngsolve_values
 from qtrefftz.meshes.mesh import Mesh
 
+# NGSolve tells what a function is made of only in its description. A test holds these words.
+_BY_MATERIAL = "DomainWise"
+_BY_CELL = "MeshSize", "InterpolationCF", "JacobianMatrix", "ReferenceCoordinate"
+
 
 class _NGSolveCarrier(Carrier):
     source: ngsolve.Mesh
@@ -31,7 +35,9 @@ class NGSolveProbe(Probe):
     def __init__(self, function: CoefficientFunction) -> None:
         self._function, self._spaces = function, _spaces_in(function)
         self.shape, self.is_complex = tuple(function.shape), function.is_complex
-        self._needs_cells = any(name in str(function) for name in ("DomainWise", "MeshSize"))
+        description = str(function)
+        self._is_by_material = _BY_MATERIAL in description
+        self._needs_cells = any(name in description for name in (_BY_MATERIAL, *_BY_CELL))
         self._carriers: list[_NGSolveCarrier] = []
 
     def _values(self, points: Reals, mesh: Mesh | None, numbers: Indices | None) -> Array:
@@ -46,7 +52,7 @@ class NGSolveProbe(Probe):
                 cells, reference, outside = self._carrier(source).locate(points, mesh, numbers)
                 if values is None:
                     values = _at(self._function, source, cells, reference)
-                for space in () if self._needs_cells else self._spaces:
+                for space in () if self._is_by_material else self._spaces:
                     if space.mesh is source and (inside := _support(space)) is not None:
                         outside |= _at(inside, source, cells, reference)[..., 0] == 0
                 missing |= outside.reshape(missing.shape)

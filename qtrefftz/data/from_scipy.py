@@ -20,6 +20,10 @@ class InterpolatorProbe(Probe):
     def __init__(self, function: Callable[..., Array], knots: list[Reals], bounded: bool) -> None:
         self._function, self._bounded = deepcopy(function), bounded
         self._lower, self._upper = np.array([(min(axis), max(axis)) for axis in knots], float).T
+        self._axis = 0
+        # A curve's values may have the points on any axis: the one that grows with their number.
+        one, two = (self._at(self._lower[None].repeat(count, 0)).shape for count in (1, 2))
+        self._axis = int(np.argmax(np.subtract(two, one)))
         sample = self._at(self._lower[None])
         self.shape, self.is_complex = sample.shape[1:], sample.dtype.kind == "c"
 
@@ -39,8 +43,7 @@ class InterpolatorProbe(Probe):
                 return as_doubles(function(*points.T, grid=False))
             if isinstance(function, _OF_POINTS):
                 return as_doubles(function(points))
-            axis = getattr(function, "axis", getattr(function, "_y_axis", 0))
-            return np.moveaxis(as_doubles(function(points[:, 0])), axis, 0)
+            return np.moveaxis(as_doubles(function(points[:, 0])), self._axis, 0)
 
 
 def interpolator_probe(data: Callable[..., Array]) -> Probe | None:

@@ -1,12 +1,14 @@
 """A probe gives the values of users' data at points. It knows no equation and no basis."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from threading import RLock
 
+import cloudpickle
 import numpy as np
 
 from qtrefftz.arrays import Array, Indices, Reals
+from qtrefftz.equations.callables import axes_of
 from qtrefftz.meshes.mesh import Mesh
 
 FOREIGN = RLock()
@@ -37,6 +39,10 @@ class Probe(ABC):
             return np.empty((*points.shape[:2], *self.shape))
         return self._values(points, mesh, numbers).reshape(*points.shape[:2], *self.shape)
 
+    def axes(self, variables: Sequence[str]) -> list[int] | slice:
+        """The order in which it takes the coordinates."""
+        return slice(None)
+
     @abstractmethod
     def _values(self, points: Reals, mesh: Mesh | None, numbers: Indices | None) -> Array:
         """The values in order, in any shape."""
@@ -50,6 +56,15 @@ class FunctionProbe(Probe):
             # np.vectorize gives all results the type of the first, so 0.5 after a 0 becomes 0.
             function = np.vectorize(function.pyfunc, "O", excluded=function.excluded)
         self._function = function
+
+    def __getstate__(self) -> bytes:
+        return cloudpickle.dumps(self._function)  # Unlike pickle, it takes lambdas.
+
+    def __setstate__(self, state: bytes) -> None:
+        self._function = cloudpickle.loads(state)
+
+    def axes(self, variables: Sequence[str]) -> list[int]:
+        return axes_of(getattr(self._function, "pyfunc", self._function), variables)
 
     def _values(self, points: Reals, mesh: Mesh | None, numbers: Indices | None) -> Array:
         count = points[..., 0].size

@@ -1,7 +1,7 @@
 """Coefficients known only by their values, as one polynomial on each cell."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -100,11 +100,11 @@ class Sampled:
     def named(self, name: str) -> Self:
         return replace(self, name=f"coefficient {name}")
 
-    def at(self, offsets: Reals, cells: Cells, mesh: Mesh | None) -> Array:
+    def at(self, offsets: Reals, cells: Cells, mesh: Mesh | None, names: Sequence[str]) -> Array:
         """Values (cells, points), from scaled coordinates (cells, points, d)."""
         points = cells.center[:, None] + cells.scale[:, None] * offsets
         try:
-            values = self.probe(points, mesh, cells.numbers)
+            values = self.probe(points[..., self.probe.axes(names)], mesh, cells.numbers)
         except ValueError as error:
             raise cells.error(f"the sampled {self.name} cannot be read: {error}", True) from error
         return np.moveaxis(values, (0, 1), (-2, -1))[self.index]
@@ -117,8 +117,10 @@ def has_complex_data(roots: Iterable[Node], model: Callable[[], Cells], mesh: Me
     if not unknown:
         return False
     cell = model()
+    assert isinstance(cell.fit, Fit)
+    place = 0 * cell.center[None], cell, mesh, cell.fit.variables
     with suppress(CellError):  # The fit will name all the cells at fault.
-        return any(np.iscomplexobj(item.at(0 * cell.center[None], cell, mesh)) for item in unknown)
+        return any(np.iscomplexobj(item.at(*place)) for item in unknown)
     return False
 
 
@@ -128,6 +130,7 @@ class Fit:
 
     mesh: Mesh | None
     degree: int
+    variables: tuple[str, ...]
 
     def __call__(self, data: Sampled, cells: Cells) -> Array:
         """The coefficients of the scaled monomials, of shape (monomials, cells)."""
@@ -139,7 +142,7 @@ class Fit:
         members, fits, missing = [], [], np.zeros(len(cells), bool)
         # The rule has one more point on each axis than the fit needs, so that a misfit shows.
         for regions in regions_of(cells, self.mesh, 2 * degree + 2):
-            values = data.at(regions.offsets.T, regions.cells, self.mesh)
+            values = data.at(regions.offsets.T, regions.cells, self.mesh, self.variables)
             missing[regions.members] = ~np.isfinite(values).all(axis=1)
             if not missing.any():
                 members.append(regions.members)

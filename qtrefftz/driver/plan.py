@@ -92,7 +92,8 @@ class Plan(Generic[F]):
             center, subdomains = mesh.centers, mesh._subdomains
             scale = mesh.scales if scale is None else scale
         cells = read_cells(problem, center, scale, start, total)
-        return replace(cells, subdomains=subdomains, fit=Fit(mesh, max(problem.grading.degrees)))
+        fit = Fit(mesh, max(problem.grading.degrees), problem.variables)
+        return replace(cells, subdomains=subdomains, fit=fit)
 
     def build(self, cells: Cells, threads: int | None = None) -> F:
         space = self.space

@@ -42,6 +42,11 @@ def trace(function: Callable[..., object], variables: Sequence[str]) -> Tensor:
         raise kind(f"cannot expand the callable {name}: {reason}{remedy}") from error
 
 
+def axes_of(function: Callable[..., object], variables: Sequence[str]) -> list[int]:
+    """The axis that each argument of a function of the coordinates stands for."""
+    return [variables.index(x) for x in in_argument_order(_argument_names(function), variables)]
+
+
 def _argument_names(function: Callable[..., object]) -> list[str]:
     try:
         arguments = inspect.signature(function).parameters.values()

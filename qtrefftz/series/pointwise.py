@@ -1,7 +1,7 @@
 """The values of coefficients at points of the cells."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -34,14 +34,17 @@ def values_at(
     variables: tuple[str, ...],
     cells: Cells,
     offsets: Reals,
-    scalars: Scalars,
+    scalars: Scalars = _SCALARS,
+    known: Mapping[Node, Array] | None = None,
 ) -> list[Array]:
     """For each root, an array of doubles with two axes that broadcasts to (n_points, n_cells).
 
     `offsets` (d, n_points, n_cells or 1) holds the scaled coordinates (x - center)/scale. A pole,
     a NaN or a value outside the field is a `CellError`. On a kink, either side may be taken.
+    Nodes that are `known` have the given values.
     """
     points = Points(variables, cells, offsets)
+    points.known |= known or {}
     with np.errstate(all="ignore"):
         results = [_mended(points.evaluate(root), root, points) for root in roots]
     is_real, what = scalars.field.backend is float, "a coefficient or the source"

@@ -108,7 +108,7 @@ def basis(
     x + x**4/12
     """
     options = mesh, constraints, orthonormal, pivot, ansatz, factor, prolong
-    plan = _plan(operator, degree, center, scale, source, field, *options)
+    plan = plan_basis(operator, degree, center, scale, source, field, *options)
     if is_instance(center, "dask.array", "Array") and mesh is None:
         return lazy_basis(plan, center, scale)
     return plan.build(plan.cells(center, scale), threads)
@@ -145,24 +145,24 @@ def basis_chunks(
     2 (1, 15, 9)
     """
     options = mesh, constraints, orthonormal, pivot, ansatz, factor, prolong
-    plan = _plan(operator, degree, center, scale, source, field, *options)
+    plan = plan_basis(operator, degree, center, scale, source, field, *options)
     return in_chunks(cast("Plan[Basis]", plan), center, scale, chunk_size, threads)
 
 
-def _plan(
+def plan_basis(
     operator: Operator,
     degree: int | Sequence[int],
-    center: object,
-    scale: object,
-    source: object,
-    field: object,
-    mesh: object,
-    constraints: Constraints,
-    orthonormal: bool,
-    pivot: Sequence[int] | None,
-    ansatz: Ansatz | None,
-    factor: object,
-    prolong: int,
+    center: object = None,
+    scale: object = None,
+    source: object = None,
+    field: object = None,
+    mesh: object = None,
+    constraints: Constraints = "taylor",
+    orthonormal: bool = False,
+    pivot: Sequence[int] | None = None,
+    ansatz: Ansatz | None = None,
+    factor: object = None,
+    prolong: int = 0,
 ) -> Plan[Functions]:
     if constraints not in ("taylor", "projected"):
         raise ValueError(f"constraints must be 'taylor' or 'projected', not {constraints!r}")

@@ -1,10 +1,9 @@
 """Error against time for whole solves on one thread, as tables and as a plot in docs/images/.
 
-The time runs from a mesh that knows its facets to the solution, warm. The three DG methods have the
-same cells, scheme, order of quadrature and sparse LU. Ours is the `solve` of the manual's examples.
+The time runs from an operator and a mesh to the solution, warm. Ours is `qt.solve`. The peers have
+the same cells, and their own sparse Cholesky solver where it applies; elsewhere SciPy's LU.
 """
 
-import sys
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,14 +16,14 @@ import ngsolve as ng
 import ngstrefftz
 import numpy as np
 import skfem
-from ngsolve import grad
+from ngsolve import grad, meshes
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 import qtrefftz as qt
+from qtrefftz.skfem import quadrature
 
 DOCS = Path(__file__).parents[2] / "docs"
-sys.path.append(str(DOCS / "examples"))
-import sipg_skfem  # noqa: E402
 
 
 @dataclass
@@ -32,6 +31,7 @@ class Diffusion:
     """-div(k grad u) + 3u/k = f. The data are written once, for NumPy and for NGSolve."""
 
     d: int
+    boxes: bool = False
     equation = "-div(k*grad(u)) + c*u = f"
     is_symmetric = True
 
@@ -53,6 +53,7 @@ class Advection:
     """-1e-6 Δu + b·grad u + u = f, where a steep front follows the curved flow b = (1, x)."""
 
     d: int
+    boxes: bool = False
     equation = "-div(k*grad(u)) + div(b*u) + c*u = f"
     is_symmetric = False
 
@@ -107,12 +108,13 @@ class Peers:
         boundary = ng.ds(skeleton=True)
         facets = inner.Compile() * ng.dx(skeleton=True) + outer.Compile() * boundary
         load = (self.f * v).Compile() * ng.dx + (self.g * given).Compile() * boundary
-        return ng.BilinearForm(self.in_cells(u, v) + facets), ng.LinearForm(load)
+        a = ng.BilinearForm(self.in_cells(u, v) + facets)
+        return a, ng.LinearForm(load)
 
     def full(self):
         u = ng.GridFunction(ng.L2(self.mesh, order=self.p, dgjumps=True))
         a, f = self.dg_forms(u.space)
-        u.vec.FV().NumPy()[:] = lu(a.Assemble().mat, f.Assemble().vec)
+        u.vec.FV().NumPy()[:] = self.solved(a.Assemble().mat, f.Assemble().vec)
         return u
 
     def embedded(self):
@@ -134,7 +136,7 @@ class Peers:
         matrix, particular = embedding.GetEmbedding(), embedding.GetParticularSolution()
         a.Apply(particular, u.vec)
         rhs = (matrix.T * (f.Assemble().vec - u.vec).Evaluate()).Evaluate()
-        rhs.FV().NumPy()[:] = lu(reduced.mat, rhs)
+        rhs.FV().NumPy()[:] = self.solved(reduced.mat, rhs)
         u.vec.data = matrix * rhs + particular
         return u
 
@@ -152,10 +154,17 @@ class Peers:
         else:
             free = np.flatnonzero(free)
             matrix, residual = as_scipy(a.mat)[free][:, free], residual.FV().NumPy()[free]
-            u.vec.FV().NumPy()[free] += sipg_skfem.lu(matrix, residual)
+            u.vec.FV().NumPy()[free] += lu(matrix, residual)
         u.vec.data += a.harmonic_extension * u.vec
         u.vec.data += a.inner_solve * rhs
         return u
+
+    def solved(self, matrix, vector):
+        if self.problem.is_symmetric:
+            return (
+                (matrix.Inverse(inverse="sparsecholesky") * vector).Evaluate().FV().NumPy().copy()
+            )
+        return lu(as_scipy(matrix), vector.FV().NumPy())
 
     def error(self, u):
         return ng.Integrate((u - self.g) ** 2, self.mesh, order=2 * self.p + 4) ** 0.5
@@ -167,26 +176,29 @@ def as_scipy(matrix):
 
 
 def lu(matrix, vector):
-    return sipg_skfem.lu(as_scipy(matrix), vector.FV().NumPy())
+    factors = splu(matrix.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.solve(vector, trans="T")
 
 
 def measure(problem, p, n):
     """The number of cells, and the errors and seconds in the order of METHODS."""
-    mesh, data = simplex_mesh(problem.d, n), problem.data(np)
-    corners = np.array([[vertex.nr for vertex in cell.vertices] for cell in mesh.Elements()])
-    arrays = map(np.ascontiguousarray, (mesh.ngmesh.Coordinates().T, corners.T))
-    same = (skfem.MeshTri if problem.d == 2 else skfem.MeshTet)(*arrays)
+    if problem.boxes:
+        mesh = meshes.MakeStructured3DMesh(hexes=True, nx=n)
+        same = skfem.MeshHex.init_tensor(*[np.linspace(0, 1, n + 1)] * 3)
+    else:
+        mesh = simplex_mesh(problem.d, n)
+        corners = np.array([[vertex.nr for vertex in cell.vertices] for cell in mesh.Elements()])
+        arrays = map(np.ascontiguousarray, (mesh.ngmesh.Coordinates().T, corners.T))
+        same = (skfem.MeshTri if problem.d == 2 else skfem.MeshTet)(*arrays)
+    data = problem.data(np)
     L = qt.Operator.parse(problem.equation, list("xyz"[: problem.d]), parameters=data)
-
-    def ours():
-        basis = qt.basis(L, p, mesh=same, constraints="projected", threads=1)
-        return sipg_skfem.solve(basis, same, **data)
-
     peers, solutions = Peers(problem, mesh, p), {}
-    routes = ours, peers.full, peers.embedded, peers.continuous
+    routes = partial(qt.solve, L, same, p, "u = g"), peers.full, peers.embedded, peers.continuous
     times = race(*(partial(lambda f: solutions.update({f: f()}), f) for f in routes), budget=0.3)
-    (cells, u), *others = solutions.values()
-    error = sipg_skfem.l2_error(cells, u, data["g"])
+    u, *others = solutions.values()
+    rule = skfem.CellBasis(same, same.elem(), quadrature=quadrature(same.refdom, 2 * p + 4))
+    x = np.asarray(rule.global_coordinates())
+    error = np.sqrt(np.sum((u(*x) - data["g"](*x)) ** 2 * rule.dx))
     return mesh.ne, [error, *map(peers.error, others)], times
 
 
@@ -195,6 +207,7 @@ METHODS = "qtrefftz", "NGSolve DG", "ngstrefftz", "continuous"
 CASES = {
     "Diffusion, 2D": (Diffusion(2), {4: (8, 16, 32), 6: (4, 8, 12)}),
     "Diffusion, 3D": (Diffusion(3), {4: (2, 3, 4, 5), 6: (1, 2, 3)}),
+    "Diffusion, cubes": (Diffusion(3, boxes=True), {4: (3, 5, 7), 6: (2, 3, 4)}),
     "Advection, 2D": (Advection(2), {4: (8, 16, 32), 6: (6, 12, 24)}),
 }
 
@@ -213,7 +226,7 @@ def compare(name, problem, p, n):
 
 if __name__ == "__main__":
     ng.SetNumThreads(1)
-    figure, panels = plt.subplots(1, len(CASES), figsize=(10, 3.6), layout="constrained")
+    figure, panels = plt.subplots(1, len(CASES), figsize=(12, 3.6), layout="constrained")
     columns = (title for name in METHODS[1:] for title in (f"{name}: error", "s", "Gain"))
     table("Problem", "p", "Cells", "qtrefftz: error", "s", *columns)
     for axes, (name, (problem, sizes)) in zip(panels, CASES.items(), strict=True):

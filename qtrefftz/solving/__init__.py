@@ -1,0 +1,1 @@
+"""From an equation and its boundary conditions to the solution, by one DG scheme."""
