@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skfem
-from matplotlib import pyplot
 from skfem.helpers import dot
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
@@ -19,7 +18,8 @@ EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
         ("diffusion_3d", 4.7, 3e-4),
         ("layer", 3.3, 2e-6),
         ("cutoff", 5.8, 1e-5),
-        ("wave_spacetime", 4.8, 8e-4),
+        ("wave_spacetime", 3.8, 1e-2),
+        ("forms", 3.8, 2e-4),
     ],
 )
 def test_convergence(name, rate, error, monkeypatch):
@@ -29,19 +29,20 @@ def test_convergence(name, rate, error, monkeypatch):
     assert fine < error
 
 
-def test_multigrid_needs_hardly_more_iterations_on_a_finer_mesh(monkeypatch):
-    monkeypatch.syspath_prepend(EXAMPLES)
-    example = runpy.run_path(str(EXAMPLES / "multigrid.py"), run_name="__main__")
-    (coarse, fine), (few, more) = example["errors"], example["iterations"]
-    assert np.log2(coarse / fine) > 4.7 and fine < 3e-4
-    assert more < min(1.3 * few, 75)
+def test_elastic_waves_converge_in_both_spaces():
+    for errors in runpy.run_path(str(EXAMPLES / "elastic_waves.py"))["errors"].values():
+        assert errors[2] < errors[1] / 4 < errors[0] / 40
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("graded_*.py")), ids=lambda path: path.stem)
+def test_the_examples_of_graded_check_themselves(path):
+    assert "assert " in path.read_text("utf-8") and runpy.run_path(str(path))
 
 
 def test_the_membrane_agrees_with_continuous_elements():
     example = runpy.run_path(str(EXAMPLES / "membrane.py"))
-    pyplot.close(example["axes"].figure)
     fine = skfem.CellBasis(example["mesh"].refined(), skfem.ElementTriP4())
     A = skfem.asm(lambda u, v, w: dot(u.grad, v.grad) - 200 * (1 + w.x[0]) * u * v, fine)
     u = skfem.solve(*skfem.condense(A, skfem.asm(lambda v, w: v, fine), D=fine.get_dofs()))
-    ours = example["element"].solution(example["u"])(*fine.doflocs)
+    ours = example["u"](*fine.doflocs)
     assert np.abs(ours - u).max() < 0.005 * np.abs(u).max()

@@ -35,6 +35,12 @@ def diffusion_3d(axes, example, u):
     finish(axes, image, "xy", "error in the plane z = 0.4")
 
 
+def wave(axes, example, u):
+    x, y = np.meshgrid(*[np.linspace(0, 1, 150)] * 2)
+    image = axes.pcolormesh(x, y, u(x, y, 1)[0], cmap="RdBu_r")
+    finish(axes, image, "xy", "v = ∂u/∂t at t = 1")
+
+
 def layer(axes, example, u):
     distance, y = np.meshgrid(np.geomspace(1e-6, 1, 150), np.linspace(0, 1, 80))
     image = axes.pcolormesh(distance, y, u(1 - distance, y), shading="gouraud")
@@ -48,7 +54,7 @@ PICTURES = {
     "diffusion_3d": diffusion_3d,
     "layer": layer,
     "cutoff": lambda *given: show(*given, "xy", "Re u"),
-    "wave_spacetime": lambda *given: show(*given, "xt", "v = ∂u/∂t"),
+    "wave_spacetime": wave,
 }
 
 
@@ -61,9 +67,6 @@ if __name__ == "__main__":
     for name, draw in PICTURES.items():
         figure, axes = plt.subplots(figsize=(6 if name == "cutoff" else 4.2, 3.3), layout="tight")
         example = import_module(name)
-        draw(axes, example, example.cells.elem.solution(example.u))
+        draw(axes, example, example.u)
         save(figure, name)
-    axes = import_module("membrane").axes
-    axes.set_aspect("equal")
-    axes.figure.set(size_inches=(4.2, 3.3), layout_engine="tight")
-    save(axes.figure, "membrane")
+    save(import_module("membrane").u.plot(), "membrane")

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 import skfem
+from measure import l2_error
 from numpy import cos, pi, sin
-from sipg_skfem import l2_error, solve
 
 import qtrefftz as qt
 
 data = {
     "k": lambda x, y: 1 + x + y,
-    "b": lambda x, y: [1, 0],
+    "b": [1, 0],
     "c": lambda x, y: 3 / (1 + x + y),
     "f": lambda x, y: (
         (2 * pi**2 * (1 + x + y) + 3 / (1 + x + y)) * sin(pi * (x + y)) - pi * cos(pi * (x + y))
@@ -23,7 +23,6 @@ plate = skfem.Mesh.load(Path(__file__).with_name("plate.msh"))
 errors = []
 for level in range(3):
     mesh = plate.refined(level)
-    basis = qt.basis(L, degree=4, mesh=mesh, constraints="projected")
-    cells, u = solve(basis, mesh, **data)
-    errors.append(l2_error(cells, u, data["g"]))
+    u = qt.solve(L, mesh, degree=4, boundary="u = g")
+    errors.append(l2_error(u, data["g"], mesh))
     print(f"{mesh.nelements:4} cells: L2 error {errors[-1]:.1e}")

@@ -2,8 +2,8 @@
 
 import numpy as np
 import skfem
+from measure import l2_error
 from numpy import cos, pi, sin
-from sipg_skfem import l2_error, solve
 
 import qtrefftz as qt
 
@@ -15,7 +15,7 @@ def source(x, y, z):
 
 data = {
     "k": lambda x, y, z: 1 + x + y + z,
-    "b": lambda x, y, z: [1, 0, 0],
+    "b": [1, 0, 0],
     "c": lambda x, y, z: 3 / (1 + x + y + z),
     "f": source,
     "g": lambda x, y, z: sin(pi * (x + y + z)),  # The boundary values, and the exact solution.
@@ -25,7 +25,6 @@ L = qt.Operator.parse("-div(k*grad(u)) + div(b*u) + c*u = f", "x y z", parameter
 errors = []
 for n in (2, 4):
     mesh = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, n + 1)] * 3)
-    basis = qt.basis(L, degree=4, mesh=mesh, constraints="projected")
-    cells, u = solve(basis, mesh, **data)
-    errors.append(l2_error(cells, u, data["g"]))
+    u = qt.solve(L, mesh, degree=4, boundary="u = g")
+    errors.append(l2_error(u, data["g"], mesh))
     print(f"{mesh.nelements:4} cells: L2 error {errors[-1]:.1e}")

@@ -2,8 +2,8 @@
 
 import numpy as np
 import skfem
+from measure import l2_error
 from numpy import exp, pi, sin
-from sipg_skfem import l2_error, solve
 
 import qtrefftz as qt
 
@@ -15,9 +15,10 @@ def exact(x, y):
 
 
 data = {
-    "k": lambda x, y: eps,
-    "b": lambda x, y: [1, 0],
-    "c": lambda x, y: 1,
+    "k": eps,
+    "b": [1, 0],
+    "c": 1,
+    "g": exact,
     "f": lambda x, y: sin(pi * y) + (1 + eps * pi**2) * exact(x, y),
 }
 L = qt.Operator.parse("-k*lap(u) + dot(b, grad(u)) + c*u = f", "x y", parameters=data)
@@ -26,7 +27,6 @@ errors = []
 for n in (4, 8, 16):
     columns = 1 - np.sinh(np.linspace(9, 0, 4 * n + 1)) / np.sinh(9)
     mesh = skfem.MeshQuad.init_tensor(columns, np.linspace(0, 1, n + 1))
-    basis = qt.basis(L, degree=3, mesh=mesh, constraints="projected")
-    cells, u = solve(basis, mesh, **data, g=exact)
-    errors.append(l2_error(cells, u, exact))
+    u = qt.solve(L, mesh, degree=3, boundary="u = g")
+    errors.append(l2_error(u, exact, mesh))
     print(f"{mesh.nelements:4} cells: L2 error {errors[-1]:.1e}")

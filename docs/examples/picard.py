@@ -2,7 +2,7 @@
 
 import numpy as np
 import skfem
-from sipg_skfem import l2_error, solve
+from measure import l2_error
 
 import qtrefftz as qt
 
@@ -16,11 +16,10 @@ def f(x, y):
 
 
 mesh = skfem.MeshTri().refined(3)
-L = qt.Operator.parse("-div((1 + w^2)*grad(u)) = f", "x y", parameters={"w": 0, "f": f})
-previous, errors = (lambda x, y: 0), []
+L = qt.Operator.parse("-div((1 + w^2)*grad(u)) = f", "x y", parameters={"w": 0, "f": f, "g": exact})
+errors = []
 for step in range(10):
-    basis = qt.basis(L, degree=4, mesh=mesh, constraints="projected")
-    cells, u = solve(basis, mesh, lambda *x, w=previous: 1 + w(*x) ** 2, lambda *x: 0, f, exact)
-    L, previous = L.with_parameters(w=qt.sampled(cells, u)), cells.elem.solution(u)
-    errors.append(l2_error(cells, u, exact))
+    u = qt.solve(L, mesh, degree=4, boundary="u = g")
+    L = L.with_parameters(w=qt.sampled(u))
+    errors.append(l2_error(u, exact, mesh))
     print(f"step {step}: L2 error {errors[-1]:.1e}")

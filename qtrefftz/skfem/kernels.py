@@ -36,6 +36,7 @@ def tabulate(
     local = np.empty((points.shape[2], points.shape[1]))
     monomials = np.ones((len(steps) + 1, points.shape[1]))
     lowered = np.empty((out.shape[1], len(monomials), out.shape[3]))
+    flat = lowered.reshape(-1)  # Numba fills an array with one axis several times as fast.
     # A derivative has a lower degree, so its product can leave out the last monomials.
     lengths = np.ones(len(lowered), np.intp)
     for k in range(len(terms)):
@@ -51,7 +52,7 @@ def tabulate(
             source, x = uintp(steps[k, 0]), uintp(steps[k, 1])
             for point in range(uintp(points.shape[1])):
                 monomials[k + 1, point] = monomials[source, point] * local[x, point]
-        lowered[:] = 0
+        flat[:] = 0
         for k in range(len(terms)):
             own, row, monomial = uintp(cells[cell]), uintp(terms[k, 0]), uintp(terms[k, 2])
             factor, feature = factors[k] * weights[terms[k, 1], cell], uintp(terms[k, 3])
@@ -75,9 +76,9 @@ def integrate(
     width = trial.shape[3]
     weighted = np.empty((features, points, width), entries.dtype)
     left, right = test.reshape(cells, -1, height), weighted.reshape(-1, width)
-    block = np.empty((height, width), entries.dtype)
+    block, flat = np.empty((height, width), entries.dtype), weighted.reshape(-1)
     for cell in range(uintp(cells)):
-        weighted[:] = 0
+        flat[:] = 0
         for b in range(uintp(len(form))):
             for a in range(uintp(features)):
                 for point in range(uintp(points)):

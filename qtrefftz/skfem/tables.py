@@ -143,7 +143,7 @@ class LazyTabulator(Tabulator):
             tuple(features.tolist()),
         )
         cells, coefficients = self._cells[rows], np.ascontiguousarray(functions.coefficients)
-        frame = (np.ascontiguousarray(x[cells].real) for x in (functions.center, functions.scale))
+        frame = (x.real.take(cells, axis=0) for x in (functions.center, functions.scale))
         points = np.ascontiguousarray(self._points[rows])
         weights = np.broadcast_to(weights, (len(weights), len(cells))).copy()
         shape = len(cells), features[-1] + 1, points.shape[1], functions._count

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib.util import find_spec
+from threading import Lock
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import cg, splu
 
-from qtrefftz.arrays import Array
+from graded.batch import jit
+from qtrefftz.arrays import Array, Indices
 from qtrefftz.errors import optional
+from qtrefftz.series.monomials import ragged_range
 from qtrefftz.skfem import Element
 
 if TYPE_CHECKING:
+    import cvxopt
     from tqdm import tqdm
 
 Solver = Callable[[sparse.csr_matrix, Array], ArrayLike]
@@ -24,6 +28,8 @@ RESIDUAL = 1e-8
 """The largest residual that counts as solved, beside the terms that make it up."""
 _ROUNDING = 1e-14
 _ITERATED, _MOST_ITERATIONS = 1e-11, 500
+# cvxopt's options are global.
+_OPTIONS = Lock()
 _QUADRATIC = {
     skfem.refdom.RefLine: skfem.ElementLineP2,
     skfem.refdom.RefTri: skfem.ElementTriP2,
@@ -39,11 +45,13 @@ def residual(matrix: sparse.csr_matrix, vector: Array, solution: Array) -> float
     return float(np.linalg.norm((vector - matrix @ solution) / scale) / (size or 1))
 
 
-def direct(matrix: sparse.csr_matrix, vector: Array, is_hermitian: bool) -> tuple[Array, Inverse]:
-    """The solution, and the inverse that gave it."""
+def direct(
+    matrix: sparse.csr_matrix, vector: Array, unknowns: Indices, is_hermitian: bool
+) -> tuple[Array, Inverse]:
+    """The solution, and the inverse that gave it. `unknowns` counts those of each cell."""
     ways: list[Callable[[], Inverse]] = [lambda: _superlu(matrix, 0), lambda: _superlu(matrix, 1)]
     if is_hermitian and find_spec("cvxopt"):
-        ways.insert(0, lambda: _cholmod(matrix))
+        ways.insert(0, lambda: _cholmod(matrix, unknowns))
     for factorise in ways:
         try:
             inverse = factorise()
@@ -66,17 +74,22 @@ def _superlu(matrix: sparse.csr_matrix, threshold: float) -> Inverse:
     return lambda vector: factors.solve(vector, trans="T")
 
 
-def _cholmod(matrix: sparse.csr_matrix) -> Inverse:
+def _cholmod(matrix: sparse.csr_matrix, unknowns: Indices) -> Inverse:
     import cvxopt
-    from cvxopt import cholmod
+    from cvxopt import amd, cholmod
 
-    # Row by row, the upper triangle is the conjugate of the lower one column by column.
-    rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype).repeat(np.diff(matrix.indptr))
-    upper = matrix.indices >= rows
-    parts = matrix.data[upper].conj(), matrix.indices[upper].astype(int), rows[upper].astype(int)
-    lower = cvxopt.spmatrix(*map(cvxopt.matrix, parts), matrix.shape)
-    del rows, upper, parts
-    factor = cholmod.symbolic(lower)
+    lower = _lower_triangle(matrix)
+    # Ordering the cells, rather than the unknowns, is as good and takes no time.
+    starts = np.cumsum(unknowns) - unknowns
+    cells = amd.order(_lower_triangle(matrix[starts][:, starts]))
+    counts = unknowns[cells := np.array(cells).ravel()]
+    order = cvxopt.matrix(starts[cells].repeat(counts) + ragged_range(counts))
+    with _OPTIONS:
+        usual, cholmod.options = cholmod.options, {"nmethods": 1}
+        try:
+            factor = cholmod.symbolic(lower, p=order)
+        finally:
+            cholmod.options = usual
     cholmod.numeric(lower, factor)
 
     def inverse(vector: Array) -> Array:
@@ -85,6 +98,29 @@ def _cholmod(matrix: sparse.csr_matrix) -> Inverse:
         return np.array(solution).ravel()
 
     return inverse
+
+
+def _lower_triangle(matrix: sparse.csr_matrix) -> "cvxopt.spmatrix":
+    """Column by column, as cvxopt wants it, it is the conjugate of the upper one row by row."""
+    import cvxopt
+
+    size, kind = ((matrix.nnz + matrix.shape[0]) // 2, 1), "z" if matrix.dtype.kind == "c" else "d"
+    parts = [cvxopt.matrix(0, size, typecode) for typecode in (kind, "i", "i")]
+    _copy_upper(matrix.data, matrix.indices, matrix.indptr, *(np.asarray(x)[:, 0] for x in parts))
+    return cvxopt.spmatrix(*parts, matrix.shape)
+
+
+@jit
+def _copy_upper(
+    data: Array, indices: Indices, starts: Indices, values: Array, columns: Indices, rows: Indices
+) -> None:
+    """The pattern is symmetric and has the whole diagonal, so the outputs are just long enough."""
+    count = 0
+    for row in range(len(starts) - 1):
+        for k in range(starts[row], starts[row + 1]):
+            if indices[k] >= row:
+                values[count], columns[count], rows[count] = np.conj(data[k]), indices[k], row
+                count += 1
 
 
 def multigrid(matrix: sparse.csr_matrix, vector: Array, element: Element, bar: "tqdm") -> Array:

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from graded.batch import jit
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.solving.sites import Side, Sites
 
@@ -49,12 +50,7 @@ def energy(diffusion: Array) -> Reals:
 
 def trace_constants(energies: Array, fluxes: Array, unknowns: Indices) -> Reals:
     """An upper bound for λ on each cell, from both sides' Gram matrices (cells, n, n)."""
-    count = energies.shape[1]
-    diagonal = np.einsum("cii->ci", energies).real
-    is_used = (np.arange(count) < unknowns[:, None]) & (diagonal > 0)
-    scale = is_used / np.sqrt(np.where(is_used, diagonal, 1))
-    scales = scale[:, None] * scale[..., None]
-    power = np.linalg.solve(energies * scales + _SHIFT * np.eye(count), fluxes * scales)
+    power = _quotients(energies, fluxes, unknowns)
     traces = np.abs(np.einsum("cii->c", power)).clip(1)
     power /= traces[:, None, None]
     for _ in range(_SQUARINGS):
@@ -62,3 +58,30 @@ def trace_constants(energies: Array, fluxes: Array, unknowns: Indices) -> Reals:
     bounds = traces * np.abs(np.einsum("cii->c", power)) ** (0.5**_SQUARINGS)
     # Rounding can spoil the powers where functions are nearly dependent, and the trace stays safe.
     return np.minimum(bounds, traces).clip(1)
+
+
+@jit
+def _quotients(energies: Array, fluxes: Array, unknowns: Indices) -> Array:
+    """energies⁻¹ fluxes, with a unit diagonal for the energies. LAPACK is slow on so few rows."""
+    count = energies.shape[1]
+    result, both = np.zeros_like(fluxes), np.empty((count, 2 * count), fluxes.dtype)
+    scale, row = np.empty(count), both[0].copy()
+    for cell in range(len(result)):
+        for i in range(count):
+            diagonal = energies[cell, i, i].real
+            scale[i] = diagonal**-0.5 if i < unknowns[cell] and diagonal > 0 else 0
+        for i in range(count):
+            for j in range(count):
+                both[i, j] = energies[cell, i, j] * scale[i] * scale[j] + _SHIFT * (i == j)
+                both[i, count + j] = fluxes[cell, i, j] * scale[i] * scale[j]
+        # Gauss and Jordan's elimination needs no pivoting on a definite matrix.
+        for k in range(count):
+            inverse = 1 / both[k, k]
+            for j in range(2 * count):
+                row[j] = both[k, j] * inverse
+            for i in range(count):
+                factor = both[i, k]
+                for j in range(2 * count):
+                    both[i, j] = row[j] if i == k else both[i, j] - factor * row[j]
+        result[cell] = both[:, count:]
+    return result

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from qtrefftz.arrays import Array, Reals
+from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.skfem import Element
 from qtrefftz.skfem.assembly import Integral, Target, block_matrix, integrate, local_places
 from qtrefftz.skfem.probing import Features, Reading
@@ -25,6 +25,18 @@ from qtrefftz.solving.sites import Side, Sites
 _SIGNS = 1, -1
 # The normals of a flat facet differ by no more than this, as rounding.
 _FLAT = 1e-14
+# The penalty and the matrix read the same tables. Up to this size they are kept in between.
+_KEPT_ENTRIES = 2**22
+
+
+class _Kept(Features):
+    def __init__(self, features: Features) -> None:
+        self._whole = features.table(slice(None), np.arange(len(features.weights)))
+
+    def table(self, rows: slice, used: Indices) -> Array:
+        return (
+            self._whole[rows] if len(used) == self._whole.shape[1] else self._whole[rows][:, used]
+        )
 
 
 class Scheme:
@@ -38,6 +50,7 @@ class Scheme:
         self._by_normal = is_isotropic and not any(
             np.ptp(side.sites.normals, axis=-1).max(initial=0) > _FLAT for side in sides
         )
+        self._features = {x: self._tabulated(x) for x in (cells, *(side.sites for side in sides))}
 
     def assemble(self, values: BoundaryValues) -> tuple[sparse.csr_matrix, Array]:
         """The matrix and the vector, for all functions of the element."""
@@ -143,12 +156,14 @@ class Scheme:
             if sites is self._cells and not form.any(axis=others).all():
                 used = np.flatnonzero(form.any(axis=others) | (used == 0))
                 form = form.take(used, axis)
-            readings.append(Reading(self._features(sites), first + used, axis == len(places) - 1))
+            readings.append(Reading(self._features[sites], first + used, axis == len(places) - 1))
         return Integral(tuple(sites.basis for sites in places), form, readings)
 
-    def _features(self, sites: Sites) -> Features:
+    def _tabulated(self, sites: Sites) -> Features:
         by_normal = self._by_normal and sites is not self._cells and len(sites.owners)
-        return sites.argument.traces if by_normal else sites.argument.channels
+        features = sites.argument.traces if by_normal else sites.argument.channels
+        entries = sites.basis.dx.size * sites.basis.Nbfun * len(features.weights)
+        return _Kept(features) if 0 < entries < _KEPT_ENTRIES else features
 
 
 def _weights(first: Side, second: Side) -> list[Reals]:

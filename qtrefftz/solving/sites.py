@@ -37,12 +37,12 @@ class Sites:
         self.basis, self.names, self.argument = basis, names, Argument(basis)
         self._elements = np.arange(basis.nelems) if basis.tind is None else basis.tind
         self.owners, self._cells = owners[self._elements], cells
-        self.points: Reals = np.asarray(basis.global_coordinates())
+        self.points: Reals = np.ascontiguousarray(basis.global_coordinates())
 
     @cached_property
     def normals(self) -> Reals:
         """They point out of side 0. Rounding must not tilt one that lies along an axis."""
-        normals = np.asarray(self.basis.normals)
+        normals = np.ascontiguousarray(self.basis.normals)
         return np.where(np.abs(normals) < NOISE, 0, normals)
 
     def evaluate(self, roots: Sequence[Node]) -> Array:
@@ -111,7 +111,7 @@ class Side:
         diffusion, velocity = (size[..., sites.owners, None] for size in sizes)
         self.flux = np.einsum("ifq,ijfq->jfq", n, sites.table[1:])
         conductance = np.abs((self.flux[1:-1] * n).sum(axis=0))
-        noise = NOISE * np.einsum("ifq,ijfq,jfq->fq", np.abs(n), diffusion, np.abs(n))
+        noise = NOISE * ((diffusion * np.abs(n)).sum(axis=1) * np.abs(n)).sum(axis=0)
         self.conductance = np.where(conductance > noise, conductance, 0)
         self.drift = (sites.table[0, 1:-1] * n).sum(axis=0)
         flow = (self.drift - self.flux[0]).real

@@ -185,7 +185,7 @@ def _solved(
         if found.shape != vector.shape:
             raise ValueError(f"the solver returned the shape {found.shape}, not {vector.shape}")
     elif solver is None:
-        found, inverse = linear.direct(matrix, vector, is_hermitian)
+        found, inverse = linear.direct(matrix, vector, element._unknowns, is_hermitian)
     elif is_hermitian:
         found = linear.multigrid(matrix, vector, element, bar)
     else:

@@ -42,13 +42,8 @@ def require_anchors(
 
 def require_stable(solution: Solution, change: Solution, cells: Sites) -> None:
     """`change` is what rounding in the matrix does to the solution."""
-    rows, points = (
-        np.arange(len(cells.owners)),
-        cells.points[..., :: cells.points.shape[2] // 2 + 1],
-    )
-    size, moved = (
-        np.abs(u._values(rows, np.moveaxis(points, 0, -1))).max() for u in (solution, change)
-    )
+    rows, points = np.arange(len(cells.owners)), cells.points[..., -1].T[:, None]
+    size, moved = (np.abs(u._values(rows, points)).max() for u in (solution, change))
     reason = (
         f"rounding changes the solution by about {moved / (size or 1):.0e} of its size: the "
         "problem is at a resonance, a part of it is barely tied to the rest, or the functions of "
