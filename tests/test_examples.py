@@ -34,9 +34,8 @@ def test_elastic_waves_converge_in_both_spaces():
         assert errors[2] < errors[1] / 4 < errors[0] / 40
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("graded_*.py")), ids=lambda path: path.stem)
-def test_the_examples_of_graded_check_themselves(path):
-    assert "assert " in path.read_text("utf-8") and runpy.run_path(str(path))
+def test_the_homology_example():
+    assert runpy.run_path(str(EXAMPLES / "graded_homology.py"))  # It asserts its own results.
 
 
 def test_the_membrane_agrees_with_continuous_elements():

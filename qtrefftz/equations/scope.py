@@ -12,6 +12,7 @@ from qtrefftz import limits
 from qtrefftz.arrays import is_galois, is_instance
 from qtrefftz.equations.callables import trace
 from qtrefftz.equations.formulas import Formula, Step, apply, current
+from qtrefftz.equations.text.latex import BOLD
 from qtrefftz.equations.text.parser import parse_expression
 from qtrefftz.equations.text.tokens import spell_out, tokenize
 from qtrefftz.equations.text.vocabulary import Value, Vocabulary
@@ -179,7 +180,7 @@ def mentioned(value: Any, declared: Collection[str]) -> Iterator[str]:
     """The names that occur in a coefficient or an equation, also as letters of subscripts."""
     if isinstance(value, str):
         for token in tokenize(value, declared):
-            if token.kind == "name":
+            if token.kind == "name" and not (token.text == "x" and token.command in BOLD):
                 yield token.text
             elif token.kind == "subscript":
                 yield from (f"_{letter}" for letter in token.text)

@@ -78,10 +78,18 @@ class Partition:
         own = self.elements.f2t[0, self.facets.outer]
         if (np.bincount(self.elements.t2f.ravel()) > 2).any():
             raise ValueError("cells overlap: more than two of them share a facet")
-        inward = self.elements.p[:, self.elements.t[:, own]].mean(axis=1).T - self.midpoints
+        corners = self.elements.p[:, self.elements.facets[:, self.facets.outer]].T
+        scales = self.mesh.scales[self.owners[own]]
+        # In the cell's scaled coordinates: the facet's edges, and the way out at right angles.
+        edges = (corners[:, 1 : self.mesh.dimension] - corners[:, :1]) / scales[:, None]
+        out = (self.midpoints - self.elements.p[:, self.elements.t[:, own]].mean(axis=1).T) / scales
+        normals = np.linalg.qr(edges.swapaxes(1, 2), "complete").Q[..., -1]
+        normals *= np.sign(np.vecdot(normals, out))[:, None]
         carrier = SkfemCarrier(self.elements, None if self.is_cut else self.mesh)
-        found = carrier.search(self.midpoints - _TOUCHING * inward, among=np.unique(own))
-        touches = (found >= 0) & (found != own) & ~self.mesh._curved[self.owners[own]]
+        found = carrier.search(self.midpoints + _TOUCHING * scales * normals, among=np.unique(own))
+        # Voronoi meshes have edges as short as rounding, which point anywhere.
+        is_wide = np.linalg.norm(edges, axis=2).min(axis=1, initial=1) > _TOUCHING
+        touches = (found >= 0) & (found != own) & is_wide & ~self.mesh._curved[self.owners[own]]
         for name in self.mesh.boundaries if touches.any() else ():
             touches[self.named(name)] = False
         if touches.any():

@@ -166,10 +166,12 @@ class Element(skfem.Element):
         first = InteriorFacetBasis(mesh, self, facets=between_cells, side=0, **shared)
         boundary.doflocs = first.doflocs = cells.doflocs
         # The other side has the same points, weights and normals.
-        points, second = np.asarray(first.global_coordinates()), copy(first)
+        second = copy(first)
         second.tind = mesh.f2t[1, first.find]
-        other = LazyTabulator(self._functions, self._owners[second.tind], points, self._hessian)
-        second.basis = other.functions
+        for side in boundary, first, second:
+            # scikit-fem takes the points to the reference cell and back, which a sliver spoils.
+            points, owners = np.asarray(side.global_coordinates()), self._owners[side.tind]
+            side.basis = LazyTabulator(self._functions, owners, points, self._hessian).functions
 
         def by_cell(basis: skfem.AbstractBasis) -> Array:
             owners = self._owners if basis.tind is None else self._owners[basis.tind]

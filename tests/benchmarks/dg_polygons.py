@@ -44,8 +44,8 @@ def ours():
 def theirs():
     method = DGFEM(DGFEMGeometry(POLYGONS), polynomial_degree=4)
     method.add_data(
-        diffusion=lambda x: np.repeat(np.eye(2)[None], len(x), axis=0),
-        forcing=lambda x: 2 * np.pi**2 * exact(x),
+        diffusion=lambda x: np.ones((len(x), 1, 1)) * np.eye(2),
+        forcing=lambda x: 2 * np.pi**2 * np.sin(np.pi * x[:, 0]) * np.sin(np.pi * x[:, 1]),
         dirichlet_bcs=exact,
     )
     method.dgfem(solve=True)

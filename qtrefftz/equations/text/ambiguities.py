@@ -6,6 +6,7 @@ from qtrefftz.equations.text.cursor import DEPTHS, Cursor, has_unknown
 from qtrefftz.equations.text.latex import BOLD, FRACTIONS
 from qtrefftz.equations.text.tokens import Token
 from qtrefftz.equations.text.vocabulary import Value
+from qtrefftz.expressions import vectors
 
 ARGUMENTS = "(…) is ambiguous here; write *(…) for a factor, or leave out the arguments"
 _NO_LABEL = "this is ambiguous; leave out a label, or write a number without brackets"
@@ -38,6 +39,46 @@ def require_factor(cursor: Cursor, left: Value) -> None:
     if is_variable and vocabulary.is_unknown(last.text):
         fix = f"write {last.text}_{token.text} or {token.text} {last.text}"
         raise cursor.error(f"{pair} is ambiguous; {fix}", last)
+
+
+def require_no_arguments(cursor: Cursor, name: Token) -> None:
+    """After a power of a given name, as in n^2(2x)."""
+    vocabulary = cursor.vocabulary
+    if (
+        not (vocabulary.is_given(name.text) and cursor.sees("("))
+        or cursor.next.command in FRACTIONS
+    ):
+        return
+    inside = cursor.tokens[cursor.index : cursor.index + cursor.bracket_length()]
+    is_function = vectors.varies(vocabulary.declared[name.text]) and cursor.touching
+    if _sees_point(cursor) or (
+        is_function and not any(vocabulary.is_unknown(x.text) for x in inside)
+    ):
+        raise cursor.error(ARGUMENTS)
+
+
+def require_beyond_reach(cursor: Cursor, symbol: Token, factor: Token, is_leibniz: bool) -> None:
+    """A factor that varies follows a derivative, as in d/dx u sin x. `symbol` joins them."""
+    is_adjacent = symbol is factor
+    is_derivative = factor.text in ("∂", "∇", "Δ")
+    if (is_adjacent and not is_derivative) or (is_leibniz and (is_adjacent or symbol.text == "*")):
+        raise cursor.error(
+            "it is ambiguous how far this derivative reaches; add parentheses", factor
+        )
+
+
+def require_no_component(cursor: Cursor, variables: list[str]) -> None:
+    """The subscript that was just passed might pick an entry of a vector or a matrix."""
+    name, vocabulary = cursor.tokens[cursor.index - 2].text, cursor.vocabulary
+    space = vocabulary.calculus.space
+    if not (vocabulary.is_given(name) and len(space) > 1 and set(variables) <= set(space)):
+        return
+    # u_t + A u_x is clear. Who writes derivatives in another way may mean a component.
+    has_others = any(token.text in ("∂", "d", "diff") for token in cursor.tokens)
+    is_fitting = vocabulary.declared[name].shape == (len(space),) * len(variables)
+    if is_fitting and (has_others or not vocabulary.is_unknown(name)):
+        fix = f"write {name}[0] or diff({name}, {variables[0]})"
+        raise cursor.error(f"this may be a component or a derivative; {fix}", cursor.last)
 
 
 def _sees_point(cursor: Cursor) -> bool:

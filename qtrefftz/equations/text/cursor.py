@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from qtrefftz import limits
 from qtrefftz.equations.formulas import apply, current
+from qtrefftz.equations.text.arguments import without_arguments
 from qtrefftz.equations.text.latex import parse_error
 from qtrefftz.equations.text.tokens import Token, tokenize
 from qtrefftz.equations.text.vocabulary import Value, Vocabulary
@@ -26,7 +27,7 @@ def shape(value: Value) -> tuple[int, ...]:
 class Cursor:
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
         self.text, self.vocabulary = text, vocabulary
-        self.tokens = tokenize(text, vocabulary.declared)
+        self.tokens = without_arguments(tokenize(text, vocabulary.declared), vocabulary)
         self.index = self.nesting = 0
 
     @property

@@ -21,7 +21,7 @@ _EQUALS = re.compile(r"(?<![<>])=")
 THIN_SPACE = "\u2009"
 BOLD = "mathbf", "boldsymbol", "bm", "pmb", "vec", "textbf", "bf"
 UPRIGHT = "mathrm", "operatorname", "text", "textrm", "mbox", "mathsf", "mathop", "rm"
-FRACTIONS = "frac", "dfrac", "tfrac", "cfrac"
+FRACTIONS = "frac", "dfrac", "tfrac", "cfrac", "over"
 # A wide gap counts as a new line, which may come before a sign but not between two factors.
 _KINDS = {"gap": "\n", "abs": " abs(", "bracket": " (", "closing": ")", "row": _ROW}
 _SYMBOLS = {
@@ -31,22 +31,30 @@ _SYMBOLS = {
     **dict.fromkeys(["gt", "ge", "geq", "geqslant"], ">"),
     **dict.fromkeys([",", ":", ";", " ", "\n", "\r", "thinspace", "enspace"], THIN_SPACE),
 }  # fmt: skip
-_NAMES = {"ell": "l", "imath": "i", "Re": "re", "Im": "im", "top": "T", "intercal": "T"}
+_ACCENTS = "hat", "widehat", "bar", "overline", "tilde", "widetilde", "check", "breve", "underline"
+_NAMES = {"ell": "l", "imath": "i", "mi": "i", "Re": "re", "Im": "im", "top": "T", "intercal": "T"}
 _DOTS = {"dot": "_{t}", "ddot": "_{tt}"}
 _SYMBOL_WITH_SCRIPTS = re.compile(r"\s*(?: [^\W\d]+|[^\W\d]|[∂∇])\u200b?((?:[_^]\{?\w+\}?)*)\s*")
 _LEFT, _RIGHT = r"\\(?:left|[bB]igg?l)\s*", r"\\(?:right|[bB]igg?r)\s*"
 _TEXT = r"\\(?:text|textrm|mbox|mathrm)"
 _SPACE = r"(?:\s|~|\\[,:; ])*"
-_POINT = r"(?:x|\\(?:mathbf|boldsymbol|vec)\{x\}|\(x(?:,\s*[yz])+\))"
-_ROW_END = r"[\s,.;]*(?:$|[$&]|\\(?:[\\\])]|end|label|tag|nonumber|q?quad))"
+_BOLD_X = rf"\\(?:{'|'.join(BOLD)})(?:\s+x|\s*\{{x\}})"
+_AXIS = rf"(?:[rtxyz]|{_BOLD_X})"
+_POINT = rf"(?:{_AXIS}|\({_AXIS}(?:,\s*{_AXIS})+\))"
+# What describes a domain. A boundary does not, since its equation is no part of the operator.
+_SET = r"(?:[^=$&\\{}]|\\[,:; ]|\\(?!partial|Gamma)[a-zA-Z]++|\{[^{}=]*\})+?"
+_ROW_END = r"[\s,.;]*(?:$|[$&}]|\\(?:[\\\])]|end|label|tag|nonumber|q?quad))"
 _LEXEME = re.compile(
     rf"""(?P<ignored>
         \\(?:label|tag|[hv]?phantom)\*?\s*\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}
       | \\(?:nonumber|notag|displaystyle|textstyle|nolimits)(?![a-zA-Z])
       | \\! | (?<=\\operatorname)\* | (?<![0-9])%.*
       | (?:{_LEFT}|{_RIGHT})\. | {_LEFT}\\\{{(?=\s*\\begin)
-      | (?:{_TEXT}\{{\s*in\s*\}} | (?:\\forall\s*)?{_POINT}\s*\\in){_SPACE}\\Omega(?={_ROW_END})
       | {_TEXT}\{{\s*(?:if|for|otherwise|else)[\s,.]*\}})
+    | (?P<domain>
+        (?P<member>{_TEXT}\{{\s*in\s*\}} | (?:\\forall\s*|(?<![\w^])){_POINT}\s*\\in(?![a-zA-Z])
+          | (?<=quad)\s*t\s*(?:>|\\geq?(?![a-zA-Z])))
+        {_SET}(?={_ROW_END}))
     | (?P<gap>\\q?quad(?![a-zA-Z]) | \\hspace\*?\{{[^{{}}]*\}})
     | (?P<abs>{_LEFT}(?:\||\\l?vert)|\\lvert)
     | (?P<bracket>{_LEFT}\[)
@@ -58,6 +66,7 @@ _LEXEME = re.compile(
     | \\[a-zA-Z]+ | \\(?s:.) | \s+ | (?s:.)""",
     re.VERBOSE,
 )
+_BOLD_SUBSCRIPT = re.compile(rf"_\s*\{{?\s*{_BOLD_X}(?![a-zA-Z])")
 _LOST_BACKSLASH = re.compile(r"[\a\b\v]|\frac|\n(?:abla|u\b)|\t(?:heta|au|imes|ext)|\r(?:ho|ight)")
 
 
@@ -95,6 +104,7 @@ def translate(text: str, declared: Collection[str]) -> tuple[str, list[int]]:
 
 def _read_items(text: str) -> list[_Item]:
     stack, has_pairs = [_Item(None, "", 0, [])], not text.count("$") % 2
+    domains: dict[str, str] = {}
     for match in _LEXEME.finditer(text):
         kind = "row" if match[0] == "$" and has_pairs else match.lastgroup
         item = _Item(kind, match[0], match.start(), [])
@@ -103,6 +113,12 @@ def _read_items(text: str) -> list[_Item]:
             if opening.text[:1] != ("\\" if kind else "{"):
                 position = opening.position if stack else item.position
                 raise parse_error("this has no partner", text, position)
+        elif kind == "domain":
+            member, domain = ("".join(part.split()) for part in (match["member"], match[0]))
+            is_case = "cases" in stack[-1].text and all(x.text != "=" for x in stack[-1].contents)
+            if is_case or domains.setdefault(member, domain) != domain:
+                reason = "the domains differ; write pieces with conditions such as 0 < x < 1"
+                raise parse_error(reason, text, item.position)
         elif kind not in ("ignored", "size"):
             stack[-1].contents.append(item)
             if kind == "begin" or item.text == "{":
@@ -141,6 +157,10 @@ class _Translator:
 
     def sequence(self, items: Iterable[_Item]) -> _Pieces:
         rest, pieces = deque(items), _Pieces()
+        bars = [k for k, item in enumerate(rest) if item.text == r"\over"]
+        if len(bars) == 1:
+            top, bar = [rest.popleft() for _ in range(bars[0])], rest.popleft()
+            return _at(bar, " {", self.sequence(top), "}/{", self.sequence(rest), "}")
         while rest:
             found = self.item(rest.popleft(), rest)
             while found and found[0][0][0] == "_" and pieces and not _bare(pieces[-1:]):
@@ -175,10 +195,17 @@ class _Translator:
     def group(self, item: _Item, rest: deque[_Item]) -> _Pieces:
         r"""Braces are brackets, unless they hold one symbol, as in {\rm d} and {\partial^2}."""
         inner = self.sequence(item.contents)
-        symbol = _SYMBOL_WITH_SCRIPTS.fullmatch("".join(piece for piece, _ in inner))
+        plain = "".join(piece for piece, _ in inner)
+        solid = [part.text for part in item.contents if not part.text.isspace()]
+        if self.nesting == 1 and "=" in solid:  # Wikipedia puts a whole equation in braces.
+            return _at(item, _ROW, inner, _ROW)
+        is_fraction = len(solid) == 3 and solid[0][1:] in FRACTIONS
+        if r"\over" in solid or (is_fraction and re.match(r"\{[∂d]", _bare(inner))):
+            return inner
+        symbol = _SYMBOL_WITH_SCRIPTS.fullmatch(plain)
         if not inner or (symbol and not (symbol[1] and _peek(rest) in ("^", "_"))):
             return _at(item, " ", inner, THIN_SPACE)
-        return _at(item, "{", inner, "}")
+        return _at(item, " {" if is_fraction else "{", inner, "}")
 
     def subscript(self, item: _Item, rest: deque[_Item]) -> _Pieces:
         if _peek(rest).isalnum():  # The tokenizer knows where u_xx and k_0u end.
@@ -198,6 +225,8 @@ class _Translator:
         if not (rest and rest[0].text == "_"):
             return []
         item = rest.popleft()
+        if _BOLD_SUBSCRIPT.match(self.text, item.position):
+            raise self.error(r"a derivative by a bold x is ambiguous; write \nabla", item)
         return _at(item, "_{" + re.sub("[{}]", "", _bare(self.argument(item, rest))) + "}")
 
     def command(self, item: _Item, rest: deque[_Item]) -> _Pieces:
@@ -205,11 +234,17 @@ class _Translator:
         if name == "partial":
             _peek(rest)
             return _at(item, "∂", self.lowered(rest))
+        is_spatial = name in ("nabla", "Delta") and bool(rest)
+        if is_spatial and _BOLD_SUBSCRIPT.match(self.text, rest[0].position):
+            self.argument(rest.popleft(), rest)  # Both leave out time anyway.
+            return _at(item, "∇" if name == "nabla" else " Δ ")
+        if name in _ACCENTS and name not in self.declared:
+            raise self.error(f"the accent {item.text} is not read; use a plain name", item)
         if name in _SYMBOLS:
             return _at(item, _SYMBOLS[name])
         if name == "Delta" and _peek(rest).isalpha():  # Δt may be one name.
             return _at(item, " Δ")
-        if name in FRACTIONS:
+        if name in FRACTIONS and name != "over":
             return _at(item, " {", self.argument(item, rest), "}/{", self.argument(item, rest), "}")
         if name == "sqrt":
             return self.root(item, rest)

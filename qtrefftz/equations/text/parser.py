@@ -50,6 +50,12 @@ class _Parser(Cursor):
         self.lines_are_ambiguous = False
         # The root, exponent or argument that ends before a token, and might be meant to go on.
         self.open_ends: dict[int, str] = {}
+        # By the token that they end before: derivatives whose operand might go on, and whether
+        # they are written as d/dx.
+        self.reaches: dict[int, bool] = {}
+        # The values of ∇v, and of ∇²u for a scalar, whose products have special readings.
+        self.gradients: list[Value] = []
+        self.squares: list[Value] = []
         # Whether each name was first written in bold, and whether as a variant such as \varphi.
         self.faces: dict[str, tuple[bool, bool]] = {}
 
@@ -64,6 +70,8 @@ class _Parser(Cursor):
             if self.lines_are_ambiguous and not self.nesting and self.on_new_line:
                 raise self.error("a new line in a system is ambiguous; end each equation with ';'")
             ambiguities.require_no_final_label(self)
+            if self.next.text == self.ahead(1).text == "-" and "\n" in self.ahead(1).gap:
+                raise self.error("a sign that the next line repeats is ambiguous; write it once")
             sign, term = self.advance(), self.product()
             if shape(term) != shape(terms[-1]):
                 self.at(sign, vectors.add, terms[-1], term)
@@ -71,9 +79,9 @@ class _Parser(Cursor):
         return self.at(start, vectors.add, *terms) if len(terms) > 1 else terms[0]
 
     def product(self) -> Value:
-        value, divided = self.signed(), False
+        value, divided, reach = self.signed(), False, None
         while True:
-            symbol = self.next
+            symbol, reach = self.next, self.reaches.get(self.index, reach)
             if self.take(*PRODUCTS):
                 index, right, divided = self.index, self.signed(), symbol.text == "/"
                 operation = PRODUCTS[symbol.text]
@@ -88,7 +96,35 @@ class _Parser(Cursor):
             if index in self.open_ends and not has_unknown(right):
                 reason = f"it is ambiguous where {self.open_ends[index]} ends; add parentheses"
                 raise self.error(reason, self.tokens[index])
-            value = self.at(symbol, operation, value, right)
+            if reach is not None and vectors.varies(current(right)):
+                ambiguities.require_beyond_reach(self, symbol, self.tokens[index], reach)
+            value = self.multiplied(
+                symbol, operation, value, right, self.tokens[index : self.index]
+            )
+
+    def multiplied(
+        self,
+        symbol: Token,
+        operation: Callable[..., Tensor],
+        left: Value,
+        right: Value,
+        right_tokens: list[Token],
+    ) -> Value:
+        is_square = any(x is left or x is right for x in self.squares)
+        if is_square and (shape(left) or shape(right)):
+            raise self.error(
+                "∇² is ambiguous here; write Δ, or grad(grad(u)) for the Hessian", symbol
+            )
+        if symbol.text == "·" and (len(shape(left)), len(shape(right))) == (1, 2):
+            if any(x is right for x in self.gradients):  # b·∇v is the derivative of v along b.
+                left, right = right, left
+            elif any(token.text in ("∇", "grad") for token in right_tokens):
+                raise self.error(
+                    "a vector times gradients is ambiguous; put the matrix first", symbol
+                )
+        value = self.at(symbol, operation, left, right)
+        self.squares += [value] * is_square
+        return value
 
     def note_open_end(self, what: str, despite_space: bool = False) -> None:
         """In √2x, e^2x and e^i x, some mean the x to be inside."""
@@ -114,6 +150,8 @@ class _Parser(Cursor):
         token, is_euler = self.next, current(base) is nodes.EULER
         if token.kind == "superscript":
             exponent = self.at(token, functions.number, self.advance().text)
+        elif self.sees_order(start):
+            return self.derivative_of_order(start, base)
         elif self.take("^"):
             if shape(base) and self.take_letter("T"):
                 if len(shape(base)) < 2:
@@ -126,9 +164,24 @@ class _Parser(Cursor):
                 self.note_open_end("the exponent", not vectors.varies(current(exponent)))
         else:
             return base
+        ambiguities.require_no_arguments(self, start)
         if is_euler and start.text == "E" and not vectors.varies(current(exponent)):
             raise self.error(self.vocabulary.unknown_name("E"), start)
         return self.at(token, functions.power, base, exponent)
+
+    def sees_order(self, name: Token) -> bool:
+        """Whether ^{(3)} comes next, after a given name."""
+        texts = [self.ahead(k).text for k in (0, 1, 2, 4, 5)]
+        return texts == [*"^(())"] and self.vocabulary.is_given(name.text)
+
+    def derivative_of_order(self, name: Token, base: Value) -> Value:
+        token, order = self.next, _ORDERS.get(self.ahead(3).text)
+        variables = list(self.vocabulary.variables.values())
+        if not order or len(variables) != 1 or self.vocabulary.may_be_stem(name.text):
+            raise self.error("this may be a power or a derivative; write ^3, or as in u_xxx")
+        self.index += 6
+        ambiguities.require_no_arguments(self, name)
+        return self.at(token, vectors.derivative, base, variables * order)
 
     def suffixed(self) -> Value:
         value = self.atom()
@@ -138,7 +191,9 @@ class _Parser(Cursor):
         while True:
             token = self.next
             if token.kind == "subscript":
-                value = self.at(token, vectors.derivative, value, self.subscript())
+                variables = self.subscript()
+                ambiguities.require_no_component(self, variables)
+                value = self.at(token, vectors.derivative, value, variables)
             elif self.take("'"):
                 variables = list(self.vocabulary.variables.values())
                 if len(variables) != 1:
@@ -204,7 +259,9 @@ class _Parser(Cursor):
     # Functions and their arguments.
 
     def call(self, token: Token, name: str, *args: Value) -> Value:
-        return self.at(token, functions.call, name, self.vocabulary.calculus, *args)
+        value = self.at(token, functions.call, name, self.vocabulary.calculus, *args)
+        self.gradients += [value] * (name == "grad")
+        return value
 
     def called(self, token: Token) -> Value:
         """A function's value. Only LaTeX's commands may go without brackets."""
@@ -317,9 +374,13 @@ class _Parser(Cursor):
                 raise self.error(f"Δ{name} is ambiguous, unless it is a parameter", prefix)
         for _ in range(repeats):
             value = self.at(prefix, derivative, value)
+        if derivative == self.vocabulary.calculus.grad:
+            self.gradients.append(value)
+        elif prefix.text == "∇" and derivative == self.vocabulary.calculus.lap and not shape(value):
+            self.squares.append(value)
         return value
 
-    def operand(self, prefix: Token, is_gradient: bool = False) -> Value:
+    def operand(self, prefix: Token, is_gradient: bool = False, is_leibniz: bool = False) -> Value:
         """A derivative reaches as far as the next factor: Δu/2 is (Δu)/2."""
         if not self.sees_factor():
             fix = "multiply out, as Δu + k*u for (Δ + k)u, or b·∇u for (b·∇)u"
@@ -329,6 +390,8 @@ class _Parser(Cursor):
         products = ("*", ".*", "/") if is_gradient else PRODUCTS
         if not has_unknown(value) and (self.sees_factor() or self.sees(*products)):
             raise self.error("it is ambiguous how far this derivative reaches; add parentheses")
+        if is_leibniz or self.last.text != ")":
+            self.reaches[self.index] = is_leibniz
         return value
 
     def derivative(self, prefix: Token) -> tuple[Callable[[Tensor], Tensor], int]:
@@ -406,7 +469,7 @@ class _Parser(Cursor):
         variables = self.denominator(sign, order)
         if value is not None and self.sees("(") and self.touching:
             raise self.error(ARGUMENTS)
-        operand = self.operand(sign) if value is None else value
+        operand = self.operand(sign, is_leibniz=True) if value is None else value
         return self.at(sign, vectors.derivative, operand, variables)
 
     def denominator(self, sign: Token, order: int) -> list[str]:
@@ -417,6 +480,8 @@ class _Parser(Cursor):
             if self.next.text not in self.vocabulary.variables:
                 listed = " ".join(self.vocabulary.variables.values())
                 raise self.error(f"expected one of the variables ({listed})")
+            if self.next.command in BOLD and len(self.vocabulary.calculus.space) > 1:
+                raise self.error("a derivative by a bold x is ambiguous; write ∇ or Δ")
             variables += [self.vocabulary.variables[self.advance().text]] * self.repeats()
             if len(variables) < order:
                 self.take("*", "·")

@@ -247,7 +247,7 @@ def test_given_names_keep_their_meaning():
         (r"\Delta u + k\cdot▶\mathbf{x} u", "bold x"),
         (r"\Delta u + ▶\gamma x u", "unknown name 'gamma'"),
         (r"\Delta u + ▶\mu u", "unknown name 'mu'"),
-        (r"\Delta u + ▶\hat{u}", "unknown name 'hat'"),
+        (r"\Delta u + ▶\hat{u}", "accent"),
         (r"\Delta u + ▶kRe u", "unknown name 'kRe'"),
         (r"\Delta u + k ▶\div u", "ambiguous"),
         (r"\Delta u + b\cdot\nabla b▶^T", "only a matrix"),

@@ -106,7 +106,7 @@ def test_primes():
         ("([1, y]·∇)u", "∇", "multiply out"),
         ("∂_x 1/x u", "/x", "how far"),
         ("∇·diag(x, 1)·∇u", "·∇u", "how far"),
-        ("u_xx(x, y) + u_yy(x, y)", "(x, y) +", "leave out the arguments"),
+        ("u_xx(x, 1) + u_yy(x, y)", "(x, 1) +", "leave out the arguments"),
         ("u_xx(x - 1) + u_x", "(x - 1)", "leave out the arguments"),
         ("u_xx (0) + u_x", "(0)", "leave out the arguments"),
         ("lap(u)(x, y)", "(x, y)", "leave out the arguments"),
@@ -145,7 +145,7 @@ def test_a_parameter_does_not_silently_change_a_reading(text):
         qt.Operator.parse(text, parameters=PARAMETERS)
 
 
-@pytest.mark.parametrize("text", ["u''(x) = 1", "u''(t) + u'(t)", "u'' + a'(x)*u"])
+@pytest.mark.parametrize("text", ["u''(0) = 1", "u''(2t) + u'(t)", "u'' + a'(1)*u"])
 def test_arguments_after_a_prime(text):
     with pytest.raises(qt.ParseError, match="leave out the arguments"):
         qt.Operator.parse(text, parameters={"a": "x^2"} if "a" in text else None)
