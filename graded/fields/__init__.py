@@ -1,5 +1,6 @@
 """From what a user calls a field, or from sample values, to a `Field`."""
 
+import sys
 from collections.abc import Iterable
 from fractions import Fraction
 from numbers import Integral, Rational
@@ -26,7 +27,9 @@ def as_field(field: Any) -> Field:
         return field
     if field is Fraction:
         return Rationals()
-    if is_instance(field, "galois._fields._meta", "FieldArrayMeta"):
+    if isinstance(field, type) and issubclass(
+        field, getattr(sys.modules.get("galois"), "FieldArray", ())
+    ):
         return FiniteField(field)
     if is_instance(field, "sympy.polys.domains.domain", "Domain"):
         return SympyField(field)

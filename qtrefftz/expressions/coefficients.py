@@ -43,7 +43,7 @@ def _private_copy(values: ArrayLike) -> Array:
     element = _galois_element(values)
     if element is not None:
         array = as_field(type(element)).convert(values).copy()
-    elif np.any(getattr(values, "_mask", False)):
+    elif np.ma.is_masked(values):
         raise ValueError("a coefficient has masked entries")
     else:
         array = _plain_array(values)

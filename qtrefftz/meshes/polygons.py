@@ -38,25 +38,27 @@ def triangulate(corners: Reals) -> Indices:
     areas = fan_areas(corners)
     signs = np.sign(areas.sum(axis=1))
     # A fan fails where the polygon is not convex, and is flat at a hanging node.
-    is_poor = (areas * signs[:, None] < STRAIGHT * np.abs(areas).max(axis=1, keepdims=True)).any(
-        axis=1
-    )
-    for cell in np.flatnonzero(is_poor):
-        triangles[cell] = _clip_ears(corners[cell] * [signs[cell], 1])
+    smallest = STRAIGHT * np.abs(areas).max(axis=1, keepdims=True)
+    poor = np.flatnonzero((areas * signs[:, None] < smallest).any(axis=1))
+    if len(poor):
+        triangles[poor] = _clip_ears(
+            corners[poor] * np.c_[signs[poor], np.ones(len(poor))][:, None]
+        )
     return triangles
 
 
-def _clip_ears(points: Reals) -> list[Indices]:
-    """Cut corners off a counterclockwise polygon, each time the one that is most clearly free."""
-    left, ears = np.arange(len(points)), []
-    while len(left) > 2:
-        candidates = np.stack([np.roll(left, 1), left, np.roll(left, -1)])
-        a, b, c = points[candidates][:, :, None]
-        others = points[left]
+def _clip_ears(points: Reals) -> Indices:
+    """Cut corners off counterclockwise polygons, each time the one that is most clearly free."""
+    count, size = points.shape[:2]
+    cells, left, ears = np.arange(count), np.tile(np.arange(size), (count, 1)), []
+    for length in range(size, 2, -1):
+        candidates = np.stack([np.roll(left, 1, axis=1), left, np.roll(left, -1, axis=1)])
+        a, b, c = points[cells[:, None], candidates][..., None, :]
+        others = points[cells[:, None], left][:, None]
         depth = np.min([_turn(a, b, others), _turn(b, c, others), _turn(c, a, others)], axis=0)
         for corner in (a, b, c):
             depth[(corner == others).all(axis=-1)] = -np.inf
-        best = np.minimum(_turn(a, b, c)[:, 0], -depth.max(axis=1)).argmax()
-        ears.append(candidates[:, best])
-        left = np.delete(left, best)
-    return ears
+        best = np.minimum(_turn(a, b, c)[..., 0], -depth.max(axis=2)).argmax(axis=1)
+        ears.append(candidates[:, cells, best].T)
+        left = left[np.arange(length) != best[:, None]].reshape(count, -1)
+    return np.stack(ears, axis=1)

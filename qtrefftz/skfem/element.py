@@ -307,7 +307,7 @@ class Element(skfem.Element):
     ) -> LazyFunction:
         """For scikit-fem: function `i` at the reference points `X` of the cells `tind`."""
         if not 0 <= i < self.interior_dofs:
-            self._index_error()
+            raise ValueError(f"the element has no function {i}")
         cells = np.arange(mapping.mesh.nelements)[slice(None) if tind is None else tind]
         # scikit-fem asks for the functions one by one, and they share one table.
         pending = self._pending

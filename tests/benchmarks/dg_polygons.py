@@ -26,6 +26,10 @@ def exact(x):
     return np.sin(np.pi * x[:, 0]) * np.sin(np.pi * x[:, 1])
 
 
+def gradient(x):
+    return np.pi * np.cos(np.pi * x) * np.sin(np.pi * x[:, ::-1])
+
+
 def matrix(vertices, corners):
     def on_facets(u, v, w):
         du, dv = jump(w, u, v)
@@ -45,6 +49,7 @@ def theirs():
     method = DGFEM(DGFEMGeometry(POLYGONS), polynomial_degree=4)
     method.add_data(
         diffusion=lambda x: np.ones((len(x), 1, 1)) * np.eye(2),
+        reaction=lambda x: 0 * x[:, 0],
         forcing=lambda x: 2 * np.pi**2 * np.sin(np.pi * x[:, 0]) * np.sin(np.pi * x[:, 1]),
         dirichlet_bcs=exact,
     )
@@ -59,7 +64,7 @@ if __name__ == "__main__":
     rule = skfem.CellBasis(GRID, GRID.elem(), quadrature=quadrature(GRID.refdom, 12))
     x = np.asarray(rule.global_coordinates()).reshape(2, -1)
     error = np.sqrt((ours()(*x) - exact(x.T)) ** 2 @ rule.dx.ravel())
-    errors = error, theirs().errors(exact_solution=exact)[0]
+    errors = error, theirs().errors(exact, gradient, lambda x: 0 * x[:, 0])[0]
     table("Whole solve", "L2 error", "Seconds")
     for name, error, seconds in zip(("qtrefftz", "reyna"), errors, race(ours, theirs), strict=True):
         row(name, f"{error:.1e}", seconds)

@@ -123,6 +123,9 @@ class _Lines(BufferedReader):
     def readline(self, size: int | None = -1) -> str:  # type: ignore[override]
         return super().readline(size).decode()
 
+    def __next__(self) -> str:  # type: ignore[override]
+        return next(iter(self.readline, ""))
+
 
 def _su2(text: str, scratch: Path) -> meshio.Mesh:
     import meshio

@@ -310,3 +310,13 @@ def test_slow_libraries_load_only_when_needed(tmp_path):
         [sys.executable, "-c", program], capture_output=True, cwd=tmp_path, check=True
     )
     assert done.stdout.strip() == b""
+
+
+def test_solve_with_named_boundaries(run):
+    mesh = Path(__file__).parents[1] / "meshes" / "gmsh" / "rod.msh"
+    line = f'solve "-u_xx = 0" --mesh {shlex.quote(str(mesh))} --parameter a=3 --output u.vtu'
+    assert run(f'{line} --boundary "u = a*x"')[::2] == (0, "")
+    saved = meshio.read("u.vtu")
+    assert np.abs(saved.point_data["u"] - 3 * saved.points[:, 0]).max() < 1e-10
+    status, _, error = run(f'{line} --boundary "far:u = a"')
+    assert status == 1 and "no boundary 'far'" in error

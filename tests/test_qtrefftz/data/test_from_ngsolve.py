@@ -111,3 +111,24 @@ def test_a_complex_parameter():
     probe = as_probe(parameter := ng.ParameterC(1j))
     parameter.Set(2 + 1j)
     assert (probe(np.ones((2, 3, 2))) == 2 + 1j).all()
+
+
+def test_functions_of_the_cells_are_known_by_their_description():
+    source = meshes.MakeStructured2DMesh(quads=False, nx=2, ny=2)
+    linear = ng.Interpolate(ng.x**3, ng.H1(source, order=1))
+    mesh, special = as_mesh(source), ng.specialcf
+    points, cells = mesh.centers[:, None], np.arange(len(mesh))
+    for function in linear, special.mesh_size, special.xref(2)[0], special.JacobianMatrix(2)[0, 0]:
+        expected = function(source(*mesh.centers.T.copy()))
+        assert as_probe(function)(points, mesh, cells) == pytest.approx(expected)
+        with pytest.raises(ValueError, match="materials or cells"):
+            as_probe(function)(points)
+
+
+def test_the_mesh_size_does_not_hide_where_a_grid_function_ends():
+    halves = [occ.MoveTo(x, 0).Rectangle(1, 1).Face() for x in (0, 1)]
+    halves[0].name = "left"
+    source = ng.Mesh(occ.OCCGeometry(occ.Glue(halves), dim=2).GenerateMesh(maxh=1))
+    probe = as_probe(ng.GridFunction(ng.H1(source, definedon="left")) * ng.specialcf.mesh_size)
+    assert np.isnan(probe(np.array([[(0.5, 0.4)], [(1.5, 0.4)]]))).ravel().tolist() == [False, True]
+    assert set(as_mesh(source).boundaries) == {"default"}

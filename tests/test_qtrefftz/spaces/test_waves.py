@@ -109,7 +109,7 @@ def test_a_cut_off_asks_for_wave_vectors_which_then_work(kind):
         ({"operator": parse("u_x + u_y + u")}, "repeats some"),
         ({"directions": 0}, "1 or more"),
         ({"directions": np.ones((3, 1, 2))}, "shape"),
-        ({"operator": parse("u_x + v; v_y + u", unknowns="u v")}, "scalar"),
+        ({"operator": parse("u_x + v; v_y + u", unknowns="u v")}, "no nonzero root|phase form"),
         ({"orthonormal": True}, "needs a mesh"),
         ({"directions": [(0, 0)]}, "direction is zero"),
         ({"directions": [(1, 0, 0)]}, "shape"),
