@@ -160,8 +160,7 @@ class Pattern:
         signed[pivot.places] *= -1
         kept, (rows, columns, _) = signed != 0, self.places
         entries = Entries(_DOUBLES, self.shape, rows[kept], columns[kept], signed[kept])
-        blocks = cut_into_blocks(entries, self.domain, self.codomain)
-        system = self.system(blocks, _DOUBLES, read_policy(_DOUBLES, None), pivot)
+        system = self.system(entries, pivot)
         rhs = np.zeros((self.shape[0], 0)) if rhs is None else rhs
         with np.errstate(all="ignore"):
             solutions = theorems.right_inverse(system.stages, system.split(rhs, self.codomain))
@@ -191,6 +190,16 @@ class Pattern:
 
         `sizes` (terms,) are those of the terms that made the values, to judge its rank by.
         """
+        entries, known = self._measured(values, field, sizes)
+        return cut_into_blocks(entries, self.domain, self.codomain, known)
+
+    def member(self, values: Array, field: Field) -> Entries:
+        """The nonzero entries of the member with `values` (terms,)."""
+        return self._measured(values, field, None)[0]
+
+    def _measured(
+        self, values: Array, field: Field, sizes: Reals | None
+    ) -> tuple[Entries, Reals | None]:
         work, (rows, columns, _) = field._workspace, self.places
         entries = self.entries(work.convert(values)[:, None], work)[:, 0]
         kept = work.magnitude(entries) > 0
@@ -200,8 +209,7 @@ class Pattern:
             # What is left of summands that cancel is a rounding error.
             kept = work.magnitude(entries) > read_policy(field, None).rounding * sizes
         found = Entries(work, self.shape, rows[kept], columns[kept], entries[kept])
-        known = sizes[kept] if field.precision and sizes is not None else None
-        return cut_into_blocks(found, self.domain, self.codomain, known)
+        return found, sizes[kept] if field.precision and sizes is not None else None
 
     def splittings(self, pivot: int) -> dict[Hashable, Splitting]:
         """Those of the pivot with this number, for `BlockTriangular`; none for -1."""
@@ -212,14 +220,18 @@ class Pattern:
         labels = enumerate(self.domain.labels)
         return {label: Splitting(free=offset[grade == k].tolist()) for k, label in labels}
 
-    def system(
+    def system(self, entries: Entries, pivot: Pivot | None = None) -> System:
+        """The equations with these entries, split at the pivot if there is one."""
+        blocks = cut_into_blocks(entries, self.domain, self.codomain)
+        return self._system(blocks, entries.field, read_policy(entries.field, None), pivot)
+
+    def _system(
         self,
         blocks: Mapping[tuple[Hashable, Hashable], Block],
         field: Field,
         policy: Policy,
         pivot: Pivot | None,
     ) -> System:
-        """The equations with these blocks, split at the pivot if there is one."""
         splittings = self._splittings(pivot) if pivot else {}
         kind = InexactSystem if field.precision else ExactSystem
         return kind(

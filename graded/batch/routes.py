@@ -181,7 +181,7 @@ class _Batch:
         is_kept = pattern.domain._places[0] < grades
         for member, at in enumerate(self.at[:, None]):
             blocks = pattern.blocks(self.values[:, member], field)
-            system, particular = pattern.system(blocks, field, self.policy, None), None
+            system, particular = pattern._system(blocks, field, self.policy, None), None
             free, kernel, _ = system.kernel_echelon(True)
             # A vector of this basis is 0 below the grade of its free coordinate.
             kernel = kernel.take(np.flatnonzero(is_kept), np.flatnonzero(is_kept[free]))
@@ -238,7 +238,7 @@ class _Batch:
         """Solve one member in any field, and return how much its errors may have grown."""
         solutions, field = self.solutions, self.solutions.field
         blocks = self.pattern.blocks(self.values[:, member], field)
-        system = self.pattern.system(blocks, field, self.policy, pivot)
+        system = self.pattern._system(blocks, field, self.policy, pivot)
         particular = self._solution(system, member)
         if isinstance(system, InexactSystem):
             kernel, smallest = system.kernel_and_pivot()
