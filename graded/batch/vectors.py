@@ -6,11 +6,12 @@ compiler is switched off. Numba's own loops of this length stay scalar, or keep 
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from graded.arrays import Array
@@ -20,7 +21,7 @@ LANES = 16 if can_compile() else 256
 _FUSED, _SIGN_BIT = ["contract"], -(2**63)
 
 
-def by_rows(slots: Array) -> Any:
+def by_rows(slots: Array) -> Array:
     """Index a contiguous array (slots, LANES) by whole rows. The caller keeps the array alive."""
     return slots
 
@@ -33,7 +34,7 @@ class Vector(types.Type):
         self.machine = ir.VectorType(ir.DoubleType(), len(self.doubles))
         super().__init__(f"Vector({is_complex})")
 
-    def unify(self, _: Any, other: Any) -> Any:
+    def unify(self, _: object, other: types.Type) -> "Vector | None":
         return _common(self, other)
 
 
@@ -48,16 +49,16 @@ class Rows(types.Type):
 @register_model(Vector)
 @register_model(Rows)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: Vector | Rows) -> None:
         super().__init__(manager, kind, kind.machine)
 
 
-def _common(*kinds: Any) -> Vector | None:
+def _common(*kinds: types.Type | None) -> Vector | None:
     vectors = [kind.is_complex for kind in kinds if isinstance(kind, Vector)]
     return Vector(any(vectors)) if vectors else None
 
 
-def _pick(builder: Any, values: Any, doubles: Sequence[int]) -> Any:
+def _pick(builder: ir.IRBuilder, values: ir.Value, doubles: Sequence[int]) -> ir.Value:
     """Shuffle a vector. The positions past its end hold zeros."""
     mask = ir.VectorType(ir.IntType(32), len(doubles))(list(doubles))
     return builder.shuffle_vector(values, values.type(None), mask)
@@ -65,7 +66,9 @@ def _pick(builder: Any, values: Any, doubles: Sequence[int]) -> Any:
 
 @lower_cast(types.Float, Vector)
 @lower_cast(Vector, Vector)
-def _widen(_: Any, builder: Any, source: Any, target: Vector, value: Any) -> Any:
+def _widen(
+    _: BaseContext, builder: ir.IRBuilder, source: types.Type, target: Vector, value: ir.Value
+) -> ir.Value:
     if not isinstance(source, Vector):
         first = builder.insert_element(Vector(False).machine(None), value, ir.IntType(32)(0))
         value = _pick(builder, first, [0] * LANES)
@@ -74,22 +77,22 @@ def _widen(_: Any, builder: Any, source: Any, target: Vector, value: Any) -> Any
     return _pick(builder, value, [LANES if k % 2 else k // 2 for k in target.doubles])
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, *values: ir.Value) -> ir.Value:
     kind = values[0].type
     name, module = f"llvm.{name}.v{kind.count}f64", builder.module
     signature = ir.FunctionType(kind, [kind] * len(values))
     return builder.call(module.globals.get(name) or ir.Function(module, signature, name), values)
 
 
-def _add(builder: Any, _: Vector, left: Any, right: Any) -> Any:
+def _add(builder: ir.IRBuilder, _: Vector, left: ir.Value, right: ir.Value) -> ir.Value:
     return builder.fadd(left, right, flags=_FUSED)
 
 
-def _subtract(builder: Any, _: Vector, left: Any, right: Any) -> Any:
+def _subtract(builder: ir.IRBuilder, _: Vector, left: ir.Value, right: ir.Value) -> ir.Value:
     return builder.fsub(left, right, flags=_FUSED)
 
 
-def _multiply(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
+def _multiply(builder: ir.IRBuilder, kind: Vector, left: ir.Value, right: ir.Value) -> ir.Value:
     if not kind.is_complex:
         return builder.fmul(left, right, flags=_FUSED)
     real = _pick(builder, right, [k & ~1 for k in kind.doubles])
@@ -99,7 +102,7 @@ def _multiply(builder: Any, kind: Vector, left: Any, right: Any) -> Any:
     return builder.fsub(builder.fmul(left, real, flags=_FUSED), crossed, flags=_FUSED)
 
 
-def _conjugate(builder: Any, kind: Vector, value: Any) -> Any:
+def _conjugate(builder: ir.IRBuilder, kind: Vector, value: ir.Value) -> ir.Value:
     if not kind.is_complex:
         return value
     bits = ir.VectorType(ir.IntType(64), len(kind.doubles))
@@ -107,11 +110,11 @@ def _conjugate(builder: Any, kind: Vector, value: Any) -> Any:
     return builder.bitcast(flipped, kind.machine)
 
 
-def _real(builder: Any, kind: Vector, value: Any) -> Any:
+def _real(builder: ir.IRBuilder, kind: Vector, value: ir.Value) -> ir.Value:
     return _pick(builder, value, kind.doubles[:: 1 + kind.is_complex])
 
 
-def _magnitude(builder: Any, kind: Vector, value: Any) -> Any:
+def _magnitude(builder: ir.IRBuilder, kind: Vector, value: ir.Value) -> ir.Value:
     value = _call(builder, "fabs", value)
     if not kind.is_complex:
         return value
@@ -122,7 +125,7 @@ def _magnitude(builder: Any, kind: Vector, value: Any) -> Any:
     return builder.fmul(size, _call(builder, "sqrt", builder.fadd(*squares)))
 
 
-def _maximum(builder: Any, _: Vector, left: Any, right: Any) -> Any:
+def _maximum(builder: ir.IRBuilder, _: Vector, left: ir.Value, right: ir.Value) -> ir.Value:
     """As in NumPy, a NaN wins."""
     is_nan, is_larger = (
         builder.fcmp_unordered("!=", left, left),
@@ -131,11 +134,18 @@ def _maximum(builder: Any, _: Vector, left: Any, right: Any) -> Any:
     return builder.select(builder.or_(is_nan, is_larger), left, right)
 
 
-def _define(function: Any, emit: Callable[..., Any], arity: int, is_real: bool = False) -> None:
-    def result(left: Any, right: Any = None) -> Vector | None:
+def _define(
+    function: object, emit: Callable[..., ir.Value], arity: int, is_real: bool = False
+) -> None:
+    def result(left: types.Type, right: types.Type | None = None) -> Vector | None:
         return (kind := _common(left, right)) and Vector(kind.is_complex and not is_real)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         kind, typed = _common(*signature.args), zip(values, signature.args, strict=True)
         return emit(builder, kind, *(context.cast(builder, *pair, kind) for pair in typed))
 
@@ -166,14 +176,18 @@ type_callable(operator.setitem)(
 
 
 @lower_builtin(by_rows, types.Array)
-def _first_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _first_row(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     return builder.bitcast(array.data, signature.return_type.machine)
 
 
 @lower_builtin(operator.getitem, Rows, types.Integer)
 @lower_builtin(operator.setitem, Rows, types.Integer, types.Any)
-def _access(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _access(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     rows, slot, *stored = signature.args
     address = builder.gep(values[0], [context.cast(builder, values[1], slot, types.intp)])
     if not stored:

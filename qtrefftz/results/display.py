@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import sympy
 
+from qtrefftz.arrays import Array
 from qtrefftz.equations.text.tokens import spell_out
 from qtrefftz.expressions.printing import LATEX, TEXT, Notation, with_whole_numbers
 from qtrefftz.series.scalars import scalars_for
 
 
-def numbers(polynomials: Any, values: Any) -> list[Any]:
+def numbers(polynomials: Any, values: Array) -> list[sympy.Expr]:
     return list(map(with_whole_numbers, scalars_for(polynomials.field).to_sympy(values)))
 
 
-def _coordinates(polynomials: Any) -> list[tuple[Any, Any]]:
+def _coordinates(polynomials: Any) -> list[tuple[sympy.Expr, sympy.Expr]]:
     """x - x0 and h for each variable."""
     named = polynomials._symbols or polynomials.variables
     symbols = [sympy.Symbol(x) if isinstance(x, str) else x for x in named]
@@ -24,17 +25,17 @@ def _coordinates(polynomials: Any) -> list[tuple[Any, Any]]:
     return [(x - x0, h) for x, x0, h in zip(symbols, center, scale, strict=True)]
 
 
-def _terms(polynomials: Any) -> Iterator[list[list[tuple[Any, int]]]]:
+def _terms(polynomials: Any) -> Iterator[list[list[tuple[sympy.Expr, int]]]]:
     """For each function and unknown, the nonzero coefficients and their rows."""
     for column in polynomials._table[0].T:
         rows = np.flatnonzero(polynomials.field.magnitude(column))
-        terms: list[list[tuple[Any, int]]] = [[] for _ in polynomials.unknowns]
+        terms: list[list[tuple[sympy.Expr, int]]] = [[] for _ in polynomials.unknowns]
         for row, number in zip(rows.tolist(), numbers(polynomials, column[rows]), strict=True):
             terms[polynomials.components[row]].append((number, row))
         yield terms
 
 
-def expressions(polynomials: Any) -> list[list[Any]]:
+def expressions(polynomials: Any) -> list[list[sympy.Expr]]:
     coordinates = [shifted / h for shifted, h in _coordinates(polynomials)]
     powers = [sympy.Mul(*map(pow, coordinates, row)) for row in polynomials.exponents.tolist()]
     return [

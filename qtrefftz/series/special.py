@@ -29,11 +29,11 @@ class _Spherical(sympy.Function):
     SymPy's own differentiate to negative orders, which SciPy lacks, and flip their sign for z < 0.
     """
 
-    def fdiff(self, argindex: int = 2) -> Any:
+    def fdiff(self, argindex: int = 2) -> sympy.Expr:
         n, z = self.args
         return (n * self.func(n - 1, z) - (n + 1) * self.func(n + 1, z)) / (2 * n + 1)
 
-    def _eval_evalf(self, prec: int) -> Any:
+    def _eval_evalf(self, prec: int) -> sympy.Expr:
         return _cylindrical(type(self).__name__, *self.args)._eval_evalf(prec)
 
 
@@ -41,15 +41,15 @@ _SPHERICAL = {name: type(name, (_Spherical,), {}) for name in ("jn", "yn")}
 _CYLINDRICAL = {"jn": "besselj", "yn": "bessely", "hn1": "hankel1", "hn2": "hankel2"}
 
 
-def _cylindrical(name: str, n: Any, z: Any) -> Any:
+def _cylindrical(name: str, n: sympy.Expr, z: sympy.Expr) -> sympy.Expr:
     if name == "jn" and z.is_zero:
         return sympy.Integer(n == 0)
     bessel = getattr(sympy, _CYLINDRICAL[name])
     return sympy.sqrt(sympy.pi / 2) * bessel(n + sympy.S.Half, z) / sympy.sqrt(z)
 
 
-def _repaired(expression: Any) -> Any:
-    def replacement(f: Any) -> Any:
+def _repaired(expression: sympy.Expr) -> sympy.Expr:
+    def replacement(f: sympy.Function) -> sympy.Expr:
         name, (n, z) = type(f).__name__, f.args
         if name in _SPHERICAL and n.is_Integer and n >= 0:
             return _SPHERICAL[name](n, z)
@@ -59,7 +59,7 @@ def _repaired(expression: Any) -> Any:
 
 
 @lru_cache(maxsize=256)
-def taylor_coefficients(function: Any, order: int) -> list[Any]:
+def taylor_coefficients(function: sympy.Lambda, order: int) -> list[sympy.Lambda]:
     """f, f', f''/2, ... for a Lambda f. It is one function of one symbol, so these stay small."""
     with MPMATH_LOCK:
         (z,), expressions = function.variables, [_repaired(function.expr)]
@@ -70,7 +70,7 @@ def taylor_coefficients(function: Any, order: int) -> list[Any]:
         return [sympy.Lambda(z, expression) for expression in expressions[: order + 1]]
 
 
-def _lambdified(function: Any, modules: Any) -> Any:
+def _lambdified(function: sympy.Lambda, modules: Any) -> Any:
     if function.free_symbols:
         raise TypeError(f"mixed fields: {function.expr.func} has a symbolic argument")
     with MPMATH_LOCK:
@@ -78,7 +78,7 @@ def _lambdified(function: Any, modules: Any) -> Any:
 
 
 @lru_cache(maxsize=1024)
-def precise(function: Any) -> Callable[[Any], Any]:
+def precise(function: sympy.Lambda) -> Callable[[Any], Any]:
     """A Lambda as a function for `digits.evaluate`. SymPy's evalf sets the global precision."""
     context, result = digits.context(), _lambdified(function, "mpmath")
 
@@ -107,7 +107,7 @@ def precise(function: Any) -> Callable[[Any], Any]:
 
 
 @lru_cache(maxsize=1024)
-def numeric(function: Any) -> Callable[[Array], Array]:
+def numeric(function: sympy.Lambda) -> Callable[[Array], Array]:
     """A Lambda as a function of arrays of doubles."""
     vectorised = _lambdified(function, ["scipy", "numpy"])
     trusted = {type(f).__name__ for f in function.expr.atoms(sympy.Function)} <= _SAME_IN_SCIPY

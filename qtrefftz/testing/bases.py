@@ -31,13 +31,13 @@ def check_basis(
     exponents: Any = None,
     *,
     components: Any = None,
-    center: Any = None,
-    scale: Any = None,
+    center: object = None,
+    scale: object = None,
     particular: Any = None,
-    source: Any = None,
+    source: object = None,
     degree: Any = None,
-    field: Any = None,
-    mesh: Any = None,
+    field: object = None,
+    mesh: object = None,
     tolerance: float = limits.ACCURACY,
 ) -> None:
     """Raise an `AssertionError` unless this is a basis of the operator's quasi-Trefftz space.

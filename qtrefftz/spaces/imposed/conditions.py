@@ -36,8 +36,8 @@ def impose(
     functions: Functions,
     conditions: Any,
     *,
-    normal: Any = None,
-    along: Any = None,
+    normal: object = None,
+    along: object = None,
     parameters: Mapping[str, Any] | None = None,
 ) -> Any:
     """The part of a space that meets linear conditions.
@@ -225,8 +225,7 @@ def _solutions(functions: Functions, matrices: Array, rhs: Array | None) -> Any:
     try:
         shift = None if rhs is None else system.solve(rhs[:, used])[cells]
     except NoSolutionError as error:
-        place = re.search(r" \(member (\d+)\)", str(error))
-        cell = f" (cell {place[1]})" if place and functions._is_batch else ""
+        cell = f" (cell {error.member})" if functions._is_batch else ""
         raise NoSolutionError(
             error.grade, f"no function of the space meets the conditions{cell}"
         ) from None

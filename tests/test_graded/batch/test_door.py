@@ -37,9 +37,9 @@ def test_the_compiled_and_the_interpreted_sweep_agree_with_fractions():
     exact = run(recurrence(8), rationals.convert(values), rationals.convert(rhs), Fraction, 0)
     one, other = (run(recurrence(8), 1.0 * values, 1.0 * rhs, float, 0, compiled=c) for c in (0, 1))
     for found in one, other:
-        assert np.allclose(found.kernel, exact.kernel.astype(float), atol=1e-15)
-        assert np.allclose(found.particular, exact.particular.astype(float), atol=1e-15)
-    assert np.allclose(one.error, other.error, atol=0)
+        assert np.allclose(found.kernel, exact.kernel.astype(float), rtol=0, atol=1e-15)
+        assert np.allclose(found.particular, exact.particular.astype(float), rtol=0, atol=1e-15)
+    assert np.allclose(one.error, other.error, rtol=1e-5, atol=0)
 
 
 def test_a_recurrence_with_more_paths_than_a_double_can_count():

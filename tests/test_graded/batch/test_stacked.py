@@ -28,12 +28,12 @@ def batch(matrices, *field, **options):
 def assert_right(T, M):
     K, inverse = T.kernel(), np.linalg.pinv(M, 1e-11)
     assert np.array_equal(T.rank(), np.linalg.matrix_rank(M))
-    assert np.allclose(K @ np.linalg.pinv(K), np.eye(M.shape[2]) - inverse @ M, atol=1e-9)
+    assert np.allclose(K @ np.linalg.pinv(K), np.eye(M.shape[2]) - inverse @ M, rtol=0, atol=1e-9)
     x = np.random.default_rng(1).standard_normal((len(M), M.shape[2], 2))
     b = T @ x
     assert np.allclose(b, M @ x)
-    assert np.allclose(M @ T.solve(b), b, atol=1e-12)
-    assert np.allclose(T @ T.solve(b[..., 0]), b[..., 0], atol=1e-12)
+    assert np.allclose(M @ T.solve(b), b, rtol=0, atol=1e-12)
+    assert np.allclose(T @ T.solve(b[..., 0]), b[..., 0], rtol=0, atol=1e-12)
 
 
 @COUNTS
@@ -57,7 +57,7 @@ def test_solutions_have_least_norm_and_kernels_are_orthonormal(count):
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_basis_does_not_depend_on_the_size_of_the_batch(dtype):
     T = batch(random(100, dtype))
-    assert np.allclose(T.kernel()[37:40], T[37:40].kernel(), atol=1e-13)
+    assert np.allclose(T.kernel()[37:40], T[37:40].kernel(), rtol=0, atol=1e-13)
 
 
 @COUNTS
@@ -91,7 +91,7 @@ def test_empty_axes(shape):
 def test_the_scale_of_a_row_does_not_matter(count):
     M = random(count)
     scale = 10.0 ** np.random.default_rng(0).integers(-200, 200, (count, 6, 1))
-    assert np.allclose(batch(M * scale).kernel(), batch(M).kernel(), atol=1e-10)
+    assert np.allclose(batch(M * scale).kernel(), batch(M).kernel(), rtol=0, atol=1e-10)
 
 
 def test_redundant_rows_do_not_send_every_member_through_the_loop(monkeypatch):

@@ -102,7 +102,7 @@ def test_a_constant_factor_changes_nothing(factor):
     text = "u_xx + (1 + x)*u_yy + u"
     plain = qt.basis(qt.Operator.parse(text), 6, (0.5, 0.5))
     for B in both_paths(qt.Operator.parse(f"{factor}*({text})"), 6, (0.5, 0.5), 1):
-        assert np.allclose(B.coefficients, plain.coefficients, atol=1e-13)
+        assert np.allclose(B.coefficients, plain.coefficients, rtol=0, atol=1e-13)
 
 
 @pytest.mark.parametrize("ratio", [2**10, 2**20])

@@ -42,7 +42,7 @@ def test_cauchy_data_fix_the_taylor_polynomial(field):
     data = {"g": u.subs(y, 0), "h": u.diff(y).subs(y, 0)}
     fixed = qt.impose(B, ["u = g", "u_y = h"], normal=(0, 1), parameters=data)
     assert not fixed.coefficients.size and fixed.residual() < 1e-14
-    assert np.allclose(fixed.particular.astype(float), bf.taylor_vector(B, [u]), atol=1e-13)
+    assert np.allclose(fixed.particular.astype(float), bf.taylor_vector(B, [u]), rtol=0, atol=1e-13)
 
 
 def test_planes_lines_and_whole_cells_in_3d():

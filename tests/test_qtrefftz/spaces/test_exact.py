@@ -65,7 +65,7 @@ def test_floats(name):
     B = qt.trefftz_basis(L, 6, points[0], 0.5)
     assert B.field.precision
     assert B.coefficients.shape == qt.trefftz_basis(L, 6).coefficients.shape
-    assert np.allclose(image(B), 0, atol=1e-9)
+    assert np.allclose(image(B), 0, rtol=0, atol=1e-9)
 
 
 def test_floats_without_a_dominant_pivot():

@@ -121,7 +121,7 @@ def test_small_cells_far_from_the_origin():
         qt.basis(operator, 5, mesh=(corners + shift, [[0, 1, 2]]), orthonormal=True).coefficients
         for shift in (0, 2**24)
     )
-    np.testing.assert_allclose(far, near, atol=1e-12 * np.abs(near).max())
+    np.testing.assert_allclose(far, near, rtol=0, atol=1e-12 * np.abs(near).max())
 
 
 def test_many_chunks_and_threads():

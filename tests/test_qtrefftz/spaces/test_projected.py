@@ -164,7 +164,7 @@ def test_a_mixed_mesh_with_subdomains_in_chunks_and_files(tmp_path):
         alone = parse("div(k*grad(u))", "x y", parameters={"k": pieces["abab"[cells.start]]})
         one = qt.basis(alone, 4, mesh=(vertices, corners[cells]), constraints="projected")
         assert bf.distance(B.coefficients[cells.start], one.coefficients[0]) < 1e-12
-        assert np.allclose(part.particular, B.particular[cells], atol=1e-14)
+        assert np.allclose(part.particular, B.particular[cells], rtol=0, atol=1e-14)
     assert pickle.loads(pickle.dumps(B)).residual().max() < 1e-14
     B.save(tmp_path / "basis.npz")
     assert np.load(tmp_path / "basis.npz")["version"] == 1

@@ -152,7 +152,7 @@ def test_approximation_orders(degree):
         weights = np.linalg.lstsq(B.evaluate(points), value)[0]
         fits = B.evaluate(points) @ weights - value, B.evaluate(points, (1, 0)) @ weights - slope
         errors.append(np.abs(fits).max(axis=1))
-    assert np.allclose(bf.slope(sizes, errors), [degree + 1, degree], atol=0.15)
+    assert np.allclose(bf.slope(sizes, errors), [degree + 1, degree], rtol=0, atol=0.15)
 
 
 def test_space_time_gradients_leave_out_time():
