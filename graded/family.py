@@ -18,10 +18,10 @@ _SPARE_PARAMETERS = 8
 class Family(ABC):
     """All solutions of the grades so far. Grade k of a solution is `x[k] @ parameters`.
 
-    The first `pinned` parameters select a right-hand side, and the others are free. A grade has no
-    columns for parameters that are younger than it. When the parameters change, only the grades
-    that later equations still read are updated. The others catch up at the end, which keeps the
-    work on a banded operator linear in the number of grades.
+    The first `pinned` parameters stand for one column of b each, and the others are free. A grade
+    has no columns for parameters that are younger than it. When the parameters change, only the
+    *live* grades are updated: those that later equations still read. The others catch up at the
+    end, which keeps the work on a banded operator linear in the number of grades.
     """
 
     def __init__(self, field: Field, stages: Sequence[Stage], with_kernel: bool = False) -> None:
@@ -31,6 +31,7 @@ class Family(ABC):
         self._last_reader = {j: k for k, stage in enumerate(stages) for j in (k, *stage.R)}
         self._live: set[int] = set()
         self._retired: dict[int, list[int]] = defaultdict(list)
+        """The grades that are no longer live, by the number of changes that they have seen."""
         self._changes: list[tuple[Array, Array]] = []
 
     @abstractmethod
@@ -63,7 +64,7 @@ class Family(ABC):
             return join_columns(self.field, part, stage.Y.dense())
         return part
 
-    def substitute(self, old_in_new: Array, finished: Array | None = None) -> Array:
+    def change_parameters(self, old_in_new: Array, finished: Array | None = None) -> Array:
         """Replace the free parameters by `old_in_new @ new`, and return that for all parameters.
 
         The columns of `finished` are solutions that vanish on every grade still to come.
@@ -96,22 +97,22 @@ class Family(ABC):
             kept = field._factor(finished.T).inverse
             kept = field.identity(free)[:, ~field.magnitude(kept).any(axis=1)]
         old_in_new = join_columns(field, field.zeros((free, pinned)), kept)
-        return field.matmul(defect, self.substitute(old_in_new, finished))
+        return field.matmul(defect, self.change_parameters(old_in_new, finished))
 
     def _collect(self) -> list[Array]:
         """All grades in the final parameters."""
         x, width = self._x, self.width if self.with_kernel else self.pinned
         parts = [part[:, :width] for part in x]
         coordinates = None
-        for epoch in reversed(range(len(self._changes))):
-            change, finished = self._changes[epoch]
+        for number in reversed(range(len(self._changes))):
+            change, finished = self._changes[number]
             if coordinates is None:
                 coordinates = self._padded(change[:, :width], width)
             else:
                 coordinates = self._times(change, coordinates)
             if self.with_kernel and finished.size:
                 coordinates = join_columns(self.field, coordinates, finished)
-            for grade in self._retired[epoch]:
+            for grade in self._retired[number]:
                 parts[grade] = self._times(x[grade], coordinates)
         total = width if coordinates is None else coordinates.shape[1]
         return [self._padded(part, total) for part in parts]

@@ -61,7 +61,8 @@ class Checked:
     """The step of Algorithm 1 where T* may not be onto: it raises if the equations stay unmet.
 
     In an inexact field they are met if the residual is within the `tolerance` of the largest
-    entry of the equation times the largest number so far.
+    entry of the equation times the largest entry of x, or of b over its row's size, in the grades
+    so far. So each sweep needs an instance of its own.
     """
 
     tolerance: float

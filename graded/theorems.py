@@ -55,7 +55,7 @@ class Grade(Equations):
     """The equations of grade k, with what hypothesis 1b provides."""
 
     S: Block
-    """A right inverse of T*_k. Its range is the paper's V_k."""
+    """S_k, a right inverse of T*_k. Its range is the paper's V_k."""
     Y: Block
     """Its columns are a basis of the kernel of T*_k."""
 
@@ -82,7 +82,7 @@ def algorithm_1(grade: Grade, x: Vector, b: Array) -> Array:
 
 
 def right_inverse(grades: Sequence[Grade], b: Vector) -> list[Array]:
-    """Theorem 1: T is onto, and x = S b solves T x = b.
+    """Theorem 1: T is onto. The sweep is its right inverse S, so x = S b solves T x = b.
 
     With S* made of the blocks S_k, the sweep solves x = S* (b - R x). Since R raises the grade,
     S* R is nilpotent, and S is the paper's finite series S* Σ_l (-R S*)^l.
@@ -94,7 +94,7 @@ def lift(grades: Sequence[Grade], y: Vector) -> list[Array]:
     """Theorem 3: I - S R maps the kernel of T* one to one onto the kernel of T.
 
     If T* y = 0, then T y = R y, and so T (y - S R y) = R y - R y = 0. The correction S R y lies
-    in V, which meets the kernel of T* only in 0, so different y have different lifts.
+    in V = V_0 ⊕ V_1 ⊕ ..., which meets ker T* only in 0, so different y have different lifts.
     """
     correction = right_inverse(grades, remainder(grades, y))
     return [y_k - correction_k for y_k, correction_k in zip(y, correction, strict=True)]

@@ -90,7 +90,7 @@ def solve(
         batch.leave_pivots(unsafe, pivots, amplification)
         if len(pattern.domain.labels) == 1 and isinstance(field, Doubles):
             # With one grade, a good condition number shows that the diagonal is onto.
-            limits = np.full(len(pivots), 1 / max(policy.clear, field.precision))
+            limits = np.full(len(pivots), 1 / max(policy.safe_singular_value, field.precision))
             for done, condition in batch.factor(np.flatnonzero(without_pivot), limits):
                 amplification[done], without_pivot[done] = condition / _ROUNDINGS, False
         batch.reduce(np.flatnonzero(without_pivot), amplification)

@@ -22,7 +22,8 @@ from graded.theorems import Equations
 class Cut(Family):
     """Where T* is not onto, keep those solutions of the earlier grades that it can continue.
 
-    If a right-hand side leaves none, it loses a remainder, on the first coordinates that serve.
+    If none is left for a right-hand side b, the sweep solves T x = b - r instead. This r is the
+    remainder of a division, and lies on the earliest coordinates that complete the range.
     """
 
     def __init__(self, field: Field, stages: Sequence[Stage], with_kernel: bool = False) -> None:
@@ -30,7 +31,7 @@ class Cut(Family):
         self.redundant: dict[Hashable, int] = {}
         """For each grade, the number of its equations that follow from earlier ones."""
         self.unmet: list[Hashable] = []
-        """The grades that have lost a remainder."""
+        """The grades in which r is not zero."""
 
     def advance(self, stage: Stage, defect: Array) -> Array:
         if stage.deficiency or not self.with_kernel:
@@ -56,7 +57,7 @@ class Cut(Family):
         if on_free.deficiency == stage.deficiency:
             return defect
         solutions = join_columns(field, -(on_free.S @ conditions[:, :pinned]), on_free.Y.dense())
-        return field.matmul(defect, self.substitute(solutions))
+        return field.matmul(defect, self.change_parameters(solutions))
 
 
 def _factor(block: Block) -> Stage:
@@ -85,6 +86,8 @@ class ExactSystem(System):
         if not self.deficient:
             return self.join(theorems.lift(self.stages, parts), y.shape[1])
         b = theorems.remainder(self.stages, parts)
+        # If T is onto, a change of the earlier free components always lets the sweep go on. If not,
+        # they stay as they are, and a y that cannot be continued is an error.
         if self.corank:
             return y - self.join(list(theorems.sweep(Checked(0), self.stages, b)))
         return y - self.join(Cut(self.work, self.stages).run(b))

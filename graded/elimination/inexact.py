@@ -27,7 +27,7 @@ from graded.stage import Checked, Stage
 _AMPLIFICATION_LIMIT = 1e4
 # Generic vectors of the range, which show what a solve or a division does to rounding errors.
 _PROBES = 2
-# A remainder this far above those errors has some digits.
+# The remainder r of a division b = T x + r that is this far above those errors has some digits.
 _CLEAR_REMAINDER = 1e3
 # From this many grades on, looking for those that can be solved together pays.
 _MANY_GRADES = 64
@@ -241,7 +241,7 @@ class InexactSystem(System):
 
     @cached_property
     def support(self) -> Mask:
-        """The rows on which remainders lie: in each grade, the first that complete the range."""
+        """The rows that hold the r of `divide`: in each grade, the first to complete the range."""
         rows = self.cokernel_echelon(False).free
         if len(rows) != self.corank:
             # Rounding made the transpose judge the rank otherwise.

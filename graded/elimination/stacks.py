@@ -100,7 +100,7 @@ def _invert_together(
     scale = equilibrating(largest(np.abs(blocks), axis=-1))[..., None]
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         found = _least_norm(blocks * scale)
-        if largest(np.abs(found)) * policy.clear < 1:
+        if largest(np.abs(found)) * policy.safe_singular_value < 1:
             inverse = block.field.zeros((*blocks.shape[:-2], width, height))
             inverse[..., solved, :] = found * adjoint(scale)
             return inverse

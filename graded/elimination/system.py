@@ -130,7 +130,7 @@ class System(ABC):
         return self._echelon(self.entries, np.argsort(-grades, kind="stable"), grades, with_kernel)
 
     def cokernel_echelon(self, with_kernel: bool) -> Echelon:
-        """That of the transpose. Its free columns are the rows on which remainders lie."""
+        """That of the transpose. Its free columns are the rows on which `divide` leaves its r."""
         grades, entries = -self.positions(self.codomain), self.entries.transposed()
         scale = self.work.convert(np.ones(len(grades), int))
         if self.field.precision:

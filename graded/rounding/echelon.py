@@ -1,13 +1,14 @@
-"""The elimination that finds every rank in an inexact field, for one operator or for many.
+"""The elimination that finds ranks in an inexact field, for one operator or for a batch of them.
 
 A combination of the equations of a grade that vanishes on its diagonal block is an equation of a
 lower grade. So Gaussian elimination takes the grades from the last to the first. Each keeps the
 rows that have a pivot in it, and hands the others down. Rows that end as zeros are redundant, and
 the rest make an operator with the same kernel whose diagonal is onto.
 
-To ask the policy whether an entry is zero, we need its size: how much the errors of the data, and
-of all the steps so far, can have moved it. Bounds on that grow far too quickly, so we measure it.
+To ask the policy whether an entry is zero, we need its size: how far it moves per unit of relative
+error in the data and in the steps so far. Bounds on that grow far too quickly, so we measure it.
 The same steps run on three copies of the matrix with random errors, and we see how far they drift.
+A *member* is one operator of a batch. Each member has its own three copies.
 """
 
 from typing import NamedTuple

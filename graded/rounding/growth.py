@@ -13,7 +13,7 @@ from graded.rounding.policy import Policy
 from graded.stage import Stage
 from graded.theorems import Equations
 
-# Columns that grow more than this in one grade are on their way to becoming parallel.
+# Free columns start with entries of about 1. With one above this, they are becoming parallel.
 _GROWTH_LIMIT = 32.0
 
 
@@ -57,5 +57,5 @@ class Guarded(Family):
         self.smallest_pivot = min(self.smallest_pivot, joint.smallest_pivot)
         solutions = join_columns(field, joint.S @ defect[:, :pinned], joint.Y.dense())
         free = defect.shape[1] - pinned
-        self.substitute(solutions[:free])
+        self.change_parameters(solutions[:free])
         return solutions[free:]

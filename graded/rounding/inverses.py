@@ -18,8 +18,8 @@ from graded.stage import Stage, stage_of
 from graded.theorems import Equations
 
 ACCEPTABLE_PIVOT = 1e-3
-"""A remainder keeps to the coordinates that exact arithmetic picks, unless their pivot is below
-this share of the best one."""
+"""The r of a division b = T x + r lies on the coordinates that exact arithmetic picks, unless their
+pivot is below this share of the best one."""
 
 
 def scaled_factors(field: Field, matrix: Array, sizes: Reals) -> Factors:
@@ -50,7 +50,11 @@ def invert_if_clear(equations: Equations, policy: Policy) -> Stage | None:
     if not sizes.all() or _cancelled_rows(equations, policy).any():
         return None
     stage = invert_independent(equations)
-    return stage if not stage.deficiency and stage.smallest_pivot > policy.clear else None
+    return (
+        stage
+        if not stage.deficiency and stage.smallest_pivot > policy.safe_singular_value
+        else None
+    )
 
 
 def invert_together(matrices: Array, beside: float, policy: Policy) -> tuple[Array, Array, Reals]:
@@ -61,8 +65,12 @@ def invert_together(matrices: Array, beside: float, policy: Policy) -> tuple[Arr
     sizes = largest(np.abs(matrices), axis=2)
     scale = equilibrating(sizes)
     kernels, inverses, pivots = qr_factors(matrices * scale[..., None])
-    counts = sizes.min(axis=1) > max(policy.rounding * beside, np.finfo(float).tiny)
-    return kernels, inverses * scale[:, None], pivots * (counts & (pivots > policy.clear))
+    has_true_rows = sizes.min(axis=1) > max(policy.rounding * beside, np.finfo(float).tiny)
+    return (
+        kernels,
+        inverses * scale[:, None],
+        pivots * (has_true_rows & (pivots > policy.safe_singular_value)),
+    )
 
 
 def invert_all_clear(equations: Sequence[Equations], policy: Policy) -> list[Stage | None]:
@@ -122,7 +130,7 @@ def _cancelled_rows(equations: Equations, policy: Policy) -> Array:
 
 
 def first_coordinates(field: Field, conditions: Array, row_sizes: Reals) -> Array:
-    """A right inverse of independent conditions on equations, on the first ones that serve."""
+    """A right inverse of the cokernel's rows, on the earliest equations with acceptable pivots."""
     sizes = field.convert(1 / equilibrating(row_sizes))
     scaled = conditions * sizes
     scale = field.convert(equilibrating(largest(field.magnitude(scaled), axis=1)))

@@ -1,8 +1,9 @@
 """The rank policy: whether a computed number is zero, is not, or cannot be told.
 
-A number is never judged by how small it is, only by how much of it has cancelled. Its *size* is
-that of the terms that made it, including the errors that they inherited. So rescaling a row or a
-column of a matrix changes no answer. In doubles, with the default tolerance:
+A number is judged by how much of it has cancelled, and not by how small it is. Its *size* is how
+far it moves per unit of relative error in the data, and at least its magnitude: for a plain sum,
+about its largest term. So the units of rows and columns do not decide a rank, except where entries
+look like rounding errors (see `junk`). In doubles, with the default tolerance:
 
 - above 1e-11 of its size, a number is not zero;
 - up to 1e-13 of its size, it is zero;
@@ -20,7 +21,7 @@ from graded.fields.scalars import short_precision
 # Rounding errors may eat the other 30% of the digits before they pass for a pivot.
 _TRUSTED_DIGITS = 0.7
 # Data that went through a long computation is off by up to this many roundings. With few digits
-# that would be above the tolerance, so it is at most a fifth of the digits.
+# that would be above the tolerance, so it is capped at the precision to this power.
 _NOISE_ROUNDINGS, _NOISE_DIGITS = 512, 0.8
 CANCELLATION_ROUNDINGS = 8
 """A short sum of terms that cancel leaves up to this many rounding errors."""
@@ -46,19 +47,19 @@ class Policy:
         return min(CANCELLATION_ROUNDINGS * self.precision, self.tolerance)
 
     @property
-    def unclear(self) -> float:
+    def doubtful_share(self) -> float:
         """A number that is this share of its size is taken for zero, but with a doubt."""
         return min((self.noise * self.tolerance) ** 0.5, self.tolerance / 2)
 
     @property
-    def clear(self) -> float:
+    def safe_singular_value(self) -> float:
         """Scaled rows with all singular values above this are independent, without elimination."""
         return _MARGIN * self.tolerance
 
     def judge(self, magnitudes: Reals, sizes: Reals) -> tuple[Mask, Mask]:
-        """Which numbers are not zero, and which cannot be told. Their rows have the size 1."""
+        """Which numbers are not zero, and which cannot be told. First scale each row to size 1."""
         nonzero = (magnitudes > self.tolerance * sizes) & (magnitudes > _UNDERFLOW)
-        # Users who choose a tolerance have said what they take for zero.
+        # Any other tolerance, be it the user's or that of float32 data, leaves nothing in between.
         is_default = self.tolerance == self.precision**_TRUSTED_DIGITS
         zero = magnitudes <= (self.noise if is_default else self.tolerance) * sizes
         if is_default:

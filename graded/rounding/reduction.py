@@ -18,28 +18,30 @@ from graded.theorems import Equations
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """Its vectors hold the grades one after another.
+    """Row operations that make every diagonal block onto, and that `apply` repeats on a vector.
+
+    A vector is one array here, with the grades one after another.
 
     Attributes:
-        clear: The grades whose diagonal block is known to be onto.
+        onto_grades: Those whose diagonal block is known to be onto.
     """
 
     field: Field
     policy: Policy
     equations: Sequence[Equations]
-    clear: Container[int] = ()
+    onto_grades: Container[int] = ()
 
     @cached_property
     def _outcome(self) -> tuple[Elimination, dict[int, tuple[Strip, Indices]]]:
         elimination, changed = Elimination(self.field, self.policy), {}
         for k, start in reversed(list(enumerate(self.starts[:-1, 1].tolist()))):
-            if k in self.clear and not elimination.reaches(start):
+            if k in self.onto_grades and not elimination.reaches(start):
                 continue
             with np.errstate(all="ignore"):
                 elimination.admit(self._strip(k))
                 strip, pivots, _ = elimination.take_pivots(start)
             # A grade that gains no equation keeps its own, and with them the user's splitting.
-            if k not in self.clear or len(pivots) != self.equations[k].T_star.shape[0]:
+            if k not in self.onto_grades or len(pivots) != self.equations[k].T_star.shape[0]:
                 changed[k] = strip, pivots
         return elimination, changed
 

@@ -207,7 +207,7 @@ METHODS = "qtrefftz", "NGSolve DG", "ngstrefftz", "continuous"
 CASES = {
     "Diffusion, 2D": (Diffusion(2), {4: (8, 16, 32), 6: (4, 8, 12)}),
     "Diffusion, 3D": (Diffusion(3), {4: (2, 3, 4, 5), 6: (1, 2, 3)}),
-    "Diffusion, cubes": (Diffusion(3, boxes=True), {4: (3, 5, 7), 6: (2, 3, 4)}),
+    "Diffusion, cubes": (Diffusion(3, boxes=True), {4: (2, 3, 5), 6: (1, 2, 3)}),
     "Advection, 2D": (Advection(2), {4: (8, 16, 32), 6: (6, 12, 24)}),
 }
 

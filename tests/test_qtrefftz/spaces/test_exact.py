@@ -149,3 +149,14 @@ def test_bad_input():
             qt.polynomial_solution(parse("u_xx"), source)
     with pytest.raises(ValueError, match="no right-hand side"):
         qt.polynomial_solution(parse("u_xx"))
+
+
+def test_monomial_solutions_of_a_system_name_their_sources():
+    L = qt.Operator.parse("u_x + v; u - v_yy", "x y", "u v")
+    U = qt.monomial_solutions(L, 2)
+    assert len(U.source_equations) == 12
+    for (i, j), equation, function in zip(
+        U.source_exponents, U.source_equations, U.to_sympy(), strict=True
+    ):
+        images = [sp.expand(image) for image in L(*function)]
+        assert images == [x**i * y**j * int(equation == k) for k in range(2)]
