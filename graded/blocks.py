@@ -195,7 +195,8 @@ def read(field: Field, values: Any, name: str) -> Array:
 
 
 def finite(field: Field, array: Array, name: str) -> Array:
-    if field.precision and not np.isfinite(field.magnitude(array)).all():
+    numbers = field.magnitude(array) if field.precision and array.dtype == object else array
+    if field.precision and not np.isfinite(numbers).all():
         raise ValueError(f"{name} has entries that are NaN or infinite")
     return array
 

@@ -177,8 +177,8 @@ class InexactSystem(System):
             return False
         b = self.apply(probe(self.work, self.domain.dimension, _PROBES))
         parts = self._reduction.apply(b[self.coordinates(self.codomain)])[0]
-        x = theorems.right_inverse(self._reduced, parts)
-        return not all(largest(self.work.magnitude(part)) <= _AMPLIFICATION_LIMIT for part in x)
+        x = np.concatenate(theorems.right_inverse(self._reduced, parts))
+        return not largest(self.work.magnitude(x)) <= _AMPLIFICATION_LIMIT
 
     def lift(self, y: Array, tolerance: float) -> Array:
         """The free components of y change only where an equation demands it."""

@@ -73,12 +73,13 @@ def sweep(
             f"got {len(diagonal)} diagonal blocks, but a start for {len(start)} grades"
         )
     blocks = [read(scalars, block, f"diagonal[{k}]") for k, block in enumerate(diagonal)]
-    starts = [read(scalars, part, f"start[{k}]") for k, part in enumerate(start)]
+    starts = list(map(scalars.convert, start))
     for k, (block, part) in enumerate(zip(blocks, starts, strict=True)):
         if min(block.ndim, part.ndim) < 2 or block.shape[-1] != part.shape[-2]:
             raise ValueError(f"grade {k} has a block {block.shape}, but a start {part.shape}")
         if part.shape[-1] != starts[0].shape[-1]:
             raise ValueError(f"start[{k}] needs as many columns as start[0], one for each solution")
+        finite(scalars, _unbroadcast(part), f"start[{k}]")
     splittings = check_splittings(splittings, range(len(blocks)))
     policy = read_policy(scalars, None, diagonal)
     resonances: list[Array] = []
@@ -98,17 +99,18 @@ def sweep(
         """Algorithm 1, for the correction of the start."""
         k, block = len(x), blocks[len(x)]
         stack = np.broadcast_shapes(block.shape[:-2], start.shape[:-2])
-        terms = scalars.zeros((*stack, block.shape[-2], start.shape[-1]))
-        if terms.size:
+        shape, terms = (*stack, block.shape[-2], start.shape[-1]), scalars.convert(0)
+        if all(shape):
             known = [_Lower(x, k), _Lower(resonances, k)] if resonant else [_Lower(x, k)]
-            given = read(scalars, remainder(k, *known), f"the remainder of grade {k}")
-            if given.ndim and given.shape != terms.shape:
-                raise ValueError(f"the remainder of grade {k} is {given.shape}, not {terms.shape}")
-            terms = given if given.ndim else terms + given
+            terms = scalars.convert(remainder(k, *known))
+            finite(scalars, terms, f"the remainder of grade {k}")
+            if terms.ndim and terms.shape != shape:
+                raise ValueError(f"the remainder of grade {k} is {terms.shape}, not {shape}")
+        terms = terms if terms.ndim else scalars.zeros(shape) + terms
         if resonant:
             resonances.append(scalars.matmul(grade.projector, terms))
             terms = terms - resonances[k]
-        if start.size and not (start == scalars.zeros((1,))).all():
+        if start.size and not (_unbroadcast(start) == scalars.zeros((1,))).all():
             return start - grade.S @ (terms + grade.T_star @ start)
         return -(grade.S @ terms)
 
@@ -116,6 +118,11 @@ def sweep(
         x = list(theorems.sweep(step, list(map(grade, range(len(blocks)))), starts))
     x = [finite(scalars, part, f"the solution of grade {k}") for k, part in enumerate(x)]
     return (x, resonances) if resonant else x
+
+
+def _unbroadcast(array: Array) -> Array:
+    """Without the repeats of `np.broadcast_to`, so that a start for a whole stack is read once."""
+    return array[tuple(slice(None if stride else 1) for stride in array.strides)]
 
 
 @dataclass(frozen=True, eq=False)

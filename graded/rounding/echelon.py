@@ -82,7 +82,7 @@ class Elimination:
         self._rows, self._columns = np.zeros((2, 0), np.intp)
         self._entries = field.zeros((0, 0, _COPIES, members))
         self._present: Mask = np.zeros((0, 0), bool)
-        self._random = np.random.default_rng(0)
+        self._random, self._unused_errors = np.random.default_rng(0), field.zeros((0, _COPIES, 1))
         self._zero, self._one, self._noise = field.convert([0, 1, policy.noise])
 
     def reaches(self, start: int) -> bool:
@@ -140,12 +140,16 @@ class Elimination:
             best = int((candidates >= _TIE * candidates.max()).argmax())
             place, offset = divmod(best, candidates.shape[1])
             row, column = int(left[place]), first + offset
-            nonzero = self.policy.judge(*self._measure(self._entries[row, column]))[0]
+            magnitudes, sizes = self._measure(self._entries[row])
+            nonzero = self.policy.judge(magnitudes[column], sizes[column])[0]
             if not nonzero[0]:
                 self._drop_zeros(left, first)
                 continue
-            left = np.delete(left, place)
-            self._tidy(row)
+            left = left[left != row]
+            # Plain rounding errors in the row become exact zeros, before other rows take them.
+            used = self._present[row].nonzero()[0]
+            is_true = ~(magnitudes < self.policy.rounding * sizes) & (magnitudes != 0)
+            self._keep_only((row, used), is_true[used])
             if len(nonzero) > 1:
                 own = self.field.magnitude(self._entries[row, first:, 0])
                 suits = nonzero & (own[offset] > _SHARED_PIVOT * own.max(axis=0))
@@ -161,23 +165,26 @@ class Elimination:
     def _clear_column(self, row: int, column: int, targets: Indices) -> None:
         if not len(targets):
             return
-        entries, used = self._entries, np.flatnonzero(self._present[row])
-        pivot = entries[row, column].copy()
-        pivot[:, ~self.following] = self._one
+        entries, used = self._entries, self._present[row].nonzero()[0]
+        pivot = np.where(self.following, entries[row, column], self._one)
         # The copies also suffer the errors of these operations, magnified as those of the data are.
         factors = entries[targets, column] * self.field.reciprocal(pivot)
         factors = factors + factors * self._errors(len(targets))
-        source = entries[row, used] + entries[row, used] * self._errors(len(used))
-        entries[targets[:, None], used] -= factors[:, None] * source
-        self._present[targets[:, None], used] = True
+        source, places = entries[row, used], (targets[:, None], used)
+        entries[places] -= factors[:, None] * (source + source * self._errors(len(used)))
+        self._present[places] = True
         entries[targets, column], self._present[targets, column] = self._zero, False
         self.steps.append(Step(self._rows[row], self._rows[targets], factors[:, 0, 0].copy()))
 
     def _errors(self, count: int) -> Array:
         """Random relative errors for the disturbed copies. All members get the same."""
-        errors = self._random.uniform(-1, 1, (count, _COPIES, 1))
-        errors[:, 0] = 0
-        return self.field.convert(errors) * self._noise
+        if len(self._unused_errors) < count:
+            # Drawing them costs more than a small step, so the later steps draw ahead.
+            drawn = self._random.uniform(-1, 1, (count + len(self.steps), _COPIES, 1))
+            drawn[:, 0] = 0
+            self._unused_errors = self.field.convert(drawn) * self._noise
+        errors, self._unused_errors = self._unused_errors[:count], self._unused_errors[count:]
+        return errors
 
     def _measure(self, entries: Array) -> tuple[Reals, Reals]:
         """The magnitudes and the sizes of entries whose last axes are the copies and members."""
@@ -196,12 +203,6 @@ class Elimination:
         self.doubt |= unclear.any(axis=0)
         self._keep_only(places, nonzero)
         return np.asarray(nonzero.any(axis=0))
-
-    def _tidy(self, row: int) -> None:
-        """Make exact zeros of the plain rounding errors in a row, before other rows take them."""
-        places = row, np.flatnonzero(self._present[row])
-        magnitudes, sizes = self._measure(self._entries[places])
-        self._keep_only(places, ~(magnitudes < self.policy.rounding * sizes) & (magnitudes != 0))
 
     def _keep_only(self, places: tuple[Indices | int, Indices], kept: Mask) -> None:
         if not kept.all():

@@ -76,13 +76,12 @@ class Refinement:
 
     def is_settled(self, b: Vector, x: Vector) -> bool:
         """Whether a bound on the backward error, cheaper than `correct`, leaves nothing to do."""
-        magnitude, sizes = self.field.magnitude, self.split(self.row_sizes[:, None], 0)
+        magnitude = self.field.magnitude
         with np.errstate(all="ignore"):
-            norm = np.max([largest(magnitude(part), axis=0) for part in x], axis=0)
-            return all(
-                (largest(magnitude(side - image) / size, axis=0) <= self._attainable * norm).all()
-                for side, image, size in zip(b, self._images(x), sizes, strict=True)
-            )
+            allowed = self._attainable * largest(magnitude(np.concatenate(x)), axis=0)
+            residuals = [side - image for side, image in zip(b, self._images(x), strict=True)]
+            errors = magnitude(np.concatenate(residuals)) / self.row_sizes[:, None]
+            return bool((errors <= allowed).all())
 
     def _fit(self, b: Array, damping: float) -> tuple[Array, Reals]:
         zero = self.field.zeros((self._ends[-1, 1], b.shape[1]))

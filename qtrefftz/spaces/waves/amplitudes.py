@@ -6,7 +6,6 @@ L_β = Σ binom(j, β) c_j ∂^(j - β) are those of the cell, whatever the dire
 
 from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
-from itertools import product
 from math import comb, prod
 from typing import NamedTuple
 
@@ -37,18 +36,24 @@ class _Grade(NamedTuple):
     weights: Reals
 
 
-def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array) -> None:
+def amplitudes(
+    layout: Layout, values: Array, wave_vectors: Array, table: Array, are_roots: bool
+) -> None:
     """Fill the zeros of `table` (cells, monomials, waves) with the Q that have Q(0) = 1.
 
     `layout` and `values` are the operator's, and Λ (cells, waves, d) is in scaled coordinates.
+    `are_roots` says that the Λ are known to meet the dispersion relation.
     """
     shares, grades, principal = _structure(layout)
     values = values / np.abs(values[principal]).max(axis=0)
-    powers, by_cell = monomials.values(wave_vectors, shares), np.ascontiguousarray(values.T)
+    powers = monomials.tabulate(np.moveaxis(wave_vectors, -1, 0), sum(shares[-1]))
+    by_cell = np.ascontiguousarray(values.T)
     # The dispersion relation is left out of the summands: its rounding would grow with each grade.
-    terms = [c[:, None] * powers[shares.index(j)] for j, c in symbol_of(layout, values).items()]
-    defect = np.sum(terms, axis=0)
-    defect[abs(defect) <= CANCELLED * sum(map(abs, terms))] = 0
+    defect = np.zeros(0)
+    if not are_roots:
+        terms = [c[:, None] * powers[shares.index(j)] for j, c in symbol_of(layout, values).items()]
+        defect = np.sum(terms, axis=0)
+        defect[abs(defect) <= CANCELLED * sum(map(abs, terms))] = 0
     table[:, 0] = 1
     leading = by_cell[:, principal]
     # A real diagonal treats real and imaginary parts alike, for a quarter of the work.
@@ -65,8 +70,9 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
         image = defect[:, None] * known if defect.any() else np.zeros_like(known, order="C")
         accumulate(image, table, by_cell, powers, grades[k].summands, grades[k].weights)
         # The sweep would refuse the whole stack, and could not name the cells.
-        overflow = ~(np.abs(image.sum(axis=(1, 2))) < _LARGEST)
-        image[overflow], table[overflow, 0] = 0, np.nan
+        if not np.isfinite(np.vdot(image, image)):
+            overflow = ~(np.abs(image.sum(axis=(1, 2))) < _LARGEST)
+            image[overflow], table[overflow, 0] = 0, np.nan
         return image.view(parts.dtype)
 
     if not grades:
@@ -80,8 +86,8 @@ def amplitudes(layout: Layout, values: Array, wave_vectors: Array, table: Array)
 def _structure(layout: Layout) -> tuple[list[tuple[int, ...]], list[_Grade], list[int]]:
     """The β, the grades that have equations, and the values that make the diagonal."""
     (degree,), (top,) = layout.grading.degrees, layout.truncations
-    orders = [term.orders for _, term, _ in layout.coefficients]
-    shares = sorted({share for j in orders for share in product(*(range(n + 1) for n in j))})
+    order = max(sum(term.orders) for _, term, _ in layout.coefficients)
+    shares = list(map(tuple, monomials.exponents(layout.grading.weights, order).tolist()))
     exponents, first, found = monomials.exponents(layout.grading.weights, degree), 0, []
     for _, term, support in layout.coefficients:
         for number, share in enumerate(shares):
@@ -127,6 +133,8 @@ def _by_cells(
 ) -> None:
     # Unsigned indices spare the checks for negative ones, which would keep the loops scalar.
     waves = np.uintp(image.shape[2])
+    # Real values treat real and imaginary parts alike, in a loop that vectorises.
+    image_parts, table_parts = image.view(values.dtype), table.view(values.dtype)
     for cell in range(np.uintp(len(image))):
         for k in range(np.uintp(len(summands))):
             row, column, value, share = summands[k]
@@ -136,8 +144,8 @@ def _by_cells(
                     term = powers[share, cell, wave] * table[cell, column, wave]
                     image[cell, row, wave] += factor * term
             else:  # Most summands have β = 0.
-                for wave in range(waves):
-                    image[cell, row, wave] += factor * table[cell, column, wave]
+                for part in range(np.uintp(image_parts.shape[2])):
+                    image_parts[cell, row, part] += factor * table_parts[cell, column, part]
 
 
 @cache

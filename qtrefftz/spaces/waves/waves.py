@@ -273,7 +273,7 @@ class _WaveSpace(Space[PlaneWaves]):
             table[:] = self.solver.sweep(cells, table)
         else:
             require_diagonal(group, cells, self.problem.field)
-            amplitudes(group.layout, values, scaled, table)
+            amplitudes(group.layout, values, scaled, table, self.given != "wave_vectors")
         return given
 
     def _outgrow(self, table: Array, cells: Cells, mesh: Mesh) -> Array:
