@@ -36,12 +36,13 @@ def values_at(
     offsets: Reals,
     scalars: Scalars = _SCALARS,
     known: Mapping[Node, Array] | None = None,
+    where: str = "inside the cell",
 ) -> list[Array]:
     """For each root, an array of doubles with two axes that broadcasts to (n_points, n_cells).
 
     `offsets` (d, n_points, n_cells or 1) holds the scaled coordinates (x - center)/scale. A pole,
     a NaN or a value outside the field is a `CellError`. On a kink, either side may be taken.
-    Nodes that are `known` have the given values.
+    Nodes that are `known` have the given values. An error says `where` the points are.
     """
     points = Points(variables, cells, offsets)
     points.known |= known or {}
@@ -50,7 +51,7 @@ def values_at(
     is_real, what = scalars.field.backend is float, "a coefficient or the source"
     for values in results:
         if not (finite := np.isfinite(values)).all():
-            reason = f"{what} is NaN, has a pole or overflows inside the cell"
+            reason = f"{what} is NaN, has a pole or overflows {where}"
             raise cells.error(reason, ~finite.all(axis=0))
         if is_real and np.iscomplexobj(values) and values.imag.any():
             reason = f"{what} is not real inside the cell (see field=complex)"

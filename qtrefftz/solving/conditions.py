@@ -1,5 +1,6 @@
 """Boundary conditions, from text to their values at the points of the boundary."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -12,7 +13,7 @@ from qtrefftz.equations.callables import axes_of
 from qtrefftz.equations.formulas import current
 from qtrefftz.equations.operators import Operator
 from qtrefftz.equations.text.parser import parse_equations
-from qtrefftz.errors import CellError, warn_inaccurate
+from qtrefftz.errors import CellError, ParseError, warn_inaccurate
 from qtrefftz.expressions import vectors
 from qtrefftz.expressions.linear import linear_form
 from qtrefftz.expressions.nodes import Node, Op
@@ -90,7 +91,13 @@ def _parse(operator: Operator, text: str) -> list[Node]:
     if "n" not in names + operator.unknowns:
         # Like grad, it has no entry for time.
         scope.names["n"] = vectors.stack(*map(_normal, [x for x in names if x != "t"] or names))
-    equations = parse_equations(text, scope.vocabulary, False)
+    try:
+        equations = parse_equations(text, scope.vocabulary, False)
+    except ParseError as error:
+        if not re.match(r"_?\{?n\b", error.text[error.position :]):
+            raise
+        reason = f"{error.reason}; a normal derivative is dot(n, grad(u))"
+        raise ParseError(reason, error.text, error.position) from None
     roots = [root for equation in equations for root in np.ravel(current(equation))]
     try:
         if len(roots) != 1 or not roots[0].nonlinearity:

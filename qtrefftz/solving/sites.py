@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from skfem import AbstractBasis
+from skfem import AbstractBasis, FacetBasis
 
 from qtrefftz.arrays import Array, Indices, Reals
 from qtrefftz.expressions import nodes
@@ -66,6 +66,8 @@ class Sites:
         """At `points` of the elements `rows`, where some nodes may have `known` values."""
         distinct = [root for root in dict.fromkeys(roots) if root is not nodes.ZERO]
         result, owners = np.zeros((len(roots), *points.shape[1:])), self.owners[rows]
+        where = "on a facet" if isinstance(self.basis, FacetBasis) else "inside the cell"
+        where = "in a boundary condition" if known else where
         step = max(_CHUNK_POINTS // points.shape[2], 1)
         for some in (slice(start, start + step) for start in range(0, len(owners), step)):
             cells = self._cells.take(owners[some])
@@ -73,7 +75,7 @@ class Sites:
                 :, None
             ]
             given = {node: values[some].T for node, values in (known or {}).items()}
-            found = values_at(distinct, self.names, cells, offsets, known=given)
+            found = values_at(distinct, self.names, cells, offsets, known=given, where=where)
             for root, values in zip(distinct, found, strict=True):
                 if np.iscomplexobj(values) and values.imag.any():
                     result = result.astype(complex, copy=False)

@@ -181,9 +181,9 @@ def _solved(
 ) -> Solution:
     (matrix, vector, coefficients, free), inverse = system, None
     if callable(solver):
-        found = np.asarray(solver(matrix.copy(), vector.copy()))
-        if found.shape != vector.shape:
-            raise ValueError(f"the solver returned the shape {found.shape}, not {vector.shape}")
+        returned = solver(matrix.copy(), vector.copy())
+        if isinstance(returned, tuple) or (found := np.asarray(returned)).shape != vector.shape:
+            raise ValueError(f"the solver must return one array, of the shape {vector.shape}")
     elif solver is None:
         found, inverse = linear.direct(matrix, vector, element._unknowns, is_hermitian)
     elif is_hermitian:

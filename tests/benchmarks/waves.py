@@ -1,5 +1,7 @@
 """The time per cell of plane waves, beside that of the polynomial basis. One thread."""
 
+from functools import partial
+
 import common
 import numpy as np
 
@@ -31,3 +33,20 @@ for name, text, d, p, count in CASES:
     basis, amplitude, phase = (1e6 * time / count for time in common.race(*calls, budget=0.5))
     waves = qt.plane_waves(L, p).wave_vectors.shape[0]
     common.row(name, f"{d}, {p}", waves, basis, amplitude, amplitude / basis, phase, phase / basis)
+
+ELASTIC = "div(2*(2 + sin(x*y))*sym(grad(u)) + 2*div(u)*eye) + 400*u"
+SYSTEMS = [
+    ("Acoustics", "-20*i*p + div(v); -20*i*(2 + x*y)*v + grad(p)", "x y", "p v[2]", 4, 2000),
+    ("Maxwell", "curl(curl(E)) - 400*(2 + sin(x*y + z))*E", "x y z", "E[3]", 3, 300),
+    ("Elasticity", ELASTIC, "x y", "u[2]", 5, 4000),
+    ("Elasticity", ELASTIC, "x y z", "u[3]", 3, 1000),
+]
+
+common.table("System", "d, p", "Waves", "Basis, µs", "Amplitude, µs", "Ratio per function")
+for name, *declaration, p, count in SYSTEMS:
+    L = qt.Operator.parse(*declaration)
+    center = np.random.default_rng(0).random((count, d := len(L.variables)))
+    calls = [partial(build, L, p, center, scale=0.02) for build in (qt.basis, qt.plane_waves)]
+    basis, amplitude = (1e6 * time / count for time in common.race(*calls, budget=0.5))
+    functions, waves = calls[0]().coefficients.shape[-1], calls[1]().wave_vectors.shape[1]
+    common.row(name, f"{d}, {p}", waves, basis, amplitude, amplitude / waves / basis * functions)

@@ -235,6 +235,10 @@ WALLS = dict.fromkeys(["left", "right", "top", "bottom"], "u = 0")
         ("u_xx + u_yy = 1", {"solver": lambda A, b: 0 * b}, "residual"),
         ("u_xx + u_yy + u_x", {"solver": "multigrid"}, "positive definite"),
         ("u_xx + u_yy", {"solver": "lu"}, "solver must be"),
+        ("u_xx + u_yy", {"solver": lambda A, b: (b, 0)}, "one array"),
+        ("u_xx + u_yy", {"boundary": "u + du/dn = 1"}, r"dot\(n, grad\(u\)\)"),
+        ("u_xx + u_yy", {"boundary": "u = 1/x"}, "pole.*in a boundary condition"),
+        ("u_xx + u_x/x + u_yy", {}, "pole.*on a facet"),
         ("u_xx + u_yy", {"degree": 0}, "1 or more"),
     ],
 )
