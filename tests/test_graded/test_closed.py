@@ -191,3 +191,30 @@ def test_a_drawn_example_prints_as_code_that_rebuilds_it(drawn):
         assert list(rebuilt) == list(drawn)
     if isinstance(drawn, BlockTriangular) and not drawn.field.precision:
         assert np.array_equal(rebuilt.kernel(), drawn.kernel())
+
+
+def test_a_right_inverse_takes_part_in_all_the_algebra():
+    T = from_matrix([[2, 0], [1, 3]], [1, 1], [1, 1])
+    S, V = T.right_inverse(), T.inverse()
+    assert [S + T, T - S, S - T, 3 * S, S / 2, S**2] == [V + T, T - V, V - T, 3 * V, V / 2, V @ V]
+    assert S == V == T.right_inverse() and S != T and hash(S) == hash(T.right_inverse())
+
+
+def test_two_instances_of_a_field_are_one_only_if_they_agree():
+    class Digits(graded.Field):
+        def __init__(self, dtype):
+            self.dtype, self.precision = dtype, float(np.finfo(dtype).eps)
+
+        def convert(self, values):
+            return np.array(values, self.dtype)
+
+    T, U, V = (from_matrix([[2]], [1], [1], Digits(dtype)) for dtype in ("f4", "f4", "f8"))
+    assert (T + U).to_matrix().tolist() == [[4]]
+    with pytest.raises(TypeError, match="mixed fields"):
+        T + V
+
+
+def test_results_of_the_algebra_keep_an_order_that_is_not_the_listed_one():
+    T = from_matrix([[1, 2], [0, 1]], [1, 1], [1, 1], order="infer")
+    assert (T @ T).solve([0, 1]).tolist() == [-4, 1] and T.remainder.rank() == 1
+    assert graded.direct_sum(T, T).solve([0, 1, 0, 2]).tolist() == [-2, 1, -4, 2]

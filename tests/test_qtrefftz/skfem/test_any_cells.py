@@ -143,3 +143,20 @@ def test_plots_keep_names_as_text(d):
         figure.axes[0].get_title().startswith("u_real")
         and not figure.axes[0].title.get_parse_math()
     )
+
+
+def test_the_prisms_of_scikit_fem_have_facets():
+    mesh = skfem.MeshTri() * skfem.MeshLine().refined()
+    cells, boundary, sides = Element(qt.basis(LAPLACE[3], 2, mesh=mesh), mesh).bases()
+    assert cells.N == 4 * 9
+    assert np.allclose([part.dx.sum() for part in (cells, boundary, sides[0])], [1, 6, 1 + 2**0.5])
+
+
+def test_vertex_values_on_agglomerates():
+    mesh = agglomerates(2)
+    k = qt.sampled(1 + mesh.vertices[:, 0])
+    found, expected = (
+        qt.basis(qt.Operator.parse("div(k*grad(u))", "x y z", parameters={"k": each}), 2, mesh=mesh)
+        for each in (k, "1 + x")
+    )
+    assert np.abs(found.coefficients - expected.coefficients).max() < 1e-10

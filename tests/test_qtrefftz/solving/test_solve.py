@@ -255,3 +255,20 @@ def test_what_is_unused_or_inaccurate_is_warned_of():
     with pytest.warns(qt.AccuracyWarning, match="no particular"):
         space = qt.basis(P("u_xx + u_yy"), 2, mesh=mesh)
         qt.solve(P("u_xx + u_yy = 1"), mesh, space=space, boundary="u = 0")
+
+
+def test_a_resonance_is_refused():
+    with pytest.raises(ValueError, match=r"no unique solution.*resonance"):
+        qt.solve(P("u_xx + pi^2*u = 1"), skfem.MeshLine().refined(3), 9, "u = 0")
+
+
+def test_a_jump_under_two_derivatives_is_refused():
+    with pytest.raises(ValueError, match="under two derivatives"):
+        qt.solve(P("lap(where(x < 1/2, 1, 50)*u)", "x y"), grid(2), 2, "u = 0")
+
+
+def test_the_named_boundaries_of_ngsolve():
+    meshes = pytest.importorskip("ngsolve.meshes")
+    walls = {"left": "u = 0", "right": "u_x = y", "top": "dot(n, grad(u)) = x", "bottom": "u = 0"}
+    u = qt.solve(P("lap(u)", "x y"), meshes.MakeStructured2DMesh(nx=2, ny=3), 2, walls)
+    assert error(u, lambda x, y: x * y) < 1e-12

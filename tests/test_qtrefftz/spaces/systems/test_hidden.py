@@ -204,3 +204,18 @@ def test_vector_starts_are_lifted_alike_in_every_field(text):
             )
     with pytest.raises(ValueError, match="an entry for each of"):
         qt.Ansatz().lift(L, ["x"], 4)
+
+
+def test_waves_from_given_vectors_and_from_surplus_equations():
+    stated = parse("curl(curl(E)) - 9*(1 + x)*E; div((1 + x)*E)", "x y z", "E[3]")
+    along, given = (
+        qt.plane_waves(stated, 3, **options)
+        for options in ({"directions": [(0, 0, 1)]}, {"wave_vectors": [(0, 0, 3j)]})
+    )
+    for waves in along, given:
+        assert np.allclose(waves.wave_vectors, [(0, 0, 3j)] * 2) and waves.residual() < 1e-13
+        assert np.abs(waves.evaluate([(0, 0, 0)])[0, 2]).max() < 1e-13
+    with pytest.raises(ValueError, match="no root of the dispersion relation"):
+        qt.plane_waves(stated, 3, wave_vectors=[(0, 0, 2j)])
+    with pytest.raises(ValueError, match="fewer equations"):
+        qt.plane_waves(parse("div(v)", "x y", "v[2]"), 3)

@@ -5,10 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 from test_graded.oracles import degenerate
 
 import graded
 from graded import BlockTriangular, GradedSpace, batch
+from graded.rounding.policy import read_policy
 
 
 def by_operator(matrix, widths, heights, tolerance):
@@ -94,3 +97,27 @@ def test_a_warning_points_at_the_caller():
 def test_more_digits_settle_a_doubt():
     matrix = [[1, 2], [1, 2 + Fraction(2, 10**12)]]
     assert BlockTriangular.from_matrix(matrix, [2], [2], graded.Multiprecision(30)).rank() == 2
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_small_entry_that_looks_like_no_rounding_error_counts(route):
+    assert judged(route, [[1, 0, 1e-30], [2, 0, 0], [1, 1, 1]], [3], [3]) == (3, False)
+    # Entries of all sizes speak of odd units.
+    assert judged(route, [[1, 0, 1e-16], [2, 0, 0], [1, 1e-10, 1]], [3], [3]) == (3, False)
+
+
+def test_errors_that_outgrow_the_tolerance_leave_a_doubt():
+    policy = read_policy(graded.as_field(float), None)
+    nonzero, unclear = policy.judge(np.array([1e-12, 1e-9, 1e-9]), np.array([1e5, 1e5, 1]))
+    assert nonzero.tolist() == [False, False, True] and unclear.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("field", [float, Fraction])
+def test_a_large_map_has_the_rank_of_its_components(field):
+    rng = np.random.default_rng(0)
+    parts = [rng.integers(-3, 4, (5, k % 4)) @ rng.integers(-3, 4, (k % 4, 4)) for k in range(90)]
+    matrix = block_diag(*parts)[rng.permutation(450)][:, rng.permutation(360)]
+    T = BlockTriangular.from_matrix(csr_array(matrix), [360], [450], field)
+    rank, kernel = sum(map(np.linalg.matrix_rank, parts)), T.kernel_map().to_matrix().astype(float)
+    assert T.rank() == rank == 450 - T.cokernel_map().shape[0]
+    assert np.linalg.matrix_rank(kernel) == 360 - rank and np.abs(matrix @ kernel).max() < 1e-12
