@@ -22,7 +22,7 @@ def without_arguments(tokens: list[Token], vocabulary: Vocabulary) -> list[Token
         token = tokens[index]
         end, listed, is_certain = _list_at(tokens, index, vocabulary)
         is_ordered = not pairs & set(combinations(listed[::-1], 2))
-        name = _owner(kept, partners) if listed and is_ordered else ""
+        name = _owner(kept, partners) if listed and is_ordered and not gap else ""
         if vocabulary.is_given(name) and _takes(name, set(listed), is_certain, vocabulary):
             pairs |= set(combinations(listed, 2))
             index, gap = end, " "

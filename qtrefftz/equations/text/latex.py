@@ -50,10 +50,9 @@ _LEXEME = re.compile(
       | \\(?:nonumber|notag|displaystyle|textstyle|nolimits)(?![a-zA-Z])
       | \\! | (?<=\\operatorname)\* | (?<![0-9])%.*
       | (?:{_LEFT}|{_RIGHT})\. | {_LEFT}\\\{{(?=\s*\\begin)
-      | {_TEXT}\{{\s*(?:if|for|otherwise|else)[\s,.]*\}})
+      | {_TEXT}\{{\s*(?:if|for(?:\s+all)?|otherwise|else)[\s,.]*\}})
     | (?P<domain>
-        (?P<member>{_TEXT}\{{\s*in\s*\}} | (?:\\forall\s*|(?<![\w^])){_POINT}\s*\\in(?![a-zA-Z])
-          | (?<=quad)\s*t\s*(?:>|\\geq?(?![a-zA-Z])))
+        (?P<member>{_TEXT}\{{\s*in\s*\}} | (?:\\forall\s*|(?<![\w^])){_POINT}\s*\\in(?![a-zA-Z]))
         {_SET}(?={_ROW_END}))
     | (?P<gap>\\q?quad(?![a-zA-Z]) | \\hspace\*?\{{[^{{}}]*\}})
     | (?P<abs>{_LEFT}(?:\||\\l?vert)|\\lvert)
@@ -66,6 +65,12 @@ _LEXEME = re.compile(
     | \\[a-zA-Z]+ | \\(?s:.) | \s+ | (?s:.)""",
     re.VERBOSE,
 )
+_BOUND = r"\s*(?:[<>]|\\[lg]eq?(?![a-zA-Z]))\s*"
+# Such as 0 < x < 1 or (t > 0). It is a domain only where it stands apart, and in no case.
+_RANGE = re.compile(
+    rf"(?P<domain>\(?(?:-?\\?\w+{_BOUND})?(?P<member>{_AXIS}){_BOUND}{_SET}(?={_ROW_END}))"
+)
+_BEFORE_RANGE = re.compile(r"(?:quad|^,)$|\{\s*for\b")
 _BOLD_SUBSCRIPT = re.compile(rf"_\s*\{{?\s*{_BOLD_X}(?![a-zA-Z])")
 _LOST_BACKSLASH = re.compile(r"[\a\b\v]|\frac|\n(?:abla|u\b)|\t(?:heta|au|imes|ext)|\r(?:ho|ight)")
 
@@ -105,17 +110,26 @@ def translate(text: str, declared: Collection[str]) -> tuple[str, list[int]]:
 def _read_items(text: str) -> list[_Item]:
     stack, has_pairs = [_Item(None, "", 0, [])], not text.count("$") % 2
     domains: dict[str, str] = {}
-    for match in _LEXEME.finditer(text):
+    end, stands_apart = 0, False
+    while end < len(text):
+        is_case = "cases" in stack[-1].text and all(x.text != "=" for x in stack[-1].contents)
+        match = (stands_apart and not is_case and _RANGE.match(text, end)) or _LEXEME.match(
+            text, end
+        )
+        assert match
         kind = "row" if match[0] == "$" and has_pairs else match.lastgroup
-        item = _Item(kind, match[0], match.start(), [])
+        item, end = _Item(kind, match[0], match.start(), []), match.end()
+        if not re.fullmatch(_SPACE, item.text):
+            stands_apart = bool(_BEFORE_RANGE.search(item.text))
         if kind == "end" or item.text == "}":
             opening = stack.pop()
             if opening.text[:1] != ("\\" if kind else "{"):
                 position = opening.position if stack else item.position
                 raise parse_error("this has no partner", text, position)
+            if len(opening.contents) == 1 and _is_delimiter(opening.contents[0]):
+                stack[-1].contents[-1] = opening.contents[0]  # Wikipedia writes {\big [}.
         elif kind == "domain":
             member, domain = ("".join(part.split()) for part in (match["member"], match[0]))
-            is_case = "cases" in stack[-1].text and all(x.text != "=" for x in stack[-1].contents)
             if is_case or domains.setdefault(member, domain) != domain:
                 reason = "the domains differ; write pieces with conditions such as 0 < x < 1"
                 raise parse_error(reason, text, item.position)
@@ -126,6 +140,10 @@ def _read_items(text: str) -> list[_Item]:
     if len(stack) > 1:
         raise parse_error("this has no partner", text, stack[-1].position)
     return stack[0].contents
+
+
+def _is_delimiter(item: _Item) -> bool:
+    return item.kind in ("abs", "bracket", "closing") or item.text in (*"()[]", r"\{", r"\}")
 
 
 def _as_equations(rows: list[_Pieces]) -> _Pieces:
@@ -197,7 +215,7 @@ class _Translator:
         inner = self.sequence(item.contents)
         plain = "".join(piece for piece, _ in inner)
         solid = [part.text for part in item.contents if not part.text.isspace()]
-        if self.nesting == 1 and "=" in solid:  # Wikipedia puts a whole equation in braces.
+        if _EQUALS.search(plain):  # Wikipedia puts a whole equation in braces.
             return _at(item, _ROW, inner, _ROW)
         is_fraction = len(solid) == 3 and solid[0][1:] in FRACTIONS
         if r"\over" in solid or (is_fraction and re.match(r"\{[∂d]", _bare(inner))):

@@ -382,6 +382,8 @@ class _Parser(Cursor):
 
     def operand(self, prefix: Token, is_gradient: bool = False, is_leibniz: bool = False) -> Value:
         """A derivative reaches as far as the next factor: Δu/2 is (Δu)/2."""
+        if self.next.kind == "subscript":
+            raise self.error(f"a subscript on {prefix.text} is ambiguous; without one it omits t")
         if not self.sees_factor():
             fix = "multiply out, as Δu + k*u for (Δ + k)u, or b·∇u for (b·∇)u"
             raise self.error(f"{prefix.text} needs its operand right after it; {fix}", prefix)
