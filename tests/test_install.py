@@ -66,3 +66,14 @@ def test_without_the_compiler(site, tmp_path):
     equation = "(1e-7 + x^4*exp(y))*lap(u) + (1 + i*y)*u_x + sin(x*y)*u_y = cos(x)"
     assert 0 < run_batch(site, equation, 700, NUMBA_DISABLE_JIT="1") < 700
     assert not any(tmp_path.rglob("*.nbc"))
+
+
+def test_every_public_name_imports_without_the_extras():
+    program = """
+import sys
+sys.modules.update(dict.fromkeys(["skfem", "meshio", "matplotlib", "cvxopt", "pyamg", "dask"]))
+from qtrefftz import *
+solve(Operator.parse("u_xx"), ([0, 1], [(0, 1)]), 2, "u = 0")
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "in solve" in result.stderr and 'pip install "qtrefftz[solve]"' in result.stderr

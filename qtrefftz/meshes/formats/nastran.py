@@ -30,7 +30,7 @@ def read(text: str) -> meshio.Mesh:
     if not end:
         raise ValueError("it has no ENDDATA, so it is cut off or holds no mesh")
     # A line that begins with a blank, a comma, + or * continues a card.
-    bulk = re.sub(r"(?m)^\s*(\$|//|#).*\n", "", bulk)
+    bulk = re.sub(r"(?m)^\s*(\$|//|#).*\n|\$.*", "", bulk)
     cards = re.split(r"(?m)^(?= {0,7}[A-Z=])", bulk)[1:]
     has_properties = any(_is_cell(card) and _fields(card)[2].strip() for card in cards)
     kept = "".join(_for_meshio(card, has_properties) for card in cards)

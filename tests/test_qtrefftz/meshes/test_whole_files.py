@@ -78,9 +78,9 @@ def test_nastran_case_includes_and_angles(read, tmp_path):
     (tmp_path / "more.bdf").write_text("ctria3,2,1,1,3,4\n")
     text = f"{GRIDS}PSHELL,1,1,.1\nCTRIA3,1,1,1,2,3\nINCLUDE 'more.bdf'\nENDDATA\n"
     assert read("a.bdf", text).cells.tolist() == [[0, 1, 2], [0, 2, 3]]
-    assert read("b.bdf", f"{GRIDS}CQUAD4,1,1,1,2,3,4,0.,0.\nENDDATA\n").cells.tolist() == [
-        [0, 1, 2, 3]
-    ]
+    assert read(
+        "b.bdf", f"{GRIDS}CQUAD4,1,1,1,2,3,4,0.,0. $ a plate\nENDDATA\n"
+    ).cells.tolist() == [[0, 1, 2, 3]]
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
