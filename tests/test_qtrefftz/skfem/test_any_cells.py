@@ -135,6 +135,7 @@ def test_asm_takes_what_scikit_fem_takes():
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # Old Matplotlib has some on import.
 def test_plots_keep_names_as_text(d):
     L = qt.Operator.parse("lap(u) = i", list("xyz"[:d]))
     figure = qt.solve(L, grid(1, d), 2, "u = 0").plot()
