@@ -19,7 +19,9 @@ def discover_grading(
     Rows are matched with columns, and the cycles among the matched pairs become the grades. For a
     square invertible matrix that is the finest grading there is.
     """
-    pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    # The matchings of older SciPy take only 32-bit indices.
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    pattern = sparse.csr_array((np.ones(len(rows)), places), shape=shape)
     owner = _match(pattern)
     matched = np.isin(rows, owner) & (owner[columns] >= 0)
     edges = owner[columns[matched]], rows[matched]
