@@ -194,9 +194,14 @@ def read(field: Field, values: Any, name: str) -> Array:
     return finite(field, field.convert(values).copy(), name)
 
 
+def is_finite(field: Field, array: Array) -> bool:
+    if not field.precision:
+        return True
+    return bool(np.isfinite(field.magnitude(array) if array.dtype == object else array).all())
+
+
 def finite(field: Field, array: Array, name: str) -> Array:
-    numbers = field.magnitude(array) if field.precision and array.dtype == object else array
-    if field.precision and not np.isfinite(numbers).all():
+    if not is_finite(field, array):
         raise ValueError(f"{name} has entries that are NaN or infinite")
     return array
 

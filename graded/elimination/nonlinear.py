@@ -8,7 +8,7 @@ import numpy as np
 
 from graded import theorems
 from graded.arrays import Array, largest
-from graded.blocks import Block, Dense, finite, read
+from graded.blocks import Block, Dense, finite, is_finite, read
 from graded.elimination.splitting import Splitting, check_splittings
 from graded.elimination.stacks import invert_stack
 from graded.fields import FieldLike, as_field, infer_field
@@ -83,6 +83,7 @@ def sweep(
     splittings = check_splittings(splittings, range(len(blocks)))
     policy = read_policy(scalars, None, diagonal)
     resonances: list[Array] = []
+    overflows: list[int] = []
 
     def grade(k: int) -> _Nonlinear:
         nearby = None
@@ -111,12 +112,18 @@ def sweep(
             resonances.append(scalars.matmul(grade.projector, terms))
             terms = terms - resonances[k]
         if start.size and not (_unbroadcast(start) == scalars.zeros((1,))).all():
-            return start - grade.S @ (terms + grade.T_star @ start)
-        return -(grade.S @ terms)
+            part = start - grade.S @ (terms + grade.T_star @ start)
+        else:
+            part = -(grade.S @ terms)
+        # This is checked while it is in the cache, but raised last: the remainder may know more.
+        if not is_finite(scalars, part):
+            overflows.append(k)
+        return part
 
     with np.errstate(over="ignore", invalid="ignore"):
         x = list(theorems.sweep(step, list(map(grade, range(len(blocks)))), starts))
-    x = [finite(scalars, part, f"the solution of grade {k}") for k, part in enumerate(x)]
+    for k in overflows:
+        finite(scalars, x[k], f"the solution of grade {k}")
     return (x, resonances) if resonant else x
 
 
