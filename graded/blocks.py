@@ -197,7 +197,7 @@ def read(field: Field, values: Any, name: str) -> Array:
 def is_finite(field: Field, array: Array) -> bool:
     if not field.precision:
         return True
-    return bool(np.isfinite(field.magnitude(array) if array.dtype == object else array).all())
+    return bool(np.isfinite(array if array.dtype.kind == "f" else field.magnitude(array)).all())
 
 
 def finite(field: Field, array: Array, name: str) -> Array:

@@ -218,3 +218,8 @@ def test_results_of_the_algebra_keep_an_order_that_is_not_the_listed_one():
     T = from_matrix([[1, 2], [0, 1]], [1, 1], [1, 1], order="infer")
     assert (T @ T).solve([0, 1]).tolist() == [-4, 1] and T.remainder.rank() == 1
     assert graded.direct_sum(T, T).solve([0, 1, 0, 2]).tolist() == [-2, 1, -4, 2]
+
+
+def test_an_entry_whose_modulus_overflows_is_refused():
+    with pytest.raises(ValueError, match="NaN or infinite"), np.errstate(over="ignore"):
+        from_matrix([[1.5e308 + 1.5e308j]], [1], [1])
