@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from graded.arrays import Array, Indices, Mask, Reals
-from graded.blocks import Block, Dense, Measured, Sparse, Triplets, added_up, groups
+from graded.blocks import Block, Dense, Measured, Sparse, Triplets, added_up, groups, is_finite
 from graded.fields.base import Field, join_columns
 from graded.spaces import GradedSpace
 
@@ -30,6 +30,11 @@ class Entries(NamedTuple):
     @classmethod
     def of(cls, block: Block) -> "Entries":
         return cls(block.field, block.shape, *block.triplets)
+
+    @classmethod
+    def identity(cls, field: Field, size: int) -> "Entries":
+        places = np.arange(size)
+        return cls(field, (size, size), places, places, field.convert(np.ones_like(places)))
 
     def block(self) -> Block:
         return Sparse(*self)
@@ -88,7 +93,7 @@ def summed(field: Field, shape: tuple[int, ...], pieces: Iterable[Triplets]) -> 
     rows, columns = (np.concatenate([nothing, *(one[k] for one in pieces)]) for k in (0, 1))
     values = join_columns(field, field.zeros((0,)), *(piece[2] for piece in pieces))
     rows, columns, values = added_up(field, shape, rows, columns, values)
-    if field.precision and not np.isfinite(field.magnitude(values)).all():
+    if not is_finite(field, values):
         raise ValueError(f"an entry of the operator overflows in {field}")
     return Entries(field, shape, rows, columns, values)
 

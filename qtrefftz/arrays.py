@@ -36,6 +36,11 @@ def largest(magnitudes: Reals, axis: int | tuple[int, ...] | None = None) -> Any
     return magnitudes.max(axis=axis, initial=0.0)
 
 
+def orthonormal_columns(columns: Array) -> Array:
+    """For a stack of matrices, columns with the same span. They may differ wildly in size."""
+    return np.linalg.qr(columns / largest(abs(columns), axis=1)[:, None])[0]
+
+
 def by_label(labels: Array) -> dict[Any, Indices]:
     """The positions of each label."""
     order = np.argsort(labels, kind="stable")

@@ -157,7 +157,7 @@ def _reduce(
         rhs,
         np.sort(np.array(elimination.redundant, np.intp)),
         elimination.solvable[members],
-        elimination.doubt[members] & bool(elimination.redundant),
+        elimination.doubtful[members],
         lost.max(axis=0, initial=1),
         drift[inside][..., members],
     )

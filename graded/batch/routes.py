@@ -90,7 +90,7 @@ def solve(
         batch.leave_pivots(unsafe, pivots, amplification)
         if len(pattern.domain.labels) == 1 and isinstance(field, Doubles):
             # With one grade, a good condition number shows that the diagonal is onto.
-            limits = np.full(len(pivots), 1 / max(policy.safe_singular_value, field.precision))
+            limits = np.full(len(pivots), policy.safe_condition)
             for done, condition in batch.factor(np.flatnonzero(without_pivot), limits):
                 amplification[done], without_pivot[done] = condition / _ROUNDINGS, False
         batch.reduce(np.flatnonzero(without_pivot), amplification)
@@ -180,8 +180,7 @@ class _Batch:
             return self.reduce(np.arange(len(self.at)), amplification, grades)
         is_kept = pattern.domain._places[0] < grades
         for member, at in enumerate(self.at[:, None]):
-            blocks = pattern.blocks(self.values[:, member], field)
-            system, particular = pattern._system(blocks, field, self.policy, None), None
+            system, particular = self._system(member, None), None
             free, kernel, _ = system.kernel_echelon(True)
             # A vector of this basis is 0 below the grade of its free coordinate.
             kernel = kernel.take(np.flatnonzero(is_kept), np.flatnonzero(is_kept[free]))
@@ -190,6 +189,11 @@ class _Batch:
             self.solutions.store(at, system.work._export(kernel.dense())[None], particular)
         amplification[:] = 1
         return None
+
+    def _system(self, member: int, pivot: Pivot | None) -> System:
+        field = self.solutions.field
+        blocks = self.pattern.blocks(self.values[:, member], field)
+        return self.pattern._system(blocks, field, self.policy, pivot)
 
     def _solution(self, system: System, member: int) -> Array | None:
         """Of shape (1, width), if there is a right-hand side and it can be met."""
@@ -237,8 +241,7 @@ class _Batch:
     def sweep(self, member: int, pivot: Pivot | None) -> float:
         """Solve one member in any field, and return how much its errors may have grown."""
         solutions, field = self.solutions, self.solutions.field
-        blocks = self.pattern.blocks(self.values[:, member], field)
-        system = self.pattern._system(blocks, field, self.policy, pivot)
+        system = self._system(member, pivot)
         particular = self._solution(system, member)
         if isinstance(system, InexactSystem):
             kernel, smallest = system.kernel_and_pivot()

@@ -110,9 +110,7 @@ class ExactSystem(System):
             return super().right_inverse()
         # Pivots in the latest grades are those of the diagonal, which the sweep solves for.
         order = np.argsort(-self.positions(self.domain), kind="stable")
-        places = np.arange(self.codomain.dimension)
-        ones = self.work.convert(np.ones_like(places))
-        units = Entries(self.work, (len(places),) * 2, places, places, ones)
+        units = Entries.identity(self.work, self.codomain.dimension)
         return sparse.solve(self.entries.take(columns=order), units).take(np.argsort(order))
 
     @property

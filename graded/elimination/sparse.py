@@ -142,7 +142,7 @@ def _inexact(
             for row, pivot in zip(rows.dense()[::-1], columns[::-1], strict=True):
                 known = field.matmul(row[None], kernel[used])[0]
                 kernel[pivot] = -known * field.reciprocal(row[used == pivot])
-    return width - 1 - pivots, kernel[::-1], bool(elimination.doubt[0] and elimination.redundant)
+    return width - 1 - pivots, kernel[::-1], bool(elimination.doubtful[0])
 
 
 def _strips(matrix: Entries, grades: Indices, policy: Policy) -> Iterator[tuple[Strip, int]]:

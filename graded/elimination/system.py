@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from graded.arrays import Array, Indices, equilibrating, largest
-from graded.blocks import Block, Dense
+from graded.blocks import Block, Dense, is_finite
 from graded.elimination.order import reads_of, solve_order
 from graded.elimination.sparse import Echelon, echelon, is_sparse
 from graded.elimination.splitting import Splitting, prepare
@@ -203,7 +203,7 @@ class System(ABC):
         """From grades back to the domain. Early grades may lack columns, which are then zero."""
         columns = self.work.zeros((self.domain.dimension, x[-1].shape[1] if x else width))
         for label, part in zip(self.order, x, strict=True):
-            if self.field.precision and not np.isfinite(self.work.magnitude(part)).all():
+            if not is_finite(self.work, part):
                 raise ValueError(f"the solution overflows at grade {label!r}")
             columns[self.domain.indices(label), : part.shape[1]] = part
         return columns

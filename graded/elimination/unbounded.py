@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from graded.arrays import Array
-from graded.blocks import as_block, read, stored_values
+from graded.blocks import as_block, is_finite, read, stored_values
 from graded.elimination.splitting import check_splittings, prepare
 from graded.errors import NoSolutionError
 from graded.fields import FieldLike, as_field
@@ -89,7 +89,7 @@ def _solutions(
         except NoSolutionError:
             message = f"the equations of grade {k} cannot be met by the grades yielded before it"
             raise NoSolutionError(k, message) from None
-        if not np.isfinite(field.magnitude(part)).all():
+        if not is_finite(field, part):
             raise ValueError(f"the solution overflows at grade {k}")
         return part
 

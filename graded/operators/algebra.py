@@ -116,8 +116,7 @@ class Algebra(BlockStructure):
 
     def _power(self, exponent: int) -> Self:
         """By repeated squaring."""
-        places = np.arange(self.domain.dimension)
-        ones = Entries(self._work, self.shape, places, places, self._work.convert(places * 0 + 1))
+        ones = Entries.identity(self._work, self.domain.dimension)
         power = self._derived(ones, self.domain, self.domain, [self])
         for bit in f"{exponent:b}":
             power = power @ power @ self if bit == "1" else power @ power

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from graded.arrays import Reals
-from graded.entries import summed
+from graded.entries import Entries, summed
 from graded.fields import FieldLike, as_field
 from graded.fields.base import Field
 from graded.operators.operands import common_field, require_same
@@ -26,9 +26,8 @@ def identity(space: SpaceLike, field: FieldLike) -> BlockTriangular:
     [[2.0, 0.0], [0.0, 2.0]]
     """
     space = space if isinstance(space, GradedSpace) else GradedSpace(space)
-    scalars, places = as_field(field), np.arange(space.dimension)
-    ones = scalars._workspace.convert(np.ones_like(places))
-    diagonal = summed(scalars._workspace, (len(places), len(places)), [(places, places, ones)])
+    scalars = as_field(field)
+    diagonal = Entries.identity(scalars._workspace, space.dimension)
     return BlockTriangular(diagonal, space, space, scalars)
 
 

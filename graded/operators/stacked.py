@@ -181,7 +181,7 @@ class OperatorBatch:
 
     def _together(self, b: Array, with_kernel: bool, left: Mask) -> Iterator[_Result]:
         """QR where the rank is clearly full, and QR after row operations for the members `left`."""
-        limit = 1 / max(self._policy.safe_singular_value, self.field.precision)
+        limit = self._policy.safe_condition
 
         def factor(
             pattern: Pattern, values: Array, rhs: Array, some: Indices

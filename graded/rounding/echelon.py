@@ -65,7 +65,6 @@ class Elimination:
 
     Attributes:
         following: The members that the pivots of the first one suit. Others need their own run.
-        doubt: The members for which a number was dropped that may not have been zero.
         solvable: The members whose right-hand sides vanished with the redundant rows.
         redundant: The numbers of the rows that ended as zeros.
         scales, steps: What was done: each row was multiplied by its scale, and then came the steps.
@@ -74,7 +73,7 @@ class Elimination:
     def __init__(self, field: Field, policy: Policy, members: int = 1) -> None:
         self.field, self.policy = field, policy
         self.following, self.solvable = np.ones((2, members), bool)
-        self.doubt = np.zeros(members, bool)
+        self._has_dropped_unclear = np.zeros(members, bool)
         self.redundant: list[int] = []
         self.scales: dict[int, float] = {}
         self.steps: list[Step] = []
@@ -84,6 +83,11 @@ class Elimination:
         self._present: Mask = np.zeros((0, 0), bool)
         self._random, self._unused_errors = np.random.default_rng(0), field.zeros((0, _COPIES, 1))
         self._zero, self._one, self._noise = field.convert([0, 1, policy.noise])
+
+    @property
+    def doubtful(self) -> Mask:
+        """The members whose rank may be higher: an unclear number was dropped, and a row lost."""
+        return self._has_dropped_unclear & bool(self.redundant)
 
     def reaches(self, start: int) -> bool:
         """Whether a row that was handed down uses a column from this one on."""
@@ -200,7 +204,7 @@ class Elimination:
         local, columns = np.nonzero(self._present[rows, first:])
         places = rows[local], first + columns
         nonzero, unclear = self.policy.judge(*self._measure(self._entries[places]))
-        self.doubt |= unclear.any(axis=0)
+        self._has_dropped_unclear |= unclear.any(axis=0)
         self._keep_only(places, nonzero)
         return np.asarray(nonzero.any(axis=0))
 

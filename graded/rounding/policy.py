@@ -56,6 +56,11 @@ class Policy:
         """Scaled rows with all singular values above this are independent, without elimination."""
         return _MARGIN * self.tolerance
 
+    @property
+    def safe_condition(self) -> float:
+        """The same as a bound on their condition number."""
+        return 1 / max(self.safe_singular_value, self.precision)
+
     def judge(self, magnitudes: Reals, sizes: Reals) -> tuple[Mask, Mask]:
         """Which numbers are not zero, and which cannot be told. First scale each row to size 1."""
         nonzero = (magnitudes > self.tolerance * sizes) & (magnitudes > _UNDERFLOW)

@@ -58,7 +58,7 @@ class Reduction:
     @property
     def is_doubtful(self) -> bool:
         """Whether the true rank may be higher."""
-        return bool(self._outcome[0].doubt[0] and self._outcome[0].redundant)
+        return bool(self._outcome[0].doubtful[0])
 
     @cached_property
     def changed(self) -> dict[int, Equations]:

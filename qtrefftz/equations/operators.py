@@ -401,13 +401,21 @@ class Operator:
         """Whether the variables, unknowns, coefficients and right-hand sides are the same."""
         if not isinstance(other, Operator):
             return NotImplemented
-        return hash(self) == hash(other) and all(
+        return self._outline == other._outline and all(
             algebra.are_equal(mine, theirs, self.variables)
             for mine, theirs in zip(self._written, other._written, strict=True)
         )
 
     def __hash__(self) -> int:
-        return hash((self.variables, self.unknowns, len(self._written)))
+        return hash(self._outline)
+
+    @property
+    def _outline(self) -> tuple[tuple[str, ...], tuple[str, ...], int]:
+        return self.variables, self.unknowns, len(self._written)
+
+    @property
+    def _is_system(self) -> bool:
+        return len(self.unknowns) > 1 or len(self._written) > 1
 
     def __repr__(self) -> str:
         return f"<Operator in {' '.join(self.variables)}: {self}>"

@@ -53,6 +53,11 @@ def is_periodic(mesh: "skfem.Mesh") -> bool:
     return not mesh.elem.nodal_dofs
 
 
+def require_not_periodic(mesh: "skfem.Mesh") -> None:
+    if is_periodic(mesh):
+        raise ValueError("a periodic mesh is not supported: a function has one place, not two")
+
+
 def require_undeformed(mesh: "ngsolve.Mesh") -> None:
     """NGSolve integrates over the deformed cells, but reports the vertices of the others."""
     if mesh.deformation is not None:

@@ -1,6 +1,5 @@
 """A basis as a scikit-fem element."""
 
-import warnings
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -16,9 +15,9 @@ from skfem.helpers import inner
 
 from qtrefftz import limits
 from qtrefftz.arrays import Array, Indices
-from qtrefftz.errors import AccuracyWarning, CellError
+from qtrefftz.errors import CellError, warn_inaccurate
 from qtrefftz.meshes import as_mesh
-from qtrefftz.meshes.libraries import is_periodic
+from qtrefftz.meshes.libraries import require_not_periodic
 from qtrefftz.results.functions import Functions
 from qtrefftz.results.matching import columns_on, joined_on, require_same_cells
 from qtrefftz.series.monomials import ragged_range
@@ -142,15 +141,14 @@ class Element(skfem.Element):
             raise ValueError(f"the order must be 0 or more, not {order}")
         if self._mesh.brefdom is None:
             return self._on_simplices.bases(order)
-        if is_periodic(self._mesh):
-            raise ValueError("a periodic mesh is not supported: a function has one place, not two")
+        require_not_periodic(self._mesh)
         try:
             self._partition.require_no_cracks()
         except CellError as error:
             if not self._partition.is_given:
                 raise
             # scikit-fem's users know its facets for what they are.
-            warnings.warn(str(error), AccuracyWarning, stacklevel=2)
+            warn_inaccurate(error)
         if order is None:
             return self._bases(self._default_order, self._default_order)
         return self._bases(*[reference_cells.reference_degree(self._mesh, order)] * 2)

@@ -30,7 +30,7 @@ class Summand(NamedTuple):
 
 
 def summands(operator: Operator) -> list[Summand]:
-    if len(operator._written) > 1 or len(operator.unknowns) > 1:
+    if operator._is_system:
         raise ValueError(f"solve takes one scalar equation, not a system; {OTHER_SCHEMES}")
     if operator.order not in (1, 2):
         raise ValueError(f"solve takes the orders 1 and 2, not {operator.order}; {OTHER_SCHEMES}")

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from qtrefftz.driver.plan import read_mesh
 from qtrefftz.equations.operators import Operator, require_operator
 from qtrefftz.errors import optional
-from qtrefftz.meshes.libraries import is_periodic
+from qtrefftz.meshes.libraries import require_not_periodic
 from qtrefftz.results.functions import Functions
 from qtrefftz.solving import fluxes
 from qtrefftz.solving.spaces import Degree, default_spaces
@@ -65,8 +65,8 @@ def solve(
         raise TypeError("solve needs a mesh, and either degree= or space=")
     if not (solver is None or callable(solver) or solver == "multigrid"):
         raise ValueError(f"solver must be 'multigrid' or a function, not {solver!r:.60}")
-    if isinstance(mesh, skfem.Mesh) and is_periodic(mesh):
-        raise ValueError("a periodic mesh is not supported: a function has one place, not two")
+    if isinstance(mesh, skfem.Mesh):
+        require_not_periodic(mesh)
     with tqdm(desc="space", total=3, delay=_SECONDS_BEFORE_PROGRESS, leave=False) as bar:
         spaces = default_spaces(operator, cells, degree) if space is None else space
         # scikit-fem's own mesh may have curved cells, but it has no facets for prisms.

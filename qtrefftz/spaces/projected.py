@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 
 from graded import Field, batch
-from qtrefftz.arrays import Array, Indices, Reals, adjoint, is_double, largest
+from qtrefftz.arrays import Array, Indices, Reals, adjoint, is_double, orthonormal_columns
 from qtrefftz.constraints import units
 from qtrefftz.constraints.grading import DenseLayout, Layout, dense_layout
 from qtrefftz.constraints.images import fill_images
@@ -98,11 +98,11 @@ class _ProjectedSpace(PolynomialSpace):
             cells, run
         )
         space, hidden, free = (
-            _orthonormal(part._table / unit) for part in (wide, narrow, principal)
+            orthonormal_columns(part._table / unit) for part in (wide, narrow, principal)
         )
         # This keeps the free components, and changes only what the principal part solves for.
         move = np.linalg.solve(adjoint(free) @ space, adjoint(free))
-        kernel = space @ _orthonormal(move @ hidden) * unit
+        kernel = space @ orthonormal_columns(move @ hidden) * unit
         kernel /= np.linalg.norm(kernel, axis=1, keepdims=True)
         particular = wide.particular
         if particular is not None:
@@ -120,10 +120,6 @@ class _ProjectedSpace(PolynomialSpace):
 
     def if_inaccurate(self) -> str:
         return "the cell is too thin across the axes for this degree"
-
-
-def _orthonormal(columns: Array) -> Array:
-    return np.linalg.qr(columns / largest(abs(columns), axis=1)[:, None])[0]
 
 
 class _Integrals(CellGroup):

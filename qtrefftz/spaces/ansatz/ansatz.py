@@ -117,7 +117,7 @@ class Ansatz:
         require_operator(operator)
         if not isinstance(start, list | tuple) or not start:
             raise TypeError(f"start must be a list of one or more functions, not {start!r:.60}")
-        is_system = max(len(operator.unknowns), len(operator._equations)) > 1
+        is_system = operator._is_system
         read = partial(_read_vector, operator) if is_system else operator._scope.scalar
         starts: list[Any] = list(map(read, start))
         sources = operator._sources or []
@@ -246,7 +246,7 @@ def _read_grading(given: Sequence[object], operator: Operator, degree: object) -
 
 
 def _require_scalar(operator: Operator) -> None:
-    if len(operator.unknowns) > 1 or len(operator._equations) > 1:
+    if operator._is_system:
         raise ValueError("an ansatz with its own diagonal or remainder needs a scalar operator")
 
 

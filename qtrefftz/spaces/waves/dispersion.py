@@ -13,6 +13,10 @@ TIE = 1e-7
 """Roots this close count as tied: a double root is known only to the root of the rounding error."""
 # A sum that cancels to this share of its terms is zero.
 CANCELLED = 8 * np.finfo(float).eps
+CUT_OFF = (
+    "the dispersion relation has no nonzero root in some direction, as at a cut-off; "
+    "pass wave_vectors instead of directions"
+)
 
 
 def symbol_of(layout: Layout, values: Array) -> dict[tuple[int, ...], Array]:
@@ -42,11 +46,7 @@ def wave_vectors_along(
         sizes[sum(orders)] += np.abs(term)
     present = np.abs(polynomial) > CANCELLED * sizes
     if (cut_off := present.sum(axis=0) < 2).any():
-        reason = (
-            "the dispersion relation has no nonzero root in some direction, as at a cut-off; "
-            "pass wave_vectors instead of directions"
-        )
-        raise cells.error(reason, cut_off.any(axis=1))
+        raise cells.error(CUT_OFF, cut_off.any(axis=1))
     roots, degrees = np.zeros(cut_off.shape, complex), range(len(present))
     for low, high in combinations(degrees, 2):
         alike = present[low] & present[high] & ~(present[:low].any(0) | present[high + 1 :].any(0))

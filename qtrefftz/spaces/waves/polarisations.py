@@ -11,7 +11,7 @@ import numpy as np
 from qtrefftz.arrays import Array, Indices, largest
 from qtrefftz.series import monomials
 from qtrefftz.series.cells import Cells
-from qtrefftz.spaces.waves.dispersion import TIE
+from qtrefftz.spaces.waves.dispersion import CUT_OFF, TIE
 
 Symbol = dict[tuple[int, ...], Array]
 """For each derivative, its coefficients (cells, equations, unknowns)."""
@@ -25,10 +25,6 @@ _DISTINCT = 0.1
 # No equation has a root just here, in units of its typical one.
 _SHIFT = 0.618 + 0.271j
 DIFFERENT_COUNTS = "the number of waves changes between cells; build those separately"
-_CUT_OFF = (
-    "the dispersion relation has no nonzero root in some direction, as at a cut-off; "
-    "pass wave_vectors instead of directions"
-)
 
 
 def along(symbol: Symbol, cells: Cells, directions: Array) -> tuple[Array, Array, Indices]:
@@ -48,7 +44,7 @@ def along(symbol: Symbol, cells: Cells, directions: Array) -> tuple[Array, Array
     # A direction with roots only on the other side, as in transport, keeps those, as a scalar does.
     is_kept = np.where(is_forward.any(axis=-1, keepdims=True), is_forward, ~np.isnan(roots))
     if not (counts := is_kept.sum(axis=-1)).all():
-        raise cells.error(_CUT_OFF, counts.min(axis=1) == 0)
+        raise cells.error(CUT_OFF, counts.min(axis=1) == 0)
     _require_alike(counts, cells)
     # The longest waves come first, and so the polarisations of one root stay together.
     order = np.argsort(np.where(is_kept, abs(roots), np.inf), axis=-1)
@@ -71,7 +67,7 @@ def _eigenpairs(parts: list[Array], cells: Cells, finite: float) -> tuple[Array,
     parts, sizes = parts[present[0] : present[-1] + 1], sizes[present[0] : present[-1] + 1]
     degree = len(parts) - 1
     if not (degree and sizes[[0, -1]].all()):
-        raise cells.error(_CUT_OFF, ~sizes[[0, -1]].all(axis=0) | (degree == 0))
+        raise cells.error(CUT_OFF, ~sizes[[0, -1]].all(axis=0) | (degree == 0))
     unit = (sizes[0] / sizes[-1])[:, None, None, None] ** (1 / degree)
     parts = [part * unit**k for k, part in enumerate(parts)]
     rows = np.max([largest(abs(part), axis=(1, 3)) for part in parts], axis=0)[:, None, :, None]

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from qtrefftz.arrays import Array, Indices, adjoint, largest
+from qtrefftz.arrays import Array, Indices, adjoint, largest, orthonormal_columns
 from qtrefftz.constraints import units
 from qtrefftz.constraints.grading import MonomialTable
 from qtrefftz.constraints.problem import CellGroup, Problem
@@ -77,7 +77,7 @@ class SystemWaves:
         kernel = self.polynomials.build(cells, at_once).coefficients
         kernel = kernel.reshape(len(cells), len(table), -1) / sizes
         kernel = kernel if kernel.imag.any() else kernel.real
-        space = np.linalg.qr(kernel / largest(abs(kernel), axis=1)[:, None])[0]
+        space = orthonormal_columns(kernel)
         # The nearest polynomial of the space, among those with the right value at the centre.
         weights, at_centre = _times(adjoint(space), taylor), space[:, centre]
         inverse = np.linalg.pinv(at_centre @ adjoint(at_centre), _EXACT, hermitian=True)

@@ -148,7 +148,7 @@ def _plan(
     polynomials = PolynomialSpace(operator, replace(problem, sources=None))
     model = cache(partial(first_cell, Plan(polynomials, mesh), center, scale))
     solver: TracedAnsatz | SystemWaves
-    if max(len(operator.unknowns), len(operator._equations)) > 1:
+    if operator._is_system:
         _require_system_with_waves(operator, kind)
         # The waves have to meet the hidden equations, or they would lose an order.
         higher = tuple(n + operator.order for n in problem.grading.degrees)
